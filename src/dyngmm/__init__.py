@@ -1,0 +1,1 @@
+"""Learn how a probability distribution changes in continuous time."""

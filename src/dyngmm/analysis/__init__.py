@@ -1,0 +1,1 @@
+"""Statistics of a fitted model, returned as tables."""

@@ -1,0 +1,1 @@
+"""Tensor maths. Imports no Lightning, Hydra, pandas or wandb, and touches no file."""

@@ -1,0 +1,72 @@
+"""Writing files whole or not at all, and CSV tables in which text stays text."""
+
+import json
+import math
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+PARTIAL_SUFFIX = ".partial"
+
+# What a spreadsheet would run as a formula. Leading apostrophes are part of the pattern so that
+# adding one is reversible.
+_FORMULA = re.compile(r"'*(?![+-]?\d+(\.\d+)?\Z)\s*[=+\-@\t\r]")
+
+
+def write_file(path: Path, content: bytes | str) -> None:
+    """Replace `path` in one step, so that a crash or a full disk leaves the old file or none."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}")
+    try:
+        with partial.open("wb") as stream:
+            stream.write(content.encode() if isinstance(content, str) else content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write strict JSON: a number that is not finite becomes null."""
+    write_file(path, json.dumps(_finite(content), indent=2, ensure_ascii=False) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write a table, with an apostrophe before any text that a spreadsheet would run."""
+    text = table.select_dtypes(exclude=["number", "bool", "datetime"])
+    safe = table.assign(**{name: text[name].map(_escape) for name in text})
+    write_file(path, safe.rename(columns=_escape).to_csv(index=False, lineterminator="\n"))
+
+
+def read_csv(path: Path, text: Iterable[str] = ("subject", "arm")) -> pd.DataFrame:
+    """Read what `write_csv` wrote. In the `text` columns, `007` and `NA` stay as they are."""
+    converters = dict.fromkeys(text, _unescape)
+    table = pd.read_csv(path, converters=converters, float_precision="round_trip")
+    return table.rename(columns=_unescape)
+
+
+def _escape(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _unescape(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
