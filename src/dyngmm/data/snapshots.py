@@ -1,0 +1,104 @@
+"""The one data type that every model is fitted to."""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dyngmm.data.spool import Spool
+
+SINGLE_SERIES = "series"
+
+
+@dataclass(frozen=True)
+class Schema:
+    """What the numbers mean. Plain values only, since it is saved with the model."""
+
+    features: list[str]
+    units: list[str]  # one per feature; "" where unknown
+    time_label: str  # "days" for CGM, else the name of the time column
+    source: str  # shown to the user; says so if the data is simulated
+    randomisation: float | None = None  # earlier times are the baseline
+    window_days: float | None = None  # set for CGM alone
+    lag_minutes: float | None = None  # over which rates were taken
+
+    @property
+    def is_cgm(self) -> bool:
+        return self.window_days is not None
+
+
+@dataclass(frozen=True)
+class Series:
+    """One subject's snapshots. The rows of `x` are grouped by snapshot, in time order."""
+
+    subject: str
+    arm: str  # "" without arms
+    times: np.ndarray  # [m], increasing
+    sizes: np.ndarray  # [m], all positive
+    x: np.ndarray  # [sum(sizes), d]
+    blocks: np.ndarray | None = None  # per row; rows of a block (a day) are held out together
+
+    def samples(self) -> list[np.ndarray]:
+        """One `[n, d]` view per snapshot."""
+        return np.split(self.x, np.cumsum(self.sizes)[:-1])
+
+    def snapshot_of_row(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.times)), self.sizes)
+
+    def select(self, rows: np.ndarray) -> "Series":
+        """Keep the rows of a mask, and the snapshots that still have any."""
+        sizes = np.bincount(self.snapshot_of_row()[rows], minlength=len(self.times))
+        blocks = None if self.blocks is None else self.blocks[rows]
+        present = sizes > 0
+        return replace(
+            self, times=self.times[present], sizes=sizes[present], x=self.x[rows], blocks=blocks
+        )
+
+
+class Snapshots:
+    """A cohort's ragged, time-indexed samples. One series is a cohort of one.
+
+    Subjects, arms, times and sizes stay in memory; the rows are read one subject at a time.
+    """
+
+    def __init__(self, schema: Schema, cohort: Iterable[Series] = ()) -> None:
+        self.schema = schema
+        self.subjects: list[str] = []
+        self.arms: list[str] = []
+        self.times: list[np.ndarray] = []
+        self.sizes: list[np.ndarray] = []
+        self.checksum = 0  # of everything but the arms
+        self._series: Spool[Series] = Spool()
+        for series in cohort:
+            self.append(series)
+
+    def append(self, series: Series) -> None:
+        """Add a subject. One without snapshots is no part of the cohort."""
+        if not len(series.times):
+            return
+        self.subjects.append(series.subject)
+        self.arms.append(series.arm)
+        self.times.append(series.times)
+        self.sizes.append(series.sizes)
+        self._series.append(series)
+        self.checksum = zlib.crc32(series.subject.encode(), self.checksum)
+        for array in (series.times, series.sizes, series.x):
+            self.checksum = zlib.crc32(np.ascontiguousarray(array).data, self.checksum)
+
+    @property
+    def n_rows(self) -> int:
+        return int(sum(sizes.sum() for sizes in self.sizes))
+
+    @property
+    def n_snapshots(self) -> int:
+        return sum(map(len, self.times))
+
+    def __getitem__(self, index: int) -> Series:
+        return self._series[index]
+
+    def __iter__(self) -> Iterator[Series]:
+        return iter(self._series)
+
+    def __len__(self) -> int:
+        return len(self.subjects)

@@ -1,0 +1,37 @@
+"""A list that spills to disk, so that a cohort of any size streams one person at a time."""
+
+import os
+import pickle
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+MEMORY_BYTES = 128 * 2**20
+
+
+class Spool(Generic[T]):
+    """Append-only. Past `MEMORY_BYTES` the items move to a nameless temporary file."""
+
+    def __init__(self, items: Iterable[T] = ()) -> None:
+        self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._offsets: list[int] = []
+        for item in items:
+            self.append(item)
+
+    def append(self, item: T) -> None:
+        self._offsets.append(self._file.seek(0, os.SEEK_END))
+        pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
+
+    def __getitem__(self, index: int) -> T:
+        self._file.seek(self._offsets[index])
+        return pickle.load(self._file)
+
+    def __iter__(self) -> Iterator[T]:
+        return (self[index] for index in range(len(self)))
+
+    def __len__(self) -> int:
+        return len(self._offsets)
