@@ -1,71 +1,89 @@
-"""Rates of change over one lag for the whole cohort. Times here are in seconds."""
+"""Rates of change over one lag, never across a gap, a change of the clock or two devices.
 
-from collections import Counter
-from collections.abc import Iterable
+What tells of a clock set back is the times alone, not the order of rows: for a while two series
+of readings run side by side.
+"""
 
 import numpy as np
 
-SHORTEST_LAG, LONGEST_INTERVAL = 5, 30  # minutes
+from dyngmm.data.readings import Readings, one_per_time
+from dyngmm.data.sampling import WEEK, local_intervals
+
 LAG_TOLERANCE = 0.2  # sensors drift by a minute or so between readings
-_WEEK = 7 * 86400
+_JITTER = 60  # seconds within which two series cannot be told apart by their times
+_ROUNDING = 1.0  # mg/dL, between exports in different units
+_FASTEST = 4 / 60  # mg/dL a second
+_SAME_EPISODE = 45 * 60
 
 
-def sampling_interval(gaps: np.ndarray) -> int:
-    """The gap in whole minutes that covers the most time, or 0 if none is a sensor's."""
-    minutes = np.rint(gaps / 60).astype(int)
-    minutes = minutes[minutes <= LONGEST_INTERVAL]
-    return int(np.bincount(minutes, weights=minutes, minlength=1).argmax())
-
-
-def weekly_intervals(seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each week's sampling interval and number of readings: people change sensors."""
-    weeks = np.split(seconds, np.flatnonzero(np.diff(seconds // _WEEK)) + 1)
-    intervals = [sampling_interval(np.diff(week)) for week in weeks]
-    return np.array(intervals), np.array([len(week) for week in weeks])
-
-
-def cohort_lag(cohort: Iterable[np.ndarray]) -> float:
-    """The interval in minutes of the slowest sensor that covers 1% of the wear time.
-
-    A rate over 15 minutes varies less than one over 5, so a lag per sensor would fake an effect.
-    """
-    worn: Counter[int] = Counter()
-    for seconds in cohort:
-        for interval, count in zip(*weekly_intervals(seconds), strict=True):
-            worn[int(interval)] += int(interval * count)
-    common = [interval for interval, minutes in worn.items() if minutes >= 0.01 * worn.total()]
-    return float(max([SHORTEST_LAG, *common]))
-
-
-def wear_minutes(seconds: np.ndarray) -> np.ndarray:
-    """The time until the next reading, or one sampling interval where a gap follows."""
-    interval = np.repeat(*weekly_intervals(seconds))
-    to_next = np.diff(seconds, append=np.inf) / 60
-    return np.where(to_next <= 1.5 * interval, to_next, interval)
-
-
-def derivatives(
-    seconds: np.ndarray, glucose: np.ndarray, clock: np.ndarray, lag_minutes: float, order: int
-) -> np.ndarray:
+def derivatives(readings: Readings, lag_minutes: float, order: int) -> np.ndarray:
     """Glucose and its first `order` backward differences per minute, `[n, order + 1]`.
 
-    A difference is NaN unless the same clock has a reading one lag earlier. Readings whose
-    clock is negative take part in none.
+    A difference is NaN unless the same clock has a trustworthy reading one lag earlier.
     """
+    if not order:
+        return readings.glucose[:, None]
+    axis = _clocks_end_to_end(readings)
+    rows = one_per_time(axis, readings.glucose)
+    seconds, glucose = axis[rows], readings.glucose[rows]
+    position = rows if len(rows) == len(axis) and (np.diff(rows) > 0).all() else None
+    position = np.searchsorted(seconds, axis) if position is None else position
+    doubted = np.zeros(len(rows), bool)
+    doubted[
+        position[(readings.glucose > glucose[position] + _ROUNDING) | (readings.clocks < 0)]
+    ] = 1
+
+    earlier = _one_lag_earlier(seconds, glucose, doubted, 60 * lag_minutes)
+    minutes = np.where(earlier >= 0, (seconds - seconds[earlier]) / 60, np.nan)
     columns = [glucose]
-    if order:
-        earlier = _one_lag_earlier(seconds, clock, 60 * lag_minutes)
-        minutes = np.where(earlier >= 0, (seconds - seconds[earlier]) / 60, np.nan)
-        for _ in range(order):
-            columns.append((columns[-1] - columns[-1][earlier]) / minutes)
-    return np.column_stack(columns)
+    for _ in range(order):
+        columns.append((columns[-1] - columns[-1][earlier]) / minutes)
+    return np.column_stack([readings.glucose, *(column[position] for column in columns[1:])])
 
 
-def _one_lag_earlier(seconds: np.ndarray, clock: np.ndarray, lag: float) -> np.ndarray:
+def _clocks_end_to_end(readings: Readings) -> np.ndarray:
+    """Seconds, with each clock moved by whole weeks to a stretch of its own."""
+    seconds = readings.seconds
+    if readings.clock is None:
+        return seconds
+    return seconds + readings.clock * np.int64((np.ptp(seconds) // WEEK + 2) * WEEK)
+
+
+def _one_lag_earlier(
+    seconds: np.ndarray, glucose: np.ndarray, doubted: np.ndarray, lag: float
+) -> np.ndarray:
     """For each reading, the index of the one nearest to a lag before it, or -1."""
+    interval, gaps = local_intervals(seconds), np.diff(seconds)
     target = seconds - lag
     after = np.searchsorted(seconds, target)
     before = np.maximum(after - 1, 0)
     nearest = np.where(target - seconds[before] < seconds[after] - target, before, after)
-    on_time = np.abs(seconds[nearest] - target) <= LAG_TOLERANCE * lag
-    return np.where(on_time & (clock == clock[nearest]) & (clock >= 0), nearest, -1)
+    error = np.abs(seconds[nearest] - target)
+    on_time = error <= np.minimum(
+        LAG_TOLERANCE * lag, np.maximum(LAG_TOLERANCE * interval, _JITTER)
+    )
+
+    # Beside a second series, the timing must be good enough to tell which one a reading is of.
+    apart = np.where(np.abs(np.diff(glucose)) > _ROUNDING, gaps, np.inf)
+    room = np.minimum(np.append(apart, np.inf), np.append(np.inf, apart))
+    on_time &= 2 * error < np.minimum(room, room[nearest])
+
+    doubted = _contested(seconds, glucose, interval, doubted)
+    cut = (gaps > 2.5 * interval[1:]) | doubted[1:] | doubted[:-1]  # one missed reading is no gap
+    stretch = np.cumsum(np.append(False, cut))
+    return np.where(on_time & (stretch == stretch[nearest]), nearest, -1)
+
+
+def _contested(
+    seconds: np.ndarray, glucose: np.ndarray, interval: np.ndarray, doubted: np.ndarray
+) -> np.ndarray:
+    """Readings that another contradicts at about the same time, and all within a run of such."""
+    gaps = np.diff(seconds)
+    together = (gaps <= _JITTER) & (2 * gaps < interval[1:])
+    clash = together & (np.abs(np.diff(glucose)) > np.maximum(_ROUNDING, _FASTEST * gaps))
+    contested = doubted | np.append(clash, False) | np.append(False, clash)
+    rows = np.flatnonzero(contested)
+    spacing = np.diff(seconds[rows])
+    for run in np.flatnonzero((spacing > _JITTER) & (spacing <= _SAME_EPISODE)):
+        contested[max(rows[run] - 1, 0) : rows[run + 1] + 2] = True
+    return contested

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dyngmm.data.dataset import Dataset
+from dyngmm.data.notes import arm_notes
 from dyngmm.data.snapshots import SINGLE_SERIES, Schema, Series, Snapshots
 from dyngmm.errors import InputError
 
@@ -53,7 +54,9 @@ def frame_dataset(
         rows = rows[np.argsort(times[rows], kind="stable")]
         distinct, sizes = np.unique(times[rows], return_counts=True)
         snapshots.append(Series(str(name), str(own[0]), distinct, sizes, x[rows]))
-    return Dataset(snapshots, _quality(snapshots, start), notes=_notes(snapshots, arm))
+    arm_of = dict(zip(snapshots.subjects, snapshots.arms, strict=True))
+    notes = [] if arm is None else arm_notes(arm_of)
+    return Dataset(snapshots, _quality(snapshots, start), notes=notes)
 
 
 def _check_columns(
@@ -140,9 +143,3 @@ def _quality(snapshots: Snapshots, origin: str) -> pd.DataFrame:
             "windows_dropped": 0,
         }
     )
-
-
-def _notes(snapshots: Snapshots, arm: str | None) -> list[str]:
-    pairs = zip(snapshots.subjects, snapshots.arms, strict=True)
-    armless = [subject for subject, label in pairs if arm is not None and not label]
-    return [f"No arm, so in no comparison of arms: {', '.join(armless)}."] if armless else []

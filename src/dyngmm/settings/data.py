@@ -28,6 +28,12 @@ def spell_date_order(order: str) -> str:
     return letters
 
 
+def spell_ids_from(source: str) -> str:
+    if _letters(source) not in ("file", "folder"):
+        raise ValueError("use file or folder")
+    return _letters(source)
+
+
 def _letters(text: str) -> str:
     return re.sub("[^a-z]", "", text.lower())
 
@@ -88,6 +94,7 @@ class CgmData(Windowing):
     time: str | None
     glucose: str | None
     subject: str | None
+    ids_from: Annotated[str, AfterValidator(spell_ids_from)] | None
     unit: Unit | None
     date_order: DateOrder | None
     skip_unreadable: bool

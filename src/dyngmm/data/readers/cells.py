@@ -1,0 +1,166 @@
+"""Cells as text, whatever held them, each with the place that a message should point to."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dyngmm.errors import InputError
+
+MISSING = ("", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "-", "--", "---", ".")
+_PADDING = " \t\n\0\xa0\u202f\u3000\ufeff"
+_BATCH_ROWS = 100_000
+
+
+@lru_cache(maxsize=4096)
+def squash(text: str) -> str:
+    """Letters and digits alone, without case or accents: the form in which names are compared."""
+    text = re.sub("^.*ï»¿", "", text)  # a byte-order mark that was encoded twice
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
+
+
+@dataclass(frozen=True)
+class Column:
+    cells: pa.Array  # trimmed text, never null
+    lines: np.ndarray
+    place: str  # such as "a.csv, line"
+    name: str
+    private: bool  # no message may show a cell
+
+    @staticmethod
+    def joined(parts: Sequence["Column"]) -> "Column":
+        cells = pa.concat_arrays([part.cells for part in parts])
+        return replace(parts[0], cells=cells, lines=np.concatenate([part.lines for part in parts]))
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, mask: np.ndarray) -> "Column":
+        if mask.all():
+            return self
+        return replace(self, cells=self.cells.filter(mask), lines=self.lines[mask])
+
+    def where(self, row: int) -> str:
+        return f"{self.place} {self.lines[row]}, column {self.name!r}"
+
+    def refuse(self, bad: np.ndarray, cause: str) -> None:
+        """Raise for the first row of a mask, if it has one."""
+        if bad.any():
+            row = int(bad.argmax())
+            cell = "the cell" if self.private else repr(self.cells[row].as_py()[:40])
+            raise InputError(f"{self.where(row)}: {cell} {cause}.")
+
+    def distinct(self) -> tuple[list[str], np.ndarray]:
+        """The distinct cells, and each row's index into them."""
+        encoded = self.cells.dictionary_encode()
+        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+    def map(self, parse: Callable[[str], Any], dtype: type) -> np.ndarray:
+        """Parse each distinct cell once. A ValueError's text ends the sentence "The cell ..."."""
+        texts, codes = self.distinct()
+        values = []
+        for code, text in enumerate(texts):
+            try:
+                values.append(parse(text))
+            except ValueError as error:
+                self.refuse(codes == code, str(error))
+        return np.array(values, dtype)[codes]
+
+    def means(self, pattern: str) -> np.ndarray:
+        """Where the squashed cell is what the pattern says. For columns of a few keywords."""
+        return self.map(lambda text: bool(re.fullmatch(pattern, squash(text))), bool)
+
+    def contains(self, pattern: str) -> np.ndarray:
+        return as_mask(pc.match_substring_regex(self.cells, pattern))
+
+    def among(self, texts: Iterable[str]) -> np.ndarray:
+        return as_mask(pc.is_in(self.cells, pa.array(texts, pa.string())))
+
+    def missing(self) -> np.ndarray:
+        return as_mask(pc.is_in(pc.ascii_lower(self.cells), pa.array(MISSING)))
+
+    def labels(self) -> np.ndarray:
+        return self.map(label, object)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A batch of rows of any widths. Cell `j` of row `i` is `cells[starts[i] + j * stride]`."""
+
+    cells: pa.Array
+    starts: np.ndarray
+    widths: np.ndarray
+    lines: np.ndarray
+    stride: int = 1
+
+    @classmethod
+    def of(cls, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> "Rows":
+        widths = np.array([len(row) for row in rows], int)
+        cells = pa.array(list(chain.from_iterable(rows)), pa.string())
+        return cls(cells, np.cumsum(widths) - widths, widths, np.array(lines, int))
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "Rows":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
+        return replace(
+            self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows]
+        )
+
+    def column(self, index: int) -> pa.Array:
+        positions = pa.array(self.starts + index * self.stride, mask=self.widths <= index)
+        return pc.utf8_trim(self.cells.take(positions).fill_null(""), _PADDING)
+
+    def row(self, index: int) -> list[str]:
+        positions = self.starts[index] + self.stride * np.arange(self.widths[index])
+        return trimmed(self.cells.take(positions).fill_null("").to_pylist())
+
+    def filled(self, first: int = 0) -> np.ndarray:
+        """Which rows have any text from column `first` on."""
+        filled = np.zeros(len(self), bool)
+        undecided = np.flatnonzero(self.widths > first)
+        while len(undecided):
+            filled[undecided] = as_mask(pc.not_equal(self[undecided].column(first), ""))
+            first += 1
+            undecided = undecided[~filled[undecided] & (self.widths[undecided] > first)]
+        return filled
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One way to see a file as rows: under one separator, or one sheet of a workbook."""
+
+    place: str
+    head: list[list[str]]  # the first rows, among which a header is sought
+    rows_from: Callable[[int], Iterator[Rows]]  # an index into `head`
+    sheet: int = 0
+    guessed_encoding: Callable[[], bool] = bool  # known once the rows have been read
+
+
+def batches(rows: Iterable[Sequence[str]], first_line: int) -> Iterator[Rows]:
+    rows = iter(rows)
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        yield Rows.of(batch, range(first_line, first_line + len(batch)))
+        first_line += len(batch)
+
+
+def trimmed(cells: Iterable[str]) -> list[str]:
+    return [cell.strip(_PADDING) for cell in cells]
+
+
+def label(text: str) -> str:
+    """An id or an arm, with accents stored one way: macOS stores them as separate characters."""
+    return unicodedata.normalize("NFC", text)
+
+
+def as_mask(flags: pa.Array) -> np.ndarray:
+    return flags.to_numpy(zero_copy_only=False)

@@ -1,0 +1,138 @@
+"""A set of CGM files as people, who are handed over one at a time."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dyngmm.data.notes import listing
+from dyngmm.data.readers import identity
+from dyngmm.data.readers.discovery import File
+from dyngmm.data.readers.export import Export, Piece
+from dyngmm.data.readers.extraction import NO_ID
+from dyngmm.data.readings import MAX_YEARS, Readings, join_readings
+from dyngmm.data.spool import Spool
+from dyngmm.errors import InputError
+from dyngmm.progress import progress
+
+
+@dataclass(frozen=True)
+class Options:
+    columns: Mapping[str, str] = field(default_factory=dict)  # the user's names, by role
+    unit: str | None = None
+    date_order: str | None = None
+    ids_from: str | None = None
+    skip_unreadable: bool = False
+
+
+class Cohort:
+    """Reads every file once, to a spool. `notes` is complete when all people have been taken."""
+
+    def __init__(
+        self, files: Sequence[File], options: Options, roster: Collection[str] = ()
+    ) -> None:
+        self.notes: list[str] = []
+        self.date_order = options.date_order  # or the one that all telling files agree on
+        self._options = options
+        self._guessed: set[Export] = set()  # whose person is known by a name in their path alone
+        self._orders = self._date_orders(self._read(files))
+        self._check_found()
+        self._people = self._group(roster)
+
+    @property
+    def subjects(self) -> list[str]:
+        return sorted(self._people)
+
+    @property
+    def formats(self) -> list[str]:
+        return sorted({export.layout.name for export in self._orders})
+
+    def __iter__(self) -> Iterator[Readings]:
+        twins = identity.Twins()
+        for subject in progress(self.subjects, "Gathering"):
+            readings = self._gather(subject)
+            twins.add(readings)
+            yield readings
+        pairs = [f"{first} and {second}" for first, second in twins.pairs]
+        self.notes += listing(
+            "Whole days of readings are the same, so these may be one person, whose files "
+            "belong in one sub-folder",
+            pairs,
+        )
+
+    @contextmanager
+    def _skippable(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if not self._options.skip_unreadable:
+                raise
+            self.notes.append(f"Skipped {error}")
+
+    def _read(self, files: Sequence[File]) -> list[Export]:
+        spool, exports = Spool[Piece](), []
+        for file in progress(files, "Reading"):
+            with self._skippable():
+                exports.append(Export(file, self._options.columns, self._options.unit, spool))
+        return exports
+
+    def _date_orders(self, exports: list[Export]) -> dict[Export, str]:
+        given, own, orders = self._options.date_order, {}, {}
+        for export in exports:
+            with self._skippable():
+                own[export] = given or export.calendar.own_order()
+        if len(told := {order for order in own.values() if order}) == 1:
+            self.date_order = told.pop()
+        for export, order in own.items():
+            with self._skippable():
+                order = order or export.calendar.settle(self.date_order)
+                export.calendar.check(order)
+                export.calendar.refuse_gaps(order, MAX_YEARS)
+                orders[export] = order
+                self.notes += export.notes
+        return orders
+
+    def _check_found(self) -> None:
+        if not self._orders:
+            raise InputError(f"No file could be read. {self.notes[0]}")
+        for role, name in self._options.columns.items():
+            if not any(role in export.chosen_found for export in self._orders):
+                raise InputError(f"data.{role}: no file has a column {name!r}. Check the name.")
+        empty = [export.file.name for export in self._orders if not export.n_readings]
+        if len(empty) == len(self._orders):
+            raise InputError(f"{empty[0]}: no row is a sensor reading. Check the export.")
+        self.notes += listing("No sensor readings in", empty)
+
+    def _group(self, roster: Collection[str]) -> dict[str, list[tuple[Export, str]]]:
+        people, ids_from = defaultdict(list), self._options.ids_from
+        stems = {export.file.stem for export in self._orders}
+        for export in self._orders:
+            for own_id in export.ids:
+                subject = own_id
+                if own_id == NO_ID:
+                    subject = "" if ids_from else identity.rostered_id(export.file, roster) or ""
+                if not subject:
+                    subject = identity.named_id(export.file, stems, ids_from)
+                    self._guessed |= set() if ids_from else {export}
+                people[subject].append((export, own_id))
+        joined = [
+            f"{subject} ({len(shares)} files)"
+            for subject, shares in sorted(people.items())
+            if len(shares) > 1 and any(export in self._guessed for export, _ in shares)
+        ]
+        self.notes += listing("Taken as one person each, by their names (data.ids_from)", joined)
+        return people
+
+    def _gather(self, subject: str) -> Readings:
+        parts = {
+            export: export.readings(own_id, self._orders[export])
+            for export, own_id in self._people[subject]
+        }
+        for name in {export.layout.name for export in parts} if len(parts) > 1 else ():
+            alike = [e for e in parts if e.layout.name == name and e in self._guessed]
+            identity.refuse_strangers(subject, [(export.file, parts[export]) for export in alike])
+        changes = np.concatenate([export.clock_changes(self._orders[export]) for export in parts])
+        readings = replace(join_readings(list(parts.values())), subject=subject)
+        return readings.with_clock_changes(changes)

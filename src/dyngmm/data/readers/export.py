@@ -1,0 +1,102 @@
+"""One CGM file's readings, put aside by person until their date order is settled."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dyngmm.data.readers import glucose
+from dyngmm.data.readers.dates import SECOND, Calendar
+from dyngmm.data.readers.discovery import File
+from dyngmm.data.readers.extraction import NO_ID, Batch, extract
+from dyngmm.data.readers.sections import first_section
+from dyngmm.data.readers.tables import named
+from dyngmm.data.readings import Readings, join_readings
+from dyngmm.data.spool import Spool
+from dyngmm.errors import InputError
+
+Piece = tuple[np.ndarray, np.ndarray, np.ndarray]  # stamps, values, clock numbers
+
+
+@dataclass
+class _Share:
+    """One person's rows in one file. The keys are the unit stated for them, or ""."""
+
+    pieces: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
+    tallies: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    units: dict[str, str] = field(default_factory=dict)
+    dropped: Counter[str] = field(default_factory=Counter)
+
+
+class Export:
+    def __init__(
+        self, file: File, chosen: Mapping[str, str], unit: str | None, spool: Spool[Piece]
+    ) -> None:
+        self.file, self._spool = file, spool
+        self.calendar = Calendar()
+        self.n_readings = 0
+        self._shares: dict[str, _Share] = defaultdict(_Share)
+        self._changes: list[np.ndarray] = []
+        first = first_section(file, chosen)
+        self.layout = first.layout
+        self.chosen_found = {role for role in chosen if named(first.table.header, chosen[role])}
+        for section, rows in first.runs():
+            self._add(extract(section, rows, self.calendar))
+        self.notes = first.table.encoding_notes(self._shares)
+        self._settle(unit, f"{first.table.grid.place} {first.table.first + 1}")
+
+    @property
+    def ids(self) -> list[str]:
+        return list(self._shares)
+
+    def readings(self, own_id: str, order: str) -> Readings:
+        share = self._shares[own_id]
+        parts = [Readings.none(own_id, dict(share.dropped))]
+        for stated, indices in share.pieces.items():
+            stamps, values, clock = map(
+                np.concatenate, zip(*(self._spool[index] for index in indices), strict=True)
+            )
+            values = glucose.in_mg_dl(values, share.units[stated])
+            part = Readings(own_id, self._times(stamps, order), values, clock=clock)
+            impossible = (values < self.layout.lowest) | (values > glucose.HIGHEST)
+            parts.append(part.without(impossible, "impossible"))
+        return join_readings(parts)
+
+    def clock_changes(self, order: str) -> np.ndarray:
+        """The times before and after each change of the clock that the file records, [n, 2]."""
+        return self._times(np.concatenate([np.zeros((0, 2), np.int64), *self._changes]), order)
+
+    def _times(self, stamps: np.ndarray, order: str) -> np.ndarray:
+        return self.calendar.resolve(stamps + SECOND // 2, order).astype("datetime64[s]")
+
+    def _add(self, batch: Batch) -> None:
+        self._changes.append(batch.clock_changes)
+        self.n_readings += len(batch.readings)
+        for reason, mask in batch.dropped.items():
+            counts = np.bincount(batch.person[mask])
+            for person in np.flatnonzero(counts):
+                self._shares[batch.ids[person]].dropped[reason] += int(counts[person])
+        if batch.readings.empty:
+            return
+        stamps, values, clock = (batch.readings[c].to_numpy() for c in ("stamp", "value", "clock"))
+        for (person, stated), own in batch.readings.groupby(["person", "unit"]).indices.items():
+            share = self._shares[batch.ids[person]]
+            share.pieces[stated].append(len(self._spool))
+            share.tallies[stated] += glucose.tally(values[own])
+            self._spool.append((stamps[own], values[own], clock[own]))
+
+    def _settle(self, unit: str | None, where: str) -> None:
+        if self.n_readings > 1 and not self.calendar.has_clock:
+            raise InputError(
+                f"{where}: the readings have dates but no time of day. "
+                "Name a column that has both with data.time."
+            )
+        if len(self._shares) > 1 and NO_ID in self._shares:  # such rows are counted all the same
+            nobody = self._shares.pop(NO_ID)
+            if nobody.pieces:
+                raise InputError(f"{where}: only some of the file's headers have an id column.")
+            self._shares[min(self._shares)].dropped += nobody.dropped
+        for share in self._shares.values():
+            for stated, counts in share.tallies.items():
+                share.units[stated] = glucose.settle_unit(stated or unit, counts, where)

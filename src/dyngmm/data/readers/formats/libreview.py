@@ -1,0 +1,30 @@
+"""LibreView and the older desktop program. A reading is a row with a historic value."""
+
+from dataclasses import replace
+
+from dyngmm.data.readers.layout import PERSON, UNIT, Layout
+
+_HISTORIC = f"(histori|glukosewertverlauf).*{UNIT}"
+_TIME = "(device|meter)timestamp|time|.*zeitstempel|horodatage.*|sellodetiempo.*"
+
+_BY_NAME = Layout(
+    name="LibreView",
+    signature=(_HISTORIC, _TIME),
+    time=(_TIME,),
+    date=("date",),
+    glucose=(_HISTORIC,),
+    subject=(PERSON,),
+    device=("serialnumber|seriennummer|numerodeserie",),
+    kind=("recordtype|aufzeichnungstyp|typedenregistrement|tipoderegistro",),
+    sensor_kind="[01]0?",  # older exports give readings the type that scans have now
+    blank_is_other_kind=True,
+)
+_BY_POSITION = replace(
+    _BY_NAME,
+    signature=(rf"\A(.*\n){{4}}(.+{UNIT}\n){{2}}(.*\n){{8}}.+{UNIT}\n.+mmoll(\n.*)*",),
+    device=(1,),
+    time=(2,),
+    kind=(3,),
+    glucose=(4,),
+)
+LAYOUTS = [_BY_NAME, _BY_POSITION]

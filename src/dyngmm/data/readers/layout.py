@@ -1,0 +1,45 @@
+"""What a CGM format has to say about itself."""
+
+import re
+from dataclasses import dataclass
+
+from dyngmm.data.readers.cells import squash
+
+# Regular expressions for a column's whole squashed name, best first, or its position from 0.
+Names = tuple[str | int, ...]
+
+UNIT = "(mgdl|mmoll?)"
+PERSON = "(subject|subj|usubj|participant|patient|person|pt|user)(id|no|number|code)?|pid"
+NOT_ANOTHER_KIND = "(?!.*(calib|scan|strip|meter|finger|alert|alarm|check)|(cal|s?mbg|bgm)$).*"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """Names and keywords are matched squashed: `Glucose (mg/dL)` is `glucosemgdl`."""
+
+    name: str
+    signature: tuple[str, ...]  # each fits a column of the header, or several joined by newlines
+    implied_header: tuple[str, ...] = ()  # of a format without one; the signature fits a row
+
+    time: Names
+    glucose: Names
+    date: Names = ()  # goes before a time that is a time of day alone
+    adjusted_time: Names = ()  # replaces the time where it is filled
+    utc_offset: Names = ()  # in minutes, or at the end of a time stamp
+    new_time: Names = ()  # filled where the clock was set
+    subject: Names = ()
+    device: Names = ()  # no rate joins the readings of two
+    unit: Names = ()
+    kind: Names = ()
+    flag: Names = ()
+
+    sensor_kind: str = NOT_ANOTHER_KIND
+    low_flag: str = "low"
+    high_flag: str = "high"
+    fixed_unit: str | None = None
+    lowest: float = 20  # mg/dL; smaller values are error codes
+    blank_is_other_kind: bool = False  # else a row without glucose is a missing reading
+
+    def fits(self, cells: list[str]) -> bool:
+        header = "\n".join(map(squash, cells))
+        return all(re.search(f"^({part})$", header, re.MULTILINE) for part in self.signature)

@@ -1,0 +1,22 @@
+"""Sizes far above a real trial's, past which a file is refused before it fills the memory."""
+
+from dyngmm.errors import InputError
+
+HEADER_ROWS = 100
+LINE_LENGTH = 1_000_000
+JSON_DEPTH = 32
+JSON_KEYS = 1_000
+WORKBOOK_CELLS = 50_000_000
+WHOLE_BYTES = 10**9  # JSON and workbooks, which cannot be read in pieces
+UNPACKED_BYTES = 20 * 10**9
+PACKING_RATIO = 200  # tables of readings pack about tenfold
+_HARMLESS_BYTES = 50 * 10**6
+
+
+def check_unpacked(name: str, unpacked: int, packed: int, limit: int = UNPACKED_BYTES) -> None:
+    limit = min(limit, max(_HARMLESS_BYTES, PACKING_RATIO * packed))
+    if unpacked > limit:
+        raise InputError(
+            f"{name}: its unpacked size is over the limit of {limit // 10**6:,} MB. "
+            "If it is sound, unpack it or split it."
+        )

@@ -1,0 +1,119 @@
+"""A table of people, with their arms and randomisation dates if it has them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dyngmm.data.notes import arm_notes, listing
+from dyngmm.data.readers import limits
+from dyngmm.data.readers.cells import Column
+from dyngmm.data.readers.dates import Calendar
+from dyngmm.data.readers.discovery import File
+from dyngmm.data.readers.layout import PERSON
+from dyngmm.data.readers.tables import Table, find_table, matching, only, open_grids, require
+from dyngmm.data.readings import Readings
+from dyngmm.errors import InputError
+
+ID = (PERSON, "id", "(record|study)id")
+_ARM = (
+    "(study|trial|treatment|trt)?arm|(trt|treatment|study|randomi[sz]ed)group|allocation",
+    "treatment|trt",
+    "group",
+)
+_RANDOMISED = ("rand(omi[sz](ation|ed))?(dt|dttm|date|on|at)|(dateof)?randomi[sz]ation",)
+_NO_ARM = ("NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "-", ".")
+
+
+@dataclass(frozen=True)
+class Entry:
+    arm: str = ""
+    randomised: np.datetime64 | None = None
+
+
+class Roster:
+    def __init__(self, file: File, arm: str | None) -> None:
+        self.file = file
+        table = table_of_people(file)
+        arms = [require(table, arm, "data.arm")] if arm else matching(table.header, _ARM)
+        dates = matching(table.header, _RANDOMISED)
+        indices = {"id": id_column(table)}
+        if arms:
+            indices["arm"] = only(table, arms, "Name the right one with data.arm")
+        if dates:
+            indices["date"] = only(table, dates, "Keep one randomisation date")
+        self._columns = dict(zip(indices, table.read(list(indices.values())), strict=True))
+        ids = self._columns["id"]
+        ids.refuse(ids.among([""]), "is no id. Fill it in or remove the row")
+        self.ids: list[str] = ids.labels().tolist()
+        self._arms = arm_labels(self._columns["arm"]).tolist() if arms else [""] * len(ids)
+        self._notes = table.encoding_notes(self.ids + self._arms)
+        self.entries: dict[str, Entry] = {}
+
+    def date(self, date_order: str | None) -> None:
+        """Fill `entries`. That waits for the cohort, whose date order may be needed here."""
+        column = self._columns.get("date")
+        dates = [None] * len(self.ids) if column is None else read_days(column, date_order)
+        for row, entry in enumerate(map(Entry, self._arms, dates)):
+            if self.entries.setdefault(self.ids[row], entry) != entry:
+                cause = "is listed again with another arm or date. Keep one row a person"
+                self._columns["id"].refuse(np.arange(len(self.ids)) == row, cause)
+
+    def compare(self, subjects: Sequence[str]) -> list[str]:
+        """Notes on who is not in both the roster and the data."""
+        listed, found = set(self.ids), set(subjects)
+        if not listed & found:
+            raise InputError(
+                f"{self.file.name}: none of its ids ({', '.join(self.ids[:3])}) is among the "
+                f"data's ({', '.join(subjects[:3])}). Use the same ids in both."
+            )
+        return [
+            *self._notes,
+            *listing("In the roster but not in the data", sorted(listed - found)),
+            *listing("In the data but not in the roster", sorted(found - listed)),
+        ]
+
+    def gaps(self, subjects: Sequence[str]) -> list[str]:
+        """Notes on who lacks an arm or a date, where the roster has a column for it."""
+        entries = {
+            subject: self.entries[subject] for subject in subjects if subject in self.entries
+        }
+        notes = []
+        if "arm" in self._columns:
+            notes += arm_notes({subject: entry.arm for subject, entry in entries.items()})
+        if "date" in self._columns:
+            undated = [subject for subject, entry in entries.items() if entry.randomised is None]
+            notes += listing("No randomisation date, so days count from the first reading", undated)
+        return notes
+
+    def enrol(self, readings: Readings) -> Readings:
+        entry = self.entries.get(readings.subject, Entry())
+        return replace(readings, arm=entry.arm, randomised=entry.randomised)
+
+
+def table_of_people(file: File) -> Table:
+    grids = open_grids(file)
+    table = find_table(file, grids, lambda cells: len(cells) > 1 and bool(matching(cells, ID)))
+    table = table or find_table(file, grids, lambda cells: bool(matching(cells, ID)))
+    if table is None:
+        raise InputError(
+            f"{file.name}, line 1: no header with an id column here or in the first "
+            f"{limits.HEADER_ROWS} lines. Name that column subject."
+        )
+    return table
+
+
+def id_column(table: Table) -> int:
+    return only(table, matching(table.header, ID), "Keep one id column")
+
+
+def arm_labels(column: Column) -> np.ndarray:
+    return np.where(column.among(_NO_ARM), "", column.labels())
+
+
+def read_days(column: Column, date_order: str | None) -> list[np.datetime64 | None]:
+    """Dates without their time of day; None where the cell is empty."""
+    calendar, filled = Calendar(), ~column.missing()
+    stamps = calendar.read(column[filled])[0]
+    days = iter(calendar.resolve(stamps, calendar.settle(date_order)).astype("datetime64[D]"))
+    return [next(days) if present else None for present in filled]

@@ -1,0 +1,66 @@
+"""How often a sensor reads, and the lag and wear time that follow. Times are sorted seconds."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+WEEK = 7 * 86400
+SHORTEST_LAG, USUAL_LONGEST, LONGEST_INTERVAL = 5, 15, 30  # minutes
+_NEIGHBOURS = 4
+
+
+def weekly_intervals(seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each week's sampling interval in whole minutes (0 if none), and its number of readings.
+
+    It is the shortest distance at which nearly as many readings lie apart as at any other. Plain
+    gaps would be misled by scans or a second device between the regular readings.
+    """
+    week = np.cumsum(np.diff(seconds // WEEK, prepend=seconds[:1] // WEEK) > 0)
+    sizes, bins = np.bincount(week), LONGEST_INTERVAL + 2
+    pairs = np.zeros(len(sizes) * bins, int)
+    for step in range(1, _NEIGHBOURS + 1):
+        minutes = np.minimum((seconds[step:] - seconds[:-step] + 30) // 60, bins - 1)
+        pairs += np.bincount(week[step:] * bins + minutes, minlength=len(pairs))
+    pairs = pairs.reshape(-1, bins)[:, 1:-1]
+    most = pairs.max(axis=1, keepdims=True)
+    return np.where(most[:, 0] > 0, (pairs >= 0.6 * most).argmax(axis=1) + 1, 0), sizes
+
+
+def local_intervals(seconds: np.ndarray) -> np.ndarray:
+    """Each reading's sampling interval in seconds: its week's, or a slower sensor's within it."""
+    interval = 60 * np.repeat(*weekly_intervals(seconds))
+    gaps = np.diff(seconds)
+    even = (np.abs(np.diff(gaps)) <= 60) & (gaps[1:] <= 60 * LONGEST_INTERVAL)
+    run = np.flatnonzero(even[:-2] & even[1:-1] & even[2:] & (gaps[:-3] > 1.5 * interval[:-4]))
+    for step in range(5):
+        interval[run + step] = gaps[run]
+    return interval
+
+
+def wear_minutes(seconds: np.ndarray, interval: np.ndarray) -> np.ndarray:
+    """The time until the next reading, or one sampling interval where a gap follows."""
+    to_next = np.diff(seconds, append=np.inf)
+    return np.where(to_next <= 1.5 * interval, to_next, interval) / 60
+
+
+def cohort_lag(cohort: Iterable[np.ndarray]) -> float:
+    """The shortest lag in minutes that suits all the cohort's sensors.
+
+    A rate over 15 minutes varies less than one over 5, so a lag per sensor would fake an effect.
+    An interval counts if it covers 1% of the wear time, or is a usual one and somebody's main.
+    """
+    worn, intervals = Counter[int](), set()
+    for seconds in cohort:
+        own = Counter[int]()
+        for interval, count in zip(*weekly_intervals(seconds), strict=True):
+            own[int(interval)] += int(interval * count)
+        worn += own
+        intervals |= {
+            i for i, minutes in own.most_common(1) if i <= USUAL_LONGEST and minutes > 1440
+        }
+    intervals |= {interval for interval in worn if worn[interval] >= 0.01 * worn.total()}
+    slowest = max([SHORTEST_LAG, *intervals])
+    lags = range(slowest, LONGEST_INTERVAL + 1)
+    suits_all = (lag for lag in lags if all(min(lag % i, -lag % i) <= 1 for i in intervals))
+    return float(next(suits_all, slowest))
