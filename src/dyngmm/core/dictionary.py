@@ -1,0 +1,62 @@
+"""The Gaussian components that all times and subjects share."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from dyngmm.core.splines import evaluate_spline
+
+
+class Components(NamedTuple):
+    """Spline coefficients in time. With one of each, the components stand still.
+
+    An axis of length 1 in the covariances ties them: one for all components, or (on the last
+    two axes) a multiple of the identity.
+    """
+
+    means: Tensor  # [B, K, d]
+    covariances: Tensor  # [B', K or 1, d or 1, d or 1]
+
+    def untied(self) -> "Components":
+        _, count, d = self.means.shape
+        covariances = self.covariances
+        if covariances.shape[-1] < d:
+            covariances = covariances * torch.eye(d).to(covariances)
+        return Components(self.means, covariances.expand(-1, count, d, d))
+
+    def at(self, t: Tensor) -> tuple[Tensor, Tensor]:
+        """Means `[T or 1, K, d]` and covariances `[T or 1, K, d, d]` at times in [0, 1]."""
+        means, covariances = self.untied()
+        return evaluate_spline(means, t), evaluate_spline(covariances, t)
+
+    def sorted(self) -> "Components":
+        """In the order of the first feature's mean at mid-time."""
+        means, covariances = self
+        order = evaluate_spline(means, means.new_tensor([0.5]))[0, :, 0].argsort()
+        shared = covariances.shape[1] == 1
+        return Components(means[:, order], covariances if shared else covariances[:, order])
+
+    @property
+    def moves(self) -> bool:
+        return len(self.means) > 1 or len(self.covariances) > 1
+
+
+class Dictionary(nn.Module):
+    """Trainable components, tied as in `start`, with covariances L L' + floor * the start's.
+
+    The floor stops the collapse that the MMD cannot see when its kernel is wider than a component.
+    """
+
+    floor: Tensor
+
+    def __init__(self, start: Components, floor: float) -> None:
+        super().__init__()
+        self.means = nn.Parameter(start.means.contiguous().clone())
+        factors = torch.linalg.cholesky((1 - floor) * start.covariances)
+        self.factors = nn.Parameter(factors.contiguous())
+        self.register_buffer("floor", floor * start.covariances)
+
+    def forward(self) -> Components:
+        factors = self.factors.tril()
+        return Components(self.means, factors @ factors.mT + self.floor)

@@ -1,0 +1,63 @@
+"""Smoothing each subject's weights as a random walk seen through noise.
+
+A Kalman pass from each end predicts every snapshot from the others, so leave-one-out
+cross-validation costs no more than the smoothing. `drift` is the walk's variance per unit time,
+in units of a snapshot's noise: near 0 it gives the subject's mean, and when large it interpolates.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+# Per typical gap between snapshots. The least smoothing comes first, so that it wins a tie.
+_DRIFTS = torch.logspace(3, -4, 22, dtype=torch.float64).tolist()
+
+
+class Walks(NamedTuple):
+    """P subjects, padded to m snapshots."""
+
+    times: Tensor  # [P, m], never decreasing
+    values: Tensor  # [P, m, K]
+    precision: Tensor  # [P, m]; 0 on padding, and on snapshots that are left out
+
+
+def smooth(walks: Walks, drift: float) -> Tensor:
+    """The posterior mean at each snapshot, `[P, m, K]`."""
+    total, precision = _from_the_others(walks, drift)
+    own = walks.precision[..., None]
+    return (total + own * walks.values) / (precision + own)
+
+
+def choose_drift(walks: Walks, metric: Tensor) -> float:
+    """The drift whose leave-one-out errors e have the least sum of e' metric e."""
+    gaps = walks.times.diff()
+    if not (gaps > 0).any():
+        return 1.0
+    drifts = [drift / gaps[gaps > 0].median().item() for drift in _DRIFTS]
+    losses = []
+    for drift in drifts:
+        total, precision = _from_the_others(walks, drift)
+        errors = torch.where(precision > 0, total / precision - walks.values, 0)
+        losses.append(((errors @ metric * errors).sum(-1) * walks.precision).sum().item())
+    least = min(losses) * (1 + 1e-9)
+    return next(drift for drift, loss in zip(drifts, losses, strict=True) if loss <= least)
+
+
+def _from_the_others(walks: Walks, drift: float) -> tuple[Tensor, Tensor]:
+    """Precision times mean `[P, m, K]`, and precision `[P, m, 1]`, given all other snapshots."""
+    own = walks.precision[..., None]
+    evidence = torch.cat([own * walks.values, own], -1)
+    variances = drift * walks.times.diff()
+    forward = _filter(evidence, variances)
+    both = forward + _filter(evidence.flip(1), variances.flip(1)).flip(1)
+    return both[..., :-1], both[..., -1:]
+
+
+def _filter(evidence: Tensor, variances: Tensor) -> Tensor:
+    """What the earlier snapshots say about each one, in information form."""
+    known = [torch.zeros_like(evidence[:, 0])]
+    for step in range(variances.shape[1]):
+        seen = known[-1] + evidence[:, step]
+        known.append(seen / (1 + variances[:, step, None] * seen[:, -1:]))
+    return torch.stack(known, 1)

@@ -1,0 +1,24 @@
+"""B-splines on [0, 1]."""
+
+import numpy as np
+import torch
+from scipy.interpolate import BSpline
+from torch import Tensor
+
+
+def spline_basis(t: Tensor, size: int) -> Tensor:
+    """`[len(t), size]`, non-negative with rows that sum to 1.
+
+    Sizes 1 to 4 span the constants, lines, parabolas and cubics; larger ones add even knots.
+    """
+    degree = min(size - 1, 3)
+    knots = np.pad(np.linspace(0, 1, size - degree + 1), degree, mode="edge")
+    basis = BSpline(knots, np.eye(size), degree)(t.clamp(0, 1).cpu().numpy())
+    return torch.from_numpy(basis).to(t)
+
+
+def evaluate_spline(coefficients: Tensor, t: Tensor) -> Tensor:
+    """`[B, ...]` to `[len(t), ...]`. A constant stays `[1, ...]`, which broadcasts."""
+    if len(coefficients) == 1:
+        return coefficients
+    return torch.tensordot(spline_basis(t, len(coefficients)), coefficients, dims=1)
