@@ -6,9 +6,10 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 PARTIAL_SUFFIX = ".partial"
 
@@ -42,15 +43,17 @@ def read_json(path: Path) -> dict[str, Any]:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
+def write_csv(path: Path, table: "pd.DataFrame") -> None:
     """Write a table, with an apostrophe before any text that a spreadsheet would run."""
     text = table.select_dtypes(exclude=["number", "bool", "datetime"])
     safe = table.assign(**{name: text[name].map(_escape) for name in text})
     write_file(path, safe.rename(columns=_escape).to_csv(index=False, lineterminator="\n"))
 
 
-def read_csv(path: Path, text: Iterable[str] = ("subject", "arm")) -> pd.DataFrame:
+def read_csv(path: Path, text: Iterable[str] = ("subject", "arm")) -> "pd.DataFrame":
     """Read what `write_csv` wrote. In the `text` columns, `007` and `NA` stay as they are."""
+    import pandas as pd  # the command line imports this module before it checks its settings
+
     converters = dict.fromkeys(text, _unescape)
     table = pd.read_csv(path, converters=converters, float_precision="round_trip")
     return table.rename(columns=_unescape)

@@ -1,0 +1,29 @@
+defaults:
+  - hydra_settings
+  - _self_
+  - model: dyn_gmm
+  - data: trial
+  - trainer: cpu
+  - logger: csv
+  - analysis: default
+  - experiment: null
+
+K: 5                  # components
+ridge: 1.0e-4         # of the weights' quadratic programme: a number, or one per component
+bandwidth: median     # of each snapshot's pairwise distances; or a number, in the kernel's units
+bandwidth_scale: 0.5  # a factor on the bandwidth
+dictionary: null      # a run folder whose components to use, instead of fitting them
+holdout: 0            # share of the data kept from the fit, for scoring
+holdout_seed: 0
+seed: 0
+out: runs/${now:%Y-%m-%d_%H-%M-%S_%f}
+overwrite: false      # whether `out` may hold a finished run
+
+hydra:
+  callbacks:
+    sweep_notice:
+      _target_: dyngmm.runs.jobs.SweepNotice
+  help:
+    header: |-
+      dyngmm train [-m] [KEY=VALUE ...]: fit a model, compare the arms, write the report.
+      For example: dyngmm train data=cgm data.path=exports data.roster=roster.csv K=5

@@ -1,0 +1,2 @@
+# View with: tensorboard --logdir runs
+name: tensorboard

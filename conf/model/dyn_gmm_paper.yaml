@@ -1,0 +1,25 @@
+# @package _global_
+# The paper's recipe and hyperparameters, to the letter.
+defaults:
+  - dyn_gmm
+  - _self_
+
+ridge: 1.0e-2
+bandwidth_scale: 1.0
+model:
+  name: dyn_gmm_paper
+  mixture:
+    standardise: false
+    covariance: full
+    covariance_floor: 0
+    optimiser: adam
+    learning_rate: 1.0e-3
+    iterations: 50
+    steps: 20
+    tolerance: 0
+  ode:
+    start: first_snapshot
+    depth: 2
+    learning_rate: 1.0e-3
+    epochs: 2000
+    patience: null

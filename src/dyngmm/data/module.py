@@ -1,0 +1,85 @@
+"""The DataModule that serves every model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from lightning import LightningDataModule
+
+from dyngmm.core.batch import Batch
+from dyngmm.data import holdout
+from dyngmm.data.snapshots import Series, Snapshots
+from dyngmm.errors import InputError
+
+_BATCH_ROWS = 2**14  # padding included; small enough for a batch to stay in the cache
+
+
+class SnapshotDataModule(LightningDataModule):
+    """The snapshots to fit and those held out, with each feature's mean and SD.
+
+    It serves a seeded reference sample for training, and every snapshot for prediction.
+    Neither looks at the arms.
+    """
+
+    def __init__(self, snapshots: Snapshots, share: float = 0, holdout_seed: int = 0) -> None:
+        super().__init__()
+        self.train = snapshots
+        self.held_out: Snapshots | None = None
+        if share > 0:
+            self.train, self.held_out = holdout.split(snapshots, share, holdout_seed)
+        self.mean, self.sd = _moments(self.train)
+        self.times = torch.from_numpy(np.concatenate(self.train.times))  # of all snapshots
+        self._offsets = np.cumsum([0, *map(len, self.train.times)])
+
+    def reference(self, max_snapshots: int, max_rows: int, seed: int) -> Batch:
+        """A random sample of the snapshots, and of each one's rows, in random order."""
+        rng = np.random.default_rng(seed)
+        chosen = np.sort(rng.permutation(len(self.times))[:max_snapshots])
+        owners = np.searchsorted(self._offsets, chosen, side="right") - 1
+        each = max(max_rows // len(chosen), 2)
+        samples = []
+        for owner in np.unique(owners):
+            own = self.train[owner].samples()
+            for index in chosen[owners == owner] - self._offsets[owner]:
+                rows = rng.choice(len(own[index]), min(each, len(own[index])), replace=False)
+                samples.append(torch.from_numpy(own[index][rows]))
+        return Batch.pad(samples, self.times[chosen])
+
+    def predict_dataloader(self) -> Iterator[tuple[torch.Tensor, Batch]]:
+        """Every snapshot of this process's share of the subjects, with its index in `times`."""
+        trainer = self.trainer
+        rank, processes = (trainer.global_rank, trainer.world_size) if trainer else (0, 1)
+        for subject in range(rank, len(self.train), processes):
+            for indices, batch in _batches(self.train[subject]):
+                yield torch.from_numpy(indices + self._offsets[subject]), batch
+
+
+def _batches(series: Series) -> Iterator[tuple[np.ndarray, Batch]]:
+    """Snapshots of like size together, so that little is padded."""
+    samples = series.samples()
+    waiting = np.argsort(-series.sizes, kind="stable")
+    while len(waiting):
+        indices, waiting = np.split(waiting, [max(_BATCH_ROWS // series.sizes[waiting[0]], 1)])
+        rows = [torch.from_numpy(samples[index]) for index in indices]
+        yield indices, Batch.pad(rows, torch.from_numpy(series.times[indices]))
+
+
+def _moments(snapshots: Snapshots) -> tuple[torch.Tensor, torch.Tensor]:
+    """Each feature's mean and SD. Sums are taken about the first row, to keep their precision."""
+    origin = snapshots[0].x[0]
+    total, squares = np.zeros((2, len(origin)))
+    for series in snapshots:
+        x = series.x - origin
+        total += np.ones(len(x)) @ x
+        squares += np.einsum("ij,ij->j", x, x)
+    shift = total / snapshots.n_rows
+    variance = squares / snapshots.n_rows - shift**2
+    for feature, spread, value in zip(snapshots.schema.features, variance, origin, strict=True):
+        if not np.isfinite(spread):
+            raise InputError(f"The feature '{feature}' is too large to square. Rescale it.")
+        if spread <= (1e-13 * value) ** 2:
+            raise InputError(
+                f"The feature '{feature}' is constant ({value:g}), so it has no density. "
+                "Leave it out of the features."
+            )
+    return torch.from_numpy(origin + shift), torch.from_numpy(np.sqrt(variance))

@@ -1,0 +1,68 @@
+"""The keys under `model`."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from dyngmm.settings.base import Count, Group, Natural, NonNegative, Positive
+
+Covariance = Literal["auto", "full", "tied", "spherical", "tied_spherical"]
+
+
+class MixtureStageSettings(Group):
+    standardise: bool
+    spline_sizes: Annotated[list[Count], Field(min_length=1)]
+    covariance: Covariance
+    covariance_floor: Annotated[float, Field(ge=0, lt=1)]
+    reference_snapshots: Count
+    reference_rows: Count
+    optimiser: Literal["lbfgs", "adam"]
+    learning_rate: Positive
+    iterations: Natural
+    steps: Count
+    tolerance: NonNegative
+
+
+class WeightStageSettings(Group):
+    link: Literal["positive_part", "softmax"]
+    start: Literal["smoother", "first_snapshot"]
+    width: Count
+    depth: Count
+    step: Annotated[float, Field(ge=1e-4, le=1)]
+    learning_rate: Positive
+    epochs: Natural
+    patience: Count | None
+    weight_decay: NonNegative
+
+
+class MixtureSettings(Group):
+    name: Literal["dyn_gmm", "dyn_gmm_paper", "drift_gmm"]
+    mixture: MixtureStageSettings
+    ode: WeightStageSettings
+
+
+class MafSettings(Group):
+    name: Literal["maf"]
+    transform: Literal["affine", "spline"]
+    context: Count
+    hidden: Count
+    layers: Count
+    blocks: Count
+    epochs: Count
+    max_steps: Count
+    batch_size: Count
+    learning_rate: Positive
+
+
+class KdeSettings(Group):
+    name: Literal["kde"]
+
+
+class GamlssSettings(Group):
+    name: Literal["gamlss"]
+    spline_size: Annotated[int, Field(ge=4)]
+
+
+ModelSettings = Annotated[
+    MixtureSettings | MafSettings | KdeSettings | GamlssSettings, Field(discriminator="name")
+]
