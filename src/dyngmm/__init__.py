@@ -1,1 +1,36 @@
-"""Learn how a probability distribution changes in continuous time."""
+"""Learn how a probability distribution changes in continuous time.
+
+The names in `__all__` are the public interface; the submodules are not. They load on first use,
+so that the command line starts without torch.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dyngmm.errors import InputError
+
+if TYPE_CHECKING:
+    from dyngmm.analysis.two_sample import mmd_test
+    from dyngmm.api import fit
+    from dyngmm.data.readers import read_cgm
+    from dyngmm.models.registry import load
+
+__all__ = ["InputError", "fit", "load", "mmd_test", "read_cgm"]
+__version__ = "0.1.0"
+
+_HOMES = {
+    "fit": "dyngmm.api",
+    "load": "dyngmm.models.registry",
+    "mmd_test": "dyngmm.analysis.two_sample",
+    "read_cgm": "dyngmm.data.readers",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dyngmm' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The models. Each turns a time and a subject into a distribution."""

@@ -1,0 +1,70 @@
+"""Baseline: for each subject, one Gaussian with a smooth mean and log SD."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.distributions import Distribution
+
+from dyngmm.core.location_scale import fit_location_scale
+from dyngmm.core.mixture import GaussianMixture
+from dyngmm.core.splines import evaluate_spline
+from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.snapshots import Series
+from dyngmm.errors import InputError
+from dyngmm.models.base import Model
+from dyngmm.models.training import State, Training
+from dyngmm.progress import progress
+from dyngmm.settings.model import GamlssSettings
+from dyngmm.settings.run import FitSettings
+
+
+class GamlssModel(Model):
+    family = "gamlss"
+
+    @staticmethod
+    def _fit_parameters(
+        data: SnapshotDataModule, settings: FitSettings, training: Training
+    ) -> tuple[State, dict[str, Any]]:
+        assert isinstance(settings.model, GamlssSettings)
+        size, features = settings.model.spline_size, data.train.schema.features
+        if len(features) > 1:
+            raise InputError(
+                f"model=gamlss fits one feature (d=1), and the data has {len(features)}. "
+                f"Keep one, as in data.features=[{features[0]}], or choose another model."
+            )
+
+        def fit() -> State:
+            centre, scale = data.mean.item(), data.sd.item()
+            fits = [_fit(series, centre, scale, size) for series in progress(data.train, "GAMLSS")]
+            coefficients, converged = zip(*fits, strict=True)
+            return {"coefficients": torch.stack(coefficients), "converged": all(converged)}
+
+        parameters = training.stage("gamlss", fit)
+        return parameters, {"converged": parameters["converged"]}
+
+    def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
+        coefficients = self._parameters["coefficients"][subject]
+        curves = evaluate_spline(coefficients, _in_span(times, self._times(subject)))
+        one = torch.ones(1, dtype=torch.float64)
+        return [
+            GaussianMixture(one, mean.view(1, 1), (2 * log_sd).exp().view(1, 1, 1))
+            for mean, log_sd in curves
+        ]
+
+
+def _fit(series: Series, centre: float, scale: float, size: int) -> tuple[Tensor, bool]:
+    """Fit in standard units, and return coefficients in the data's."""
+    samples = [(x - centre) / scale for x in series.samples()]
+    sizes, means, variances = (
+        torch.tensor([[len(x), x.mean(), x.var()] for x in samples]).double().T
+    )
+    t = _in_span(series.times, series.times)
+    coefficients, converged = fit_location_scale(t, sizes, means, variances, size)
+    location, log_sd = coefficients.T
+    return torch.stack([centre + scale * location, log_sd + np.log(scale)], 1), converged
+
+
+def _in_span(times: np.ndarray, known: np.ndarray) -> Tensor:
+    return torch.from_numpy((times - known[0]) / (np.ptp(known) or 1))

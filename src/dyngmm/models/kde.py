@@ -1,0 +1,60 @@
+"""Baseline: a Gaussian KDE of each snapshot by Scott's rule, mixed linearly between times."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.distributions import Distribution
+
+from dyngmm.core.mixture import GaussianMixture
+from dyngmm.data.module import SnapshotDataModule
+from dyngmm.models.base import Model
+from dyngmm.models.training import State, Training
+from dyngmm.settings.run import FitSettings
+
+
+class KdeModel(Model):
+    """Its parameters are the data, so a saved KDE holds every row."""
+
+    family = "kde"
+
+    @staticmethod
+    def _fit_parameters(
+        data: SnapshotDataModule, settings: FitSettings, training: Training
+    ) -> tuple[State, dict[str, Any]]:
+        def fit() -> State:
+            samples = [torch.from_numpy(x) for series in data.train for x in series.samples()]
+            kernels = torch.stack([_scott(sample, data.sd) for sample in samples])
+            return {"rows": torch.cat(samples), "kernels": kernels}
+
+        return training.stage("kde", fit), {}
+
+    @cached_property
+    def _samples(self) -> tuple[Tensor, ...]:
+        return self._parameters["rows"].split(self._state["sizes"].tolist())
+
+    def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
+        known = self._times(subject)
+        positions = np.interp(times, known, np.arange(len(known)))
+        return [self._between(int(self._offsets[subject]), position) for position in positions]
+
+    def _between(self, first: int, position: float) -> GaussianMixture:
+        left, fraction = first + int(position), position % 1
+        parts = []
+        for index, share in ((left, 1 - fraction), (left + 1, fraction)):
+            if share > 0:
+                rows = self._samples[index]
+                kernels = self._parameters["kernels"][index].expand(len(rows), -1, -1)
+                parts.append((rows.new_full([len(rows)], share / len(rows)), rows, kernels))
+        return GaussianMixture(*map(torch.cat, zip(*parts, strict=True)))
+
+
+def _scott(sample: Tensor, pooled_sd: Tensor) -> Tensor:
+    """n^(-2 / (d + 4)) times the sample's covariance, or the pooled variances if it is singular."""
+    n, d = sample.shape
+    standard = (sample / pooled_sd).T.cov(correction=min(n - 1, 1)).reshape(d, d)
+    if torch.linalg.eigvalsh(standard)[0] < 1e-12:
+        standard = torch.eye(d).to(sample)
+    return n ** (-2 / (d + 4)) * standard * pooled_sd * pooled_sd[:, None]

@@ -1,0 +1,162 @@
+"""Baseline: a conditional masked autoregressive flow."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.distributions import Distribution
+
+from dyngmm.core.mixture import Density
+from dyngmm.data.module import SnapshotDataModule
+from dyngmm.models.base import Model
+from dyngmm.models.maf_network import MafNetwork
+from dyngmm.models.training import State, Training
+from dyngmm.settings.model import MafSettings
+from dyngmm.settings.run import FitSettings
+
+_MOST_ROWS, _MOST_VALIDATION_ROWS = 2_000_000, 10_000
+_LARGEST_BATCH = 512
+_CHUNK = 4096
+_QUADRATURE_POINTS = 2**14
+
+
+class MafModel(Model):
+    family = "maf"
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        settings = MafSettings(**self._parameters["settings"])
+        with torch.random.fork_rng(devices=[]):
+            self._network = MafNetwork(len(self.features), len(self.subjects), settings)
+        self._network.load_state_dict(self._parameters["network"])
+        self._network.double().freeze()
+
+    @staticmethod
+    def _fit_parameters(
+        data: SnapshotDataModule, settings: FitSettings, training: Training
+    ) -> tuple[State, dict[str, Any]]:
+        def fit() -> State:
+            assert isinstance(settings.model, MafSettings)
+            with torch.random.fork_rng(devices=[]):
+                torch.default_generator.manual_seed(settings.seed)
+                return _train(data, settings.model, training)
+
+        parameters = training.stage("maf", fit)
+        return parameters, parameters["report"]
+
+    def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
+        scaled = _scaled(torch.from_numpy(times), self._state["times"])
+        mean, sd = self._parameters["mean"], self._parameters["sd"]
+        return [FlowDistribution(self._network, t, subject, mean, sd) for t in scaled]
+
+
+class FlowDistribution(Density):
+    """The flow at one time and subject. Moments, and the CDF if d > 1, use quasi-random draws."""
+
+    def __init__(self, network: MafNetwork, t: Tensor, subject: int, mean: Tensor, sd: Tensor):
+        super().__init__(len(mean))
+        self._network, self._centre, self._scale = network, mean, sd
+        self._given = t[None], torch.tensor([subject])
+
+    @property
+    def mean(self) -> Tensor:
+        return self._draws.mean(0)
+
+    @property
+    def variance(self) -> Tensor:
+        return self._draws.var(0)
+
+    def log_prob(self, value: Tensor) -> Tensor:
+        parts = [
+            self._network.log_prob(x, *(part.expand(len(x)) for part in self._given))
+            for x in self._standard(value).split(_CHUNK)
+        ]
+        return torch.cat(parts).reshape(value.shape[:-1]) - self._scale.log().sum()
+
+    def cdf(self, value: Tensor) -> Tensor:
+        if self.event_shape == (1,):
+            noise, _ = self._network.transform(self._standard(value), self._context(value.numel()))
+            return torch.special.ndtr(noise).reshape(value.shape[:-1])
+        shares = [(self._draws <= row).all(1).double().mean() for row in self._rows(value)]
+        return torch.stack(shares).reshape(value.shape[:-1])
+
+    def sample(self, sample_shape: Sequence[int] = ()) -> Tensor:
+        # nflows would draw its noise in float32.
+        return self._from_noise(torch.randn(*sample_shape, *self.event_shape, dtype=torch.float64))
+
+    @cached_property
+    def _draws(self) -> Tensor:
+        sobol = torch.quasirandom.SobolEngine(self.event_shape[0], scramble=True, seed=0)
+        uniform = sobol.draw(_QUADRATURE_POINTS, dtype=torch.float64).clamp(1e-9, 1 - 1e-9)
+        return self._from_noise(torch.special.ndtri(uniform))
+
+    def _from_noise(self, noise: Tensor) -> Tensor:
+        inverse = self._network.transform.inverse
+        parts = [inverse(u, self._context(len(u)))[0] for u in self._rows(noise).split(_CHUNK)]
+        return (self._centre + self._scale * torch.cat(parts)).reshape(noise.shape)
+
+    def _standard(self, value: Tensor) -> Tensor:
+        return (self._rows(value) - self._centre) / self._scale
+
+    def _context(self, n: int) -> Tensor:
+        return self._network.embed(*self._given).expand(n, -1)
+
+
+class _Minibatches:
+    """An epoch of `steps` batches, drawn without replacement."""
+
+    def __init__(self, rows: Sequence[Tensor], size: int, steps: int) -> None:
+        self.rows, self.size, self.steps = rows, size, steps
+
+    def __len__(self) -> int:
+        return self.steps
+
+    def __iter__(self) -> Iterator[tuple[Tensor, ...]]:
+        for chosen in torch.randperm(len(self.rows[0])).split(self.size)[: self.steps]:
+            yield tuple(part[chosen] for part in self.rows)
+
+
+def _train(data: SnapshotDataModule, settings: MafSettings, training: Training) -> State:
+    rows = _shuffled_rows(data)
+    validating = min(max(len(rows[0]) // 10, 1), _MOST_VALIDATION_ROWS)
+    fitted = len(rows[0]) - validating
+    # Where the epochs would exceed the step budget, batches grow and then epochs get shorter.
+    budget = max(settings.max_steps // settings.epochs, 1)
+    size = max(settings.batch_size, min(math.ceil(fitted / budget), _LARGEST_BATCH))
+    steps = min(math.ceil(fitted / size), budget)
+
+    network = MafNetwork(len(data.mean), len(data.train), settings)
+    network.validation = tuple(part[fitted:] for part in rows)
+    batches = _Minibatches([part[:fitted] for part in rows], size, steps)
+    training.fit(network, batches, settings.epochs, "MAF")
+    return {
+        "network": dict(network.state_dict()),
+        "settings": settings.model_dump(),
+        "mean": data.mean,
+        "sd": data.sd,
+        "report": {"best_epoch": network.best_epoch, "batch_size": size, "steps_per_epoch": steps},
+    }
+
+
+def _shuffled_rows(data: SnapshotDataModule) -> list[Tensor]:
+    """Standardised values, scaled times and subject numbers of at most about `_MOST_ROWS` rows."""
+    share = min(_MOST_ROWS / data.train.n_rows, 1)
+    parts = []
+    for subject, series in enumerate(data.train):
+        chosen = torch.randperm(len(series.x))[: math.ceil(share * len(series.x))]
+        x = (torch.from_numpy(series.x)[chosen] - data.mean) / data.sd
+        times = _scaled(torch.from_numpy(series.times.repeat(series.sizes))[chosen], data.times)
+        parts.append((x.float(), times.float(), torch.full_like(chosen, subject)))
+    columns = [torch.cat(column) for column in zip(*parts, strict=True)]
+    order = torch.randperm(len(columns[0]))
+    return [column[order] for column in columns]
+
+
+def _scaled(times: Tensor, fitted: Tensor) -> Tensor:
+    """From -2 to 2 over the fitted times, which gives about unit variance."""
+    first, last = fitted.aminmax()
+    return 4 * (times - first) / ((last - first).item() or 1) - 2

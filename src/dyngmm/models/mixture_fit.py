@@ -1,0 +1,142 @@
+"""The two-stage estimator from end to end: dictionary, snapshot weights, weight ODE."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from dyngmm.core.batch import Batch
+from dyngmm.core.dictionary import Components
+from dyngmm.core.mmd import component_gram, median_distance
+from dyngmm.core.moving_start import moving_start
+from dyngmm.core.simplex import solve_simplex_qp
+from dyngmm.core.starts import TYINGS, kmeans_start
+from dyngmm.data.module import SnapshotDataModule
+from dyngmm.errors import InputError
+from dyngmm.models import storage
+from dyngmm.models.mixture_stage import Frame, MixtureStage
+from dyngmm.models.training import State, Training, WholeBatch
+from dyngmm.models.weight_stage import fit_flow
+from dyngmm.settings.model import MixtureSettings, MixtureStageSettings
+from dyngmm.settings.run import FitSettings
+
+
+def fit_two_stages(
+    data: SnapshotDataModule, settings: FitSettings, training: Training
+) -> tuple[State, dict[str, Any]]:
+    assert isinstance(settings.model, MixtureSettings)
+    mixture, ode = settings.model.mixture, settings.model.ode
+    if settings.dictionary is None:
+        dictionary = training.stage(
+            "dictionary", lambda: _fit_dictionary(data, settings, mixture, training)
+        )
+    else:
+        dictionary = _saved_dictionary(Path(settings.dictionary).expanduser(), data, settings.K)
+    frame, components = Frame(**dictionary["frame"]), Components(**dictionary["components"])
+
+    stage = MixtureStage(components, frame, settings, mixture)
+    weights = training.stage("weights", lambda: _fit_weights(stage, data, training))["weights"]
+
+    times, sizes, metric = data.train.times, data.train.sizes, _metric(components, frame)
+    flow = training.stage(
+        "ode", lambda: fit_flow(times, sizes, weights, metric, ode, settings.seed, training)
+    )
+    parameters = {"dictionary": dictionary, "weights": weights, "ode": flow}
+    return parameters, {"dictionary": dictionary["report"], "ode": flow["report"]}
+
+
+def _fit_dictionary(
+    data: SnapshotDataModule, fit: FitSettings, settings: MixtureStageSettings, training: Training
+) -> State:
+    reference = data.reference(settings.reference_snapshots, settings.reference_rows, fit.seed)
+    _require_distinct_points(reference.rows, fit.K)
+    scale = data.sd if settings.standardise else torch.ones_like(data.sd)
+    pooled = median_distance(reference.rows / scale)
+    pooled = (data.sd / scale).norm().item() if math.isnan(pooled) else pooled
+    frame = Frame(data.mean, scale, data.times.min().item(), data.times.max().item(), pooled)
+    reference = frame.batch(reference)
+
+    start = _start(reference, fit, settings)
+    stage = MixtureStage(start.sorted(), frame, fit, settings)
+    if settings.iterations:
+        batches = WholeBatch((reference, stage.sigma(reference)))
+        training.fit(stage, batches, settings.iterations, "Dictionary")
+    with torch.no_grad():
+        components = stage.dictionary().sorted()
+    _, sharing, shape, _ = start.covariances.shape
+    return {
+        "frame": frame._asdict(),
+        "components": {name: part.detach() for name, part in components._asdict().items()},
+        "schema": {key: getattr(data.train.schema, key) for key in ("features", "lag_minutes")},
+        "report": {
+            "converged": stage.converged,
+            "iterations": max(len(stage.losses) - 1, 0),
+            "loss": stage.losses[-1] if stage.losses else None,
+            "shared_covariance": sharing < fit.K,
+            "spherical_covariance": shape < len(scale),
+            "mean_spline_size": len(start.means),
+            "covariance_spline_size": len(start.covariances),
+        },
+    }
+
+
+def _start(reference: Batch, fit: FitSettings, settings: MixtureStageSettings) -> Components:
+    auto = settings.covariance == "auto"
+    tyings = list(TYINGS.values()) if auto else [TYINGS[settings.covariance]]
+    if settings.spline_sizes == [1]:
+        return kmeans_start(reference, fit.K, tyings, fit.seed)
+    return moving_start(reference, fit.K, tyings, settings.spline_sizes, fit.seed)
+
+
+def _require_distinct_points(rows: Tensor, count: int) -> None:
+    if len(rows[:, 0].unique()) < count and (distinct := len(rows.unique(dim=0))) < count:
+        raise InputError(
+            f"K={count} is above the number of distinct points ({distinct}). Choose a smaller K."
+        )
+
+
+def _saved_dictionary(folder: Path, data: SnapshotDataModule, count: int) -> State:
+    """An earlier run's dictionary, if it means the same for this data."""
+    state = storage.read_state(storage.model_path(folder))
+    dictionary = state.get("parameters", {}).get("dictionary")
+    if dictionary is None:
+        raise InputError(f"The model in {folder} has no dictionary. Name a run of a mixture model.")
+    frame, components = Frame(**dictionary["frame"]), Components(**dictionary["components"])
+    saved = {"K": components.means.shape[1]}
+    saved |= {f"data.{key}": value for key, value in dictionary["schema"].items()}
+    schema = data.train.schema
+    given = {"K": count, "data.features": schema.features}
+    if len(schema.features) > 1 and schema.lag_minutes and saved["data.lag_minutes"]:
+        given["data.lag_minutes"] = schema.lag_minutes
+    for key, value in given.items():
+        if value != saved[key]:
+            raise InputError(
+                f"The dictionary in {folder} was fitted with {key}={saved[key]}, and this run has "
+                f"{value}. Use the same."
+            )
+    outside = (data.times < frame.first_time) | (data.times > frame.last_time)
+    if outside.any() and components.moves:
+        raise InputError(
+            f"The components in {folder} move, and are known from time {frame.first_time:g} to "
+            f"{frame.last_time:g} only. Leave out other times, or fit again."
+        )
+    return dictionary
+
+
+def _fit_weights(stage: MixtureStage, data: SnapshotDataModule, training: Training) -> State:
+    """One pass over the rows for each snapshot's I and J, then all programmes at once."""
+    outputs = training.predict(stage, data, "Weights")
+    indices, quadratic, linear = map(torch.cat, zip(*outputs, strict=True))
+    at_once = max(2**22 // linear.shape[1] ** 2, 1)
+    parts = zip(quadratic.split(at_once), linear.split(at_once), strict=True)
+    weights = torch.cat([solve_simplex_qp(*part) for part in parts])
+    return {"weights": weights[indices.argsort()]}
+
+
+def _metric(components: Components, frame: Frame) -> Tensor:
+    """The MMD's own measure of a change in weights: trading like components costs little."""
+    times = torch.linspace(0, 1, 11, dtype=torch.float64)
+    sigma = torch.full_like(times, frame.pooled_distance / 2)
+    return component_gram(*components.at(times), sigma).mean(0)

@@ -1,0 +1,37 @@
+"""Fitting and loading any model by name."""
+
+from pathlib import Path
+
+from dyngmm.data.module import SnapshotDataModule
+from dyngmm.errors import InputError
+from dyngmm.models import storage
+from dyngmm.models.base import Model
+from dyngmm.models.gamlss import GamlssModel
+from dyngmm.models.kde import KdeModel
+from dyngmm.models.maf import MafModel
+from dyngmm.models.mixture_model import MixtureModel
+from dyngmm.models.training import Training
+from dyngmm.settings.model import MixtureSettings
+from dyngmm.settings.run import FitSettings
+
+_FAMILIES: dict[str, type[Model]] = {
+    model.family: model for model in (MixtureModel, MafModel, KdeModel, GamlssModel)
+}
+
+
+def fit_model(data: SnapshotDataModule, settings: FitSettings, training: Training) -> Model:
+    if isinstance(settings.model, MixtureSettings):
+        return MixtureModel._fit(data, settings, training)
+    if settings.dictionary is not None:
+        raise InputError(f"model={settings.model.name} has no dictionary. Leave that key out.")
+    return _FAMILIES[settings.model.name]._fit(data, settings, training)
+
+
+def load(folder: str | Path) -> Model:
+    """Open a saved model, or the model of a run folder."""
+    path = storage.model_path(Path(folder).expanduser())
+    state = storage.read_state(path)
+    try:
+        return _FAMILIES[state["family"]](state)
+    except (KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise storage.damaged(path) from error
