@@ -1,0 +1,3 @@
+from dyngmm.cli import main
+
+main()

@@ -1,0 +1,131 @@
+"""The `dyngmm` command. Help and config errors come back before torch is imported."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from unittest.mock import patch
+
+import hydra
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from dyngmm import __version__
+from dyngmm.config import CONF, validate
+from dyngmm.errors import InputError, exit_with_one_line
+from dyngmm.overrides import quote_text, value_of
+from dyngmm.settings.analysis import AnalysisSettings
+
+USAGE = """\
+dyngmm learns how a probability distribution changes in continuous time.
+
+  dyngmm train [KEY=VALUE ...]            fit a model, compare the arms, write the report
+  dyngmm train -m KEY=A,B,C ...           a sweep: one run for each value
+  dyngmm report RUN_DIR                   test and report again, without refitting
+  dyngmm compare SWEEP_DIR                rank a sweep's runs on held-out data
+  dyngmm apply run=RUN_DIR data=...       put new data on a run's dictionary
+  dyngmm study [KEY=VALUE ...]            the simulation study
+
+Add --help to a command for its keys."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. What the user can mend ends in one line and a non-zero exit."""
+    command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if command in ("-h", "--help", "--version"):
+        print(__version__ if command == "--version" else USAGE)
+        return
+    with exit_with_one_line():
+        if command not in _COMMANDS:
+            raise InputError(f"There is no command '{command}'. Use {', '.join(_COMMANDS)}.")
+        try:
+            _COMMANDS[command](rest)
+        except (HydraException, OmegaConfBaseException) as error:
+            raise InputError(f"{_config_problem(error)} See `dyngmm {command} --help`.") from error
+
+
+def _train(arguments: list[str]) -> None:
+    from dyngmm.runs.jobs import train_job
+
+    _run_hydra(train_job, "config", arguments)
+
+
+def _apply(arguments: list[str]) -> None:
+    from dyngmm.runs.apply import group_choices
+    from dyngmm.runs.jobs import apply_job
+
+    run = value_of("run", arguments)
+    if run is None and not {"-h", "--help"} & set(arguments):
+        raise InputError("run is needed. Add run=RUN_DIR, the run whose dictionary to use.")
+    _run_hydra(apply_job, "apply", arguments + (group_choices(run, arguments) if run else []))
+
+
+def _study(arguments: list[str]) -> None:
+    from dyngmm.runs.jobs import study_job
+
+    _run_hydra(study_job, "study", arguments)
+
+
+def _report(arguments: list[str]) -> None:
+    from dyngmm.runs.folder import read_run
+
+    parser = argparse.ArgumentParser("dyngmm report", description="Test and report again.")
+    parser.add_argument("run", metavar="RUN_DIR", type=Path)
+    keys = ", ".join(f"analysis.{key}" for key in AnalysisSettings.model_fields)
+    parser.add_argument("overrides", metavar="KEY=VALUE", nargs="*", default=[], help=keys)
+    parsed = parser.parse_args(arguments)
+    for override in parsed.overrides:
+        if not override.startswith("analysis.") or "=" not in override:
+            raise InputError(f"The report cannot change '{override}'. It takes {keys}.")
+    folder = parsed.run.expanduser()
+    config, _ = read_run(folder)
+    defaults = {"analysis": OmegaConf.load(CONF / "analysis" / "default.yaml")}
+    merged = OmegaConf.merge(defaults, config, OmegaConf.from_dotlist(parsed.overrides))
+    analysis = validate(AnalysisSettings, merged.analysis, prefix="analysis.")
+
+    from dyngmm.models.registry import load
+    from dyngmm.runs.reporting import write_report
+
+    report = write_report(folder, load(folder), config, analysis)
+    print(*report.answer, f"Report: {folder / 'report.html'}", sep="\n")
+
+
+def _compare(arguments: list[str]) -> None:
+    parser = argparse.ArgumentParser("dyngmm compare", description="Rank a sweep's runs.")
+    parser.add_argument("sweep", metavar="SWEEP_DIR", type=Path)
+    folder = parser.parse_args(arguments).sweep.expanduser()
+
+    from dyngmm.runs.compare import compare
+
+    print(compare(folder))
+
+
+_COMMANDS = {
+    "train": _train,
+    "report": _report,
+    "compare": _compare,
+    "apply": _apply,
+    "study": _study,
+}
+
+
+def _run_hydra(job: Callable[[DictConfig], None], config_name: str, arguments: list[str]) -> None:
+    # Hydra reads sys.argv, and prints errors itself unless told to raise them.
+    argv = patch.object(sys, "argv", ["dyngmm", *quote_text(arguments)])
+    with argv, patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
+        hydra.main(str(CONF), config_name, version_base="1.3")(job)()
+
+
+def _config_problem(error: Exception) -> str:
+    lines = [line.strip() for line in str(error).splitlines()]
+    if isinstance(error, MissingConfigException) and error.options:
+        return f"There is no {error.missing_cfg_file}. Choose from {', '.join(error.options)}."
+    if override := getattr(error, "override", None):
+        return f"Cannot read '{override}': write KEY=VALUE, and quote a value with symbols in it."
+    if lines[0].startswith("Could not override"):
+        return lines[0].replace("Could not override", "There is no setting").rstrip(".") + "."
+    if lines[0].startswith("Ambiguous value"):
+        return f"{lines[0]}. Add -m to sweep over the values, or put a list in [brackets]."
+    return lines[0].rstrip(".") + "."

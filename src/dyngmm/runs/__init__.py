@@ -1,0 +1,1 @@
+"""The commands, which wire the layers to a run folder."""
