@@ -1,0 +1,1 @@
+"""Figures and the HTML page. Nothing here computes a statistic."""
