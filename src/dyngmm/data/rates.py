@@ -13,7 +13,6 @@ LAG_TOLERANCE = 0.2  # sensors drift by a minute or so between readings
 _JITTER = 60  # seconds within which two series cannot be told apart by their times
 _ROUNDING = 1.0  # mg/dL, between exports in different units
 _FASTEST = 4 / 60  # mg/dL a second
-_SAME_EPISODE = 45 * 60
 
 
 def derivatives(readings: Readings, lag_minutes: float, order: int) -> np.ndarray:
@@ -26,12 +25,10 @@ def derivatives(readings: Readings, lag_minutes: float, order: int) -> np.ndarra
     axis = _clocks_end_to_end(readings)
     rows = one_per_time(axis, readings.glucose)
     seconds, glucose = axis[rows], readings.glucose[rows]
-    position = rows if len(rows) == len(axis) and (np.diff(rows) > 0).all() else None
-    position = np.searchsorted(seconds, axis) if position is None else position
+    position = np.searchsorted(seconds, axis)
+    contradicts = readings.glucose > glucose[position] + _ROUNDING
     doubted = np.zeros(len(rows), bool)
-    doubted[
-        position[(readings.glucose > glucose[position] + _ROUNDING) | (readings.clocks < 0)]
-    ] = 1
+    doubted[position[contradicts | (readings.clocks < 0)]] = True
 
     earlier = _one_lag_earlier(seconds, glucose, doubted, 60 * lag_minutes)
     minutes = np.where(earlier >= 0, (seconds - seconds[earlier]) / 60, np.nan)
@@ -81,9 +78,10 @@ def _contested(
     gaps = np.diff(seconds)
     together = (gaps <= _JITTER) & (2 * gaps < interval[1:])
     clash = together & (np.abs(np.diff(glucose)) > np.maximum(_ROUNDING, _FASTEST * gaps))
-    contested = doubted | np.append(clash, False) | np.append(False, clash)
-    rows = np.flatnonzero(contested)
+    rows = np.flatnonzero(doubted | np.append(clash, False) | np.append(False, clash))
     spacing = np.diff(seconds[rows])
-    for run in np.flatnonzero((spacing > _JITTER) & (spacing <= _SAME_EPISODE)):
+    clash &= gaps < _JITTER  # a lone one a whole minute away is a scan, not a second series
+    contested = doubted | np.append(clash, False) | np.append(False, clash)
+    for run in np.flatnonzero((spacing > _JITTER) & (spacing <= 2.5 * interval[rows[1:]])):
         contested[max(rows[run] - 1, 0) : rows[run + 1] + 2] = True
     return contested

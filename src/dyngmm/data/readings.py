@@ -48,7 +48,7 @@ class Readings:
         )
 
     def without(self, mask: np.ndarray, reason: str) -> "Readings":
-        return self.keep(np.flatnonzero(~mask), reason)
+        return self.keep(np.flatnonzero(~mask), reason) if mask.any() else self
 
     def with_clock_changes(self, changes: np.ndarray) -> "Readings":
         """Number the clocks anew, given the time before and after each change, `[n, 2]`."""

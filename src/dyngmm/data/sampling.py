@@ -61,6 +61,6 @@ def cohort_lag(cohort: Iterable[np.ndarray]) -> float:
         }
     intervals |= {interval for interval in worn if worn[interval] >= 0.01 * worn.total()}
     slowest = max([SHORTEST_LAG, *intervals])
-    lags = range(slowest, LONGEST_INTERVAL + 1)
+    lags = range(slowest, LONGEST_INTERVAL + 1, slowest)
     suits_all = (lag for lag in lags if all(min(lag % i, -lag % i) <= 1 for i in intervals))
     return float(next(suits_all, slowest))

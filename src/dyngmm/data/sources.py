@@ -58,7 +58,7 @@ def _cgm(settings: CgmData, origins: Origins | None) -> Dataset:
     cohort = open_cohort(settings.path, options, roster)
     people = iter(cohort)
     if roster is not None:
-        roster.date(cohort.date_order)
+        roster.fill(settings.date_order, cohort.date_order)
         cohort.notes += roster.compare(cohort.subjects) + roster.gaps(cohort.subjects)
         people = map(roster.enrol, people)
     source = f"CGM files ({', '.join(cohort.formats)})"

@@ -110,7 +110,7 @@ class _Cells:
         """The times as numbers, and the date of day 0 if they were dates."""
         column, start = self._frame[name], ""
         if pd.api.types.infer_dtype(column) in ("date", "datetime"):
-            column = pd.to_datetime(column)
+            column = pd.to_datetime(column, utc=True)
         if column.dtype.kind not in "mM":
             return self.numbers(name), start
         self.refuse(name, column.isna().to_numpy(), "is no time. Fill it in or remove the row")

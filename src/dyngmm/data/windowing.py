@@ -65,7 +65,7 @@ def _origin(readings: Readings, known: Mapping[str, np.datetime64]) -> np.dateti
     start = readings.randomised
     if start is None:
         start = known.get(readings.subject, readings.time.min())
-    return np.datetime64(start, "D")
+    return start.astype("datetime64[D]")
 
 
 def _check_span(person: Readings, origin: np.datetime64, settings: Windowing) -> None:
@@ -86,7 +86,7 @@ def _window(
     person: Readings, origin: np.datetime64, settings: Windowing, lag: float
 ) -> tuple[Series, Trace, dict[str, int]]:
     x = rates.derivatives(person, lag, len(settings.features) - 1)
-    rows = one_per_time(person.seconds, *x.T)  # NaN sorts last, so a repeat with a rate wins
+    rows = _distinct(person.seconds, x)
     seconds, x = person.seconds[rows], x[rows]
     glucose, complete = x[:, 0], ~np.isnan(x[:, -1])
     interval = sampling.local_intervals(seconds)
@@ -123,6 +123,19 @@ def _window(
         "windows_dropped": ((np.bincount(window) > 0) & ~usable).sum(),
     }
     return series, trace, {name: int(count) for name, count in counts.items()}
+
+
+def _distinct(seconds: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Rows in time order without repeats, of which one with a rate is kept.
+
+    The same value again within seconds is a repeat too: some exports round the time.
+    """
+    rows = one_per_time(seconds, *x.T)
+    soon = np.flatnonzero(np.diff(seconds[rows]) < 60)
+    if len(soon):
+        slow = sampling.local_intervals(seconds[rows])[soon] > 120
+        soon = soon[slow & (x[rows[soon], 0] == x[rows[soon + 1], 0])]
+    return np.delete(rows, np.where(np.isnan(x[rows[soon], -1]), soon, soon + 1))
 
 
 def _no_window(settings: Windowing, lag: float) -> str:

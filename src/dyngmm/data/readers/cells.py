@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import chain, islice
 from typing import Any
@@ -22,7 +22,7 @@ _BATCH_ROWS = 100_000
 @lru_cache(maxsize=4096)
 def squash(text: str) -> str:
     """Letters and digits alone, without case or accents: the form in which names are compared."""
-    text = re.sub("^.*ï»¿", "", text)  # a byte-order mark that was encoded twice
+    text = text[:200].rpartition("ï»¿")[2]  # a byte-order mark that was encoded twice
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
 
 
@@ -99,6 +99,7 @@ class Rows:
     widths: np.ndarray
     lines: np.ndarray
     stride: int = 1
+    _columns: dict[int, pa.Array] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> "Rows":
@@ -110,15 +111,22 @@ class Rows:
         return len(self.lines)
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Rows":
-        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+        """The rows of a mask, a slice or rising indices."""
+        lines = self.lines[rows]
+        if len(lines) == len(self):
             return self
-        return replace(
-            self, starts=self.starts[rows], widths=self.widths[rows], lines=self.lines[rows]
-        )
+        return replace(self, starts=self.starts[rows], widths=self.widths[rows], lines=lines)
 
     def column(self, index: int) -> pa.Array:
-        positions = pa.array(self.starts + index * self.stride, mask=self.widths <= index)
-        return pc.utf8_trim(self.cells.take(positions).fill_null(""), _PADDING)
+        if index not in self._columns:
+            positions = self.starts + index * self.stride
+            if (short := self.widths <= index).any():
+                cells = self.cells.take(pa.array(positions, mask=short))
+            else:
+                cells = self.cells.take(positions)
+            cells = cells.fill_null("") if cells.null_count else cells
+            self._columns[index] = pc.utf8_trim(cells, _PADDING)
+        return self._columns[index]
 
     def row(self, index: int) -> list[str]:
         positions = self.starts[index] + self.stride * np.arange(self.widths[index])
@@ -126,12 +134,14 @@ class Rows:
 
     def filled(self, first: int = 0) -> np.ndarray:
         """Which rows have any text from column `first` on."""
-        filled = np.zeros(len(self), bool)
-        undecided = np.flatnonzero(self.widths > first)
-        while len(undecided):
-            filled[undecided] = as_mask(pc.not_equal(self[undecided].column(first), ""))
-            first += 1
-            undecided = undecided[~filled[undecided] & (self.widths[undecided] > first)]
+        filled = self.widths > first
+        if filled.any():
+            filled = as_mask(pc.not_equal(self.column(first), ""))
+            rest = np.where(filled, 0, np.maximum(self.widths - first - 1, 0))
+            row = np.repeat(np.arange(len(self)), rest)
+            position = np.arange(len(row)) - np.repeat(np.cumsum(rest) - rest, rest) + first + 1
+            cells = self.cells.take(self.starts[row] + position * self.stride).fill_null("")
+            filled[row[as_mask(pc.not_equal(pc.utf8_trim(cells, _PADDING), ""))]] = True
         return filled
 
 

@@ -70,11 +70,10 @@ def chosen_columns(time: str | None, glucose: str | None, subject: str | None) -
 def open_cohort(
     path: str | os.PathLike[str], options: Options, roster: Roster | None = None
 ) -> Cohort:
-    files = find_files(path)
+    tables, notes = _tables(find_files(path), alone=Path(path).expanduser().is_file())
     if roster is not None:
         itself = Path(roster.file.name).resolve()
-        files = [file for file in files if Path(file.name).resolve() != itself]
-    tables, notes = _tables(files, alone=Path(path).expanduser().is_file())
+        tables = [file for file in tables if Path(file.name).resolve() != itself]
     if not tables:
         raise InputError(f"data.path: {path} holds no CSV, text, JSON, workbook or Parquet file.")
     cohort = Cohort(tables, options, set(roster.ids if roster else ()))

@@ -10,8 +10,8 @@ import numpy as np
 from dyngmm.data.notes import listing
 from dyngmm.data.readers import identity
 from dyngmm.data.readers.discovery import File
-from dyngmm.data.readers.export import Export, Piece
-from dyngmm.data.readers.extraction import NO_ID
+from dyngmm.data.readers.export import Export
+from dyngmm.data.readers.extraction import NO_ID, Piece
 from dyngmm.data.readings import MAX_YEARS, Readings, join_readings
 from dyngmm.data.spool import Spool
 from dyngmm.errors import InputError
@@ -34,10 +34,10 @@ class Cohort:
         self, files: Sequence[File], options: Options, roster: Collection[str] = ()
     ) -> None:
         self.notes: list[str] = []
-        self.date_order = options.date_order  # or the one that all telling files agree on
+        self.date_order: str | None = None  # as stated, or as all files that show one agree
         self._options = options
         self._guessed: set[Export] = set()  # whose person is known by a name in their path alone
-        self._orders = self._date_orders(self._read(files))
+        self._orders = self._date_orders(self._read(files), bool(roster))
         self._check_found()
         self._people = self._group(roster)
 
@@ -57,8 +57,7 @@ class Cohort:
             yield readings
         pairs = [f"{first} and {second}" for first, second in twins.pairs]
         self.notes += listing(
-            "Whole days of readings are the same, so these may be one person, whose files "
-            "belong in one sub-folder",
+            "Whole days of readings are the same (one person's files belong in one sub-folder)",
             pairs,
         )
 
@@ -78,20 +77,29 @@ class Cohort:
                 exports.append(Export(file, self._options.columns, self._options.unit, spool))
         return exports
 
-    def _date_orders(self, exports: list[Export]) -> dict[Export, str]:
+    def _date_orders(self, exports: list[Export], has_roster: bool) -> dict[Export, str]:
+        """A stated order binds every file, unless it may be meant for just some, or the roster."""
         given, own, orders = self._options.date_order, {}, {}
         for export in exports:
             with self._skippable():
-                own[export] = given or export.calendar.own_order()
-        if len(told := {order for order in own.values() if order}) == 1:
-            self.date_order = told.pop()
-        for export, order in own.items():
+                own[export] = export.calendar.own_order()
+        shown = {order for order in own.values() if order}
+        self.date_order = given or (shown.pop() if len(shown) == 1 else None)
+        in_doubt = has_roster or any(export.calendar.is_open() for export in own)
+        binding = None if in_doubt else given
+        for export in own:
             with self._skippable():
-                order = order or export.calendar.settle(self.date_order)
+                order = binding or export.calendar.settle(self.date_order)
                 export.calendar.check(order)
                 export.calendar.refuse_gaps(order, MAX_YEARS)
                 orders[export] = order
                 self.notes += export.notes
+        others = [
+            f"{export.file.name} (read as {order})"
+            for export, order in orders.items()
+            if given and own[export] not in (None, given)
+        ]
+        self.notes += listing("The dates show another order than data.date_order in", others)
         return orders
 
     def _check_found(self) -> None:

@@ -21,7 +21,7 @@ _DAY = 24 * _HOUR
 _SLOT = 8 * _DAY  # a date's share of the stamps, with room for a shift to another zone
 _SERIAL_OF_1970 = 25569
 _NOT_A_TIME = "is not a date and time that can be read. Correct it or remove the row"
-_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 Days = tuple[int, ...]  # one date under each of ORDERS
 
@@ -58,28 +58,27 @@ class Calendar:
         self._refuse_half_converted()
         runs = {order: self._midnights_crossed(order) for order in ORDERS}
         best, second = sorted(ORDERS, key=runs.__getitem__, reverse=True)[:2]
-        fitting = self._fitting()
-        if runs[best] > 4 * runs[second]:
-            self.check(best)
-        if not fitting:
-            self.check(min(ORDERS, key=lambda order: (self._days(order) == NO_DAY).sum()))
-        if runs[best] > 4 * runs[second]:
-            return best
-        return fitting[0] if len(fitting) == 1 else None
+        if runs[best] <= 4 * runs[second]:
+            if len(self._fitting()) > 1:
+                return None
+            best = min(ORDERS, key=lambda order: (self._days(order) == NO_DAY).sum())
+        self.check(best)
+        return best
+
+    def is_open(self) -> bool:
+        """Whether the order matters and the dates do not show it."""
+        return self.own_order() is None and bool(self._ambiguous().any())
 
     def settle(self, fallback: str | None = None) -> str:
-        """The dates' own order, else `fallback`, else any if all that fit give the same dates."""
-        if order := self.own_order():
-            return order
+        """The dates' own order or, where that is open, `fallback`."""
         fitting = self._fitting()
-        differs = np.ptp([self._days(order) for order in fitting], axis=0) > 0
-        if not differs.any():
-            return fitting[0]
+        if not self.is_open():
+            return self.own_order() or fitting[0]
         if fallback in fitting:
             return fallback
         raise InputError(
-            f"{self._places[differs.argmax()]}: the dates can be read "
-            f"{' or '.join(_WORDS[order] for order in fitting)}. "
+            f"{self._places[self._ambiguous().argmax()]}: the dates can be read "
+            f"{' or '.join(WORDS[order] for order in fitting)}. "
             f"Set data.date_order to {' or '.join(fitting)}."
         )
 
@@ -87,7 +86,7 @@ class Calendar:
         if (impossible := self._days(order) == NO_DAY).any():
             raise InputError(
                 f"{self._places[impossible.argmax()]}: there is no such date when read "
-                f"{_WORDS[order]} ({order}). Correct it, or check data.date_order."
+                f"{WORDS[order]} ({order}). Correct it, or check data.date_order."
             )
 
     def refuse_gaps(self, order: str, years: int) -> None:
@@ -100,8 +99,8 @@ class Calendar:
             )
 
     def resolve(self, stamps: np.ndarray, order: str) -> np.ndarray:
-        slots = (stamps + _SLOT // 2) // _SLOT
-        return (self._days(order)[slots] * _DAY + stamps - slots * _SLOT).astype("datetime64[us]")
+        shift = self._days(order) * _DAY - np.arange(len(self._slots)) * _SLOT
+        return (stamps + shift[(stamps + _SLOT // 2) // _SLOT]).view("datetime64[us]")
 
     def _days(self, order: str) -> np.ndarray:
         position = ORDERS.index(order)
@@ -109,6 +108,9 @@ class Calendar:
 
     def _fitting(self) -> list[str]:
         return [order for order in ORDERS if NO_DAY not in self._days(order)]
+
+    def _ambiguous(self) -> np.ndarray:
+        return np.ptp([self._days(order) for order in self._fitting()], axis=0) > 0
 
     def _midnights_crossed(self, order: str) -> int:
         days = self._days(order)

@@ -16,7 +16,7 @@ from dyngmm.errors import InputError
 
 SEPARATORS = ",;\t|"
 _HEAD_CHARACTERS = 2**17
-_BLOCK_CHARACTERS = 2**24
+_BLOCK_CHARACTERS = 2**23
 _WHOLLY_QUOTED_OR_NOT = r'^[^"]*$|^ *"[^"]*" *$'
 
 

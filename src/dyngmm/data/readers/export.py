@@ -9,21 +9,19 @@ import numpy as np
 from dyngmm.data.readers import glucose
 from dyngmm.data.readers.dates import SECOND, Calendar
 from dyngmm.data.readers.discovery import File
-from dyngmm.data.readers.extraction import NO_ID, Batch, extract
+from dyngmm.data.readers.extraction import NO_ID, Batch, Piece
 from dyngmm.data.readers.sections import first_section
 from dyngmm.data.readers.tables import named
 from dyngmm.data.readings import Readings, join_readings
 from dyngmm.data.spool import Spool
 from dyngmm.errors import InputError
 
-Piece = tuple[np.ndarray, np.ndarray, np.ndarray]  # stamps, values, clock numbers
-
 
 @dataclass
 class _Share:
     """One person's rows in one file. The keys are the unit stated for them, or ""."""
 
-    pieces: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
+    pieces: list[int] = field(default_factory=list)  # in the spool
     tallies: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     units: dict[str, str] = field(default_factory=dict)
     dropped: Counter[str] = field(default_factory=Counter)
@@ -42,9 +40,9 @@ class Export:
         self.layout = first.layout
         self.chosen_found = {role for role in chosen if named(first.table.header, chosen[role])}
         for section, rows in first.runs():
-            self._add(extract(section, rows, self.calendar))
+            self._add(Batch(section, rows))
         self.notes = first.table.encoding_notes(self._shares)
-        self._settle(unit, f"{first.table.grid.place} {first.table.first + 1}")
+        self._settle(unit, first.table.where)
 
     @property
     def ids(self) -> list[str]:
@@ -53,15 +51,13 @@ class Export:
     def readings(self, own_id: str, order: str) -> Readings:
         share = self._shares[own_id]
         parts = [Readings.none(own_id, dict(share.dropped))]
-        for stated, indices in share.pieces.items():
-            stamps, values, clock = map(
-                np.concatenate, zip(*(self._spool[index] for index in indices), strict=True)
-            )
-            values = glucose.in_mg_dl(values, share.units[stated])
-            part = Readings(own_id, self._times(stamps, order), values, clock=clock)
-            impossible = (values < self.layout.lowest) | (values > glucose.HIGHEST)
-            parts.append(part.without(impossible, "impossible"))
-        return join_readings(parts)
+        for piece in map(self._spool.__getitem__, share.pieces):
+            values = glucose.in_mg_dl(piece.values, share.units[piece.unit])
+            clock = np.broadcast_to(piece.clock, len(values))
+            parts.append(Readings(own_id, self._times(piece.stamps, order), values, clock=clock))
+        readings = join_readings(parts)
+        impossible = (readings.glucose < self.layout.lowest) | (readings.glucose > glucose.HIGHEST)
+        return readings.without(impossible, "impossible")
 
     def clock_changes(self, order: str) -> np.ndarray:
         """The times before and after each change of the clock that the file records, [n, 2]."""
@@ -71,20 +67,15 @@ class Export:
         return self.calendar.resolve(stamps + SECOND // 2, order).astype("datetime64[s]")
 
     def _add(self, batch: Batch) -> None:
-        self._changes.append(batch.clock_changes)
-        self.n_readings += len(batch.readings)
-        for reason, mask in batch.dropped.items():
-            counts = np.bincount(batch.person[mask])
-            for person in np.flatnonzero(counts):
-                self._shares[batch.ids[person]].dropped[reason] += int(counts[person])
-        if batch.readings.empty:
-            return
-        stamps, values, clock = (batch.readings[c].to_numpy() for c in ("stamp", "value", "clock"))
-        for (person, stated), own in batch.readings.groupby(["person", "unit"]).indices.items():
-            share = self._shares[batch.ids[person]]
-            share.pieces[stated].append(len(self._spool))
-            share.tallies[stated] += glucose.tally(values[own])
-            self._spool.append((stamps[own], values[own], clock[own]))
+        self._changes.append(batch.clock_changes(self.calendar))
+        for subject, reason, count in batch.dropped():
+            self._shares[subject].dropped[reason] += count
+        for piece in batch.pieces(self.calendar):
+            self.n_readings += len(piece.values)
+            share = self._shares[piece.subject]
+            share.pieces.append(len(self._spool))
+            share.tallies[piece.unit] += glucose.tally(piece.values)
+            self._spool.append(piece)
 
     def _settle(self, unit: str | None, where: str) -> None:
         if self.n_readings > 1 and not self.calendar.has_clock:

@@ -1,8 +1,10 @@
 """From a batch of rows to sensor readings, and a reason for every row that is none."""
 
 import zlib
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,130 +18,126 @@ from dyngmm.data.readers.spellings import written_offset
 from dyngmm.errors import InputError
 
 NO_ID = ""  # the person of a file without a subject column
+_UNITS = ("", glucose.MG, glucose.MMOL)
 _TIME_OF_DAY = r"^\d\d?[:.h]\d\d([:.]\d\d(\.\d+)?)?\W*([AaPp]\W*[Mm]\.?)?(Z|[+-][\d:]+)?$"
 
 
-@dataclass(frozen=True)
+class Piece(NamedTuple):
+    """Some of one person's readings."""
+
+    subject: str
+    unit: str  # as the file states it, or ""
+    stamps: np.ndarray
+    values: np.ndarray
+    clock: np.ndarray  # a number per reading, or one for all
+
+
 class Batch:
-    ids: list[str]
-    person: np.ndarray  # for every row, an index into `ids`
-    dropped: dict[str, np.ndarray]  # masks of rows, by reason
-    readings: pd.DataFrame  # of the other rows: person, unit, stamp, value, clock
-    clock_changes: np.ndarray  # stamps before and after, [n, 2]
+    """Rows sorted into sensor readings, missing readings and the rest."""
 
+    def __init__(self, section: Section, rows: Rows) -> None:
+        self._section, self._rows = section, rows[rows.filled()]
+        self._time = self._joined_time()
+        self._cells = section.column(self._rows, "glucose")
+        self._values = np.full(len(self._rows), np.nan)
+        self._record = self._sensor = np.zeros(len(self._rows), bool)
+        if self._time is not None and self._cells is not None:
+            self._sift(self._time, self._cells)
+        self._kept = ~np.isnan(self._values)
+        self._ids, self._person = self._people()
 
-def extract(section: Section, rows: Rows, calendar: Calendar) -> Batch:
-    rows = rows[rows.filled()]
-    time, cells = _time(section, rows), section.column(rows, "glucose")
-    values = np.full(len(rows), np.nan)
-    record = sensor = np.zeros(len(rows), bool)
-    if time is not None and cells is not None:
-        record = _is_record(time, cells)
-        sensor = record & _is_sensor(section, rows, cells)
-        values[sensor] = _values(section, rows[sensor], cells[sensor])
-        values[time.missing()] = np.nan
-    kept = ~np.isnan(values)
-    ids, person = _people(section, rows, kept, record)
-    readings = pd.DataFrame({"person": person[kept], "unit": "", "value": values[kept]})
-    if time is not None and cells is not None:
-        stamps, clock = _stamps(section, rows[kept], time[kept], calendar)
-        unit = _units(section, rows[kept], cells.name)
-        readings = readings.assign(unit=unit, stamp=stamps, clock=clock)
-    dropped = {"not_sensor": ~sensor, "missing": sensor & ~kept}
-    return Batch(ids, person, dropped, readings, _clock_changes(section, rows, time, calendar))
+    def dropped(self) -> Iterator[tuple[str, str, int]]:
+        """A subject, a reason and a number of rows."""
+        reasons = {"not_sensor": ~self._sensor, "missing": self._sensor & ~self._kept}
+        for reason, mask in reasons.items():
+            for person, count in zip(
+                *np.unique(self._person[mask], return_counts=True), strict=True
+            ):
+                yield self._ids[person], reason, int(count)
 
+    def pieces(self, calendar: Calendar) -> Iterator[Piece]:
+        if self._time is None or self._cells is None:
+            return
+        rows, values = self._rows[self._kept], self._values[self._kept]
+        stamps, clock = self._stamps(rows, self._time[self._kept], calendar)
+        keys = self._person[self._kept] * len(_UNITS) + self._units(rows, self._cells.name)
+        for key, own in pd.Series(keys).groupby(keys).indices.items():
+            person, unit = divmod(key, len(_UNITS))
+            clocks = clock[own] if np.ptp(clock[own]) else clock[own[:1]]
+            yield Piece(self._ids[person], _UNITS[unit], stamps[own], values[own], clocks)
 
-def _time(section: Section, rows: Rows) -> Column | None:
-    time = section.column(rows, "time")
-    if time is None:
-        return None
-    if (date := section.column(rows, "date")) is not None and date.name != time.name:
-        day = pc.replace_substring_regex(date.cells, r"[T ]0?0:00(:00(\.0*)?)?$", "")
-        joined = pc.binary_join_element_wise(day, time.cells, " ")
-        time = replace(time, cells=pc.if_else(time.contains(_TIME_OF_DAY), joined, time.cells))
-    if (adjusted := section.column(rows, "adjusted_time")) is not None:
-        time = replace(time, cells=pc.if_else(adjusted.missing(), time.cells, adjusted.cells))
-    return time
+    def clock_changes(self, calendar: Calendar) -> np.ndarray:
+        """The stamps before and after each recorded change, `[n, 2]`."""
+        new = self._section.column(self._rows, "new_time")
+        if new is None or self._time is None:
+            return np.zeros((0, 2), np.int64)
+        changed = ~new.missing() & self._time.contains(r"\d:\d")
+        before = after = calendar.read(self._time[changed])[0]
+        with suppress(InputError):  # a new time that cannot be read still marks the change
+            after = calendar.read(new[changed])[0]
+        return np.column_stack([before, after])
 
+    def _joined_time(self) -> Column | None:
+        time, date, adjusted = (
+            self._section.column(self._rows, role) for role in ("time", "date", "adjusted_time")
+        )
+        if time is not None and date is not None and date.name != time.name:
+            day = pc.replace_substring_regex(date.cells, r"[T ]0?0:00(:00(\.0*)?)?$", "")
+            joined = pc.if_else(
+                date.missing(), "", pc.binary_join_element_wise(day, time.cells, " ")
+            )
+            time = replace(time, cells=pc.if_else(time.contains(_TIME_OF_DAY), joined, time.cells))
+        if time is not None and adjusted is not None:
+            time = replace(time, cells=pc.if_else(adjusted.missing(), time.cells, adjusted.cells))
+        return time
 
-def _is_record(time: Column, cells: Column) -> np.ndarray:
-    """Not a row of words alone, such as units, a comment or a section's title."""
-    record = time.contains(r"\pN")
-    record[~record] = cells[~record].map(glucose.is_value, bool)
-    return record
+    def _sift(self, time: Column, cells: Column) -> None:
+        section, layout = self._section, self._section.layout
+        undated = ~time.contains(r"\d")
+        self._record = ~undated  # not a row of words alone, such as units or a section's title
+        self._record[undated] = cells[undated].map(glucose.is_value, bool)
+        self._sensor = self._record.copy()
+        if (kind := section.column(self._rows, "kind")) is not None:
+            self._sensor &= kind.means(layout.sensor_kind)
+        if layout.blank_is_other_kind:
+            self._sensor &= ~cells.missing()
 
+        rows, cells = self._rows[self._sensor], cells[self._sensor]
+        section.refuse_shifted(rows, cells)
+        values = glucose.read_glucose(cells)
+        if (flag := section.column(rows, "flag")) is not None:
+            values = np.where(flag.means(layout.low_flag), glucose.LOW, values)
+            values = np.where(flag.means(layout.high_flag), glucose.HIGH, values)
+        self._values[self._sensor] = values
+        self._values[np.flatnonzero(undated)[time[undated].missing()]] = np.nan
 
-def _is_sensor(section: Section, rows: Rows, cells: Column) -> np.ndarray:
-    sensor = np.ones(len(rows), bool)
-    if (kind := section.column(rows, "kind")) is not None:
-        sensor &= kind.means(section.layout.sensor_kind)
-    if section.layout.blank_is_other_kind:
-        sensor &= ~cells.missing()
-    return sensor
+    def _people(self) -> tuple[list[str], np.ndarray]:
+        """The ids, and each row's index into them. A row that is no record names nobody."""
+        column = self._section.column(self._rows, "subject")
+        if column is None:
+            return [NO_ID], np.zeros(len(self._rows), int)
+        ids, person = column.distinct()
+        if "" in ids:
+            empty = person == ids.index("")
+            column.refuse(self._kept & empty, "is empty. Fill in the id or remove the row")
+        return [*map(label, ids), NO_ID], np.where(self._record, person, len(ids))
 
+    def _units(self, rows: Rows, header: str) -> np.ndarray | int:
+        stated = self._section.layout.fixed_unit or glucose.unit_in(header)
+        if stated or (column := self._section.column(rows, "unit")) is None:
+            return _UNITS.index(stated)
+        return column.map(lambda text: _UNITS.index(glucose.unit_in(text)), int)
 
-def _values(section: Section, rows: Rows, cells: Column) -> np.ndarray:
-    _refuse_shifted(section, rows, cells)
-    values = glucose.read_glucose(cells)
-    if (flag := section.column(rows, "flag")) is not None:
-        values = np.where(flag.means(section.layout.low_flag), glucose.LOW, values)
-        values = np.where(flag.means(section.layout.high_flag), glucose.HIGH, values)
-    return values
-
-
-def _refuse_shifted(section: Section, rows: Rows, cells: Column) -> None:
-    """A decimal comma without quotes splits `5,6` in two, even if only an empty cell spills."""
-    table, position = section.table, section.index("glucose")
-    table.refuse_wide(rows)
-    if (wide := rows.widths > len(table.header)).any() and position is not None:
-        after = replace(cells[wide], cells=rows[wide].column(position + 1))
-        split = cells[wide].contains(r"^\d\d?$") & after.contains(r"^\d$")
-        if split.mean() > 0.5 and not cells.contains(r"\d{3}|\.").any():
-            after.refuse(split, "seems cut at a decimal comma. Put quotes around such values")
-
-
-def _people(
-    section: Section, rows: Rows, kept: np.ndarray, record: np.ndarray
-) -> tuple[list[str], np.ndarray]:
-    """The ids, and each row's index into them. A row that is no record names nobody."""
-    column = section.column(rows, "subject")
-    if column is None:
-        return [NO_ID], np.zeros(len(rows), int)
-    column.refuse(kept & column.among([""]), "is empty. Fill in the id or remove the row")
-    ids, person = column.distinct()
-    return [*map(label, ids), NO_ID], np.where(record, person, len(ids))
-
-
-def _units(section: Section, rows: Rows, header: str) -> np.ndarray | str:
-    stated = section.layout.fixed_unit or glucose.unit_in(header)
-    if stated or (column := section.column(rows, "unit")) is None:
-        return stated
-    return column.map(glucose.unit_in, object)
-
-
-def _stamps(
-    section: Section, rows: Rows, time: Column, calendar: Calendar
-) -> tuple[np.ndarray, np.ndarray]:
-    """Stamps on the device's clock, and a number for each device and offset from UTC."""
-    stamps, offset = calendar.read(time)
-    if (column := section.column(rows, "utc_offset")) is not None:
-        local = column.map(written_offset, float)
-        stamps = stamps + np.nan_to_num(local - offset).astype(np.int64) * 60 * SECOND
-        offset = np.where(np.isnan(local), offset, local)
-    clock = np.nan_to_num(offset).astype(np.int64) + 2**12
-    if (column := section.column(rows, "device")) is not None:
-        clock += column.map(lambda name: zlib.crc32(name.encode()), np.int64) * 2**13
-    return stamps, clock
-
-
-def _clock_changes(
-    section: Section, rows: Rows, time: Column | None, calendar: Calendar
-) -> np.ndarray:
-    new = section.column(rows, "new_time")
-    if new is None or time is None:
-        return np.zeros((0, 2), np.int64)
-    changed = ~new.missing() & time.contains(r"\d:\d")
-    before = after = calendar.read(time[changed])[0]
-    with suppress(InputError):  # a new time that cannot be read still marks the change
-        after = calendar.read(new[changed])[0]
-    return np.column_stack([before, after])
+    def _stamps(
+        self, rows: Rows, time: Column, calendar: Calendar
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Stamps on the device's clock, and a number for each device and offset from UTC."""
+        stamps, offset = calendar.read(time)
+        if (column := self._section.column(rows, "utc_offset")) is not None:
+            local = column.map(written_offset, float)
+            stamps = stamps + np.nan_to_num(local - offset).astype(np.int64) * 60 * SECOND
+            offset = np.where(np.isnan(local), offset, local)
+        clock = np.where(np.isnan(offset), 0, offset).astype(np.int64)
+        if (column := self._section.column(rows, "device")) is not None:
+            clock += column.map(lambda name: zlib.crc32(name.encode()), np.int64) * 2**12
+        return stamps, clock

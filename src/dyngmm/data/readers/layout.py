@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from dyngmm.data.readers.cells import squash
 
@@ -10,6 +11,7 @@ Names = tuple[str | int, ...]
 
 UNIT = "(mgdl|mmoll?)"
 PERSON = "(subject|subj|usubj|participant|patient|person|pt|user)(id|no|number|code)?|pid"
+LOOSE_ID = "id|recordid|studyid"  # a person, unless it differs in every row
 NOT_ANOTHER_KIND = "(?!.*(calib|scan|strip|meter|finger|alert|alarm|check)|(cal|s?mbg|bgm)$).*"
 
 
@@ -27,7 +29,7 @@ class Layout:
     adjusted_time: Names = ()  # replaces the time where it is filled
     utc_offset: Names = ()  # in minutes, or at the end of a time stamp
     new_time: Names = ()  # filled where the clock was set
-    subject: Names = ()
+    subject: Names = (PERSON, LOOSE_ID)
     device: Names = ()  # no rate joins the readings of two
     unit: Names = ()
     kind: Names = ()
@@ -40,6 +42,12 @@ class Layout:
     lowest: float = 20  # mg/dL; smaller values are error codes
     blank_is_other_kind: bool = False  # else a row without glucose is a missing reading
 
+    @cached_property
+    def _patterns(self) -> list[re.Pattern[str]]:
+        return [re.compile(f"^({part})$", re.MULTILINE) for part in self.signature]
+
     def fits(self, cells: list[str]) -> bool:
+        if len(cells) < max(2, len(self.signature)):
+            return False
         header = "\n".join(map(squash, cells))
-        return all(re.search(f"^({part})$", header, re.MULTILINE) for part in self.signature)
+        return all(pattern.search(header) for pattern in self._patterns)

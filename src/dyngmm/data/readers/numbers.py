@@ -14,7 +14,8 @@ from dyngmm.data.readers.cells import MISSING, Column
 MARKS = {"point": ".", "comma": ","}
 _SPELLING = {
     mark: re.compile(
-        rf"[+-]?(\d+|[1-9]\d{{0,2}}([{thousands} ']\d{{3}})+|(?=[{mark}]\d))([{mark}]\d*)?(e[+-]?\d+)?"
+        rf"[+-]?(\d+|[1-9]\d{{0,2}}([{thousands} ']\d{{3}})+|(?=[{mark}]\d))"
+        rf"([{mark}]\d*)?(e[+-]?\d+)?"
     )
     for mark, thousands in (".,", ",.")
 }

@@ -1,6 +1,6 @@
 """Any table with a time and a glucose column, such as iglu's id, time and gl."""
 
-from dyngmm.data.readers.layout import PERSON, UNIT, Layout
+from dyngmm.data.readers.layout import UNIT, Layout
 
 _CLOCK = "time|timeofday|zeit|uhrzeit|tijd|heure|hora"
 _DATE = "(?!.*birth)(date|datum|fecha).*"
@@ -27,8 +27,7 @@ PLAIN = Layout(
     time=_TIME,
     date=("date|datum|fecha|day", _DATE),
     glucose=_GLUCOSE,
-    subject=(PERSON, "id"),
-    device=("(device|sensor|transmitter)(id)?|serial(number)?",),
+    device=("device|(device|sensor|transmitter)id|serialnumber",),
     unit=("(glucose)?units?",),
     kind=("(record|event|reading)?type",),
 )

@@ -27,7 +27,7 @@ class Release:
         self._visits = self._read_visits()
         options = Options(unit=settings.unit, date_order=settings.date_order)
         self._cohort = Cohort([readings], options)
-        self._roster.date(self._cohort.date_order)
+        self._roster.fill(settings.date_order, self._cohort.date_order)
         self.notes = self._roster.compare(self._cohort.subjects)
 
     def __iter__(self) -> Iterator[Readings]:
@@ -48,7 +48,9 @@ class Release:
         self.notes += self._cohort.notes + listing("Left out, as never randomised", unrandomised)
         visit = f"the {self._settings.last_visit} visit"
         if self._settings.stop_at_visit:
-            self.notes += listing(f"No date for {visit}, so stopped {usual} in", unvisited)
+            self.notes += listing(
+                f"No date for {visit}, so stopped {usual} after randomisation", unvisited
+            )
         elif beyond:
             self.notes.append(
                 f"The readings of {len(beyond)} people run past {visit}, typically {usual} after "
@@ -74,7 +76,7 @@ class Release:
         columns = (require(table, name, "data.visits") for name in ("Visit", "VisitDt"))
         ids, visits, dates = table.read([id_column(table), *columns])
         last = visits.means(squash(settings.last_visit))
-        days = np.array(read_days(dates, settings.date_order), object)[last]
+        days = np.array(read_days(dates, settings.date_order)[0], object)[last]
         dated = [pair for pair in zip(ids[last].labels(), days, strict=True) if pair[1] is not None]
         if not dated:
             raise InputError(

@@ -10,12 +10,12 @@ from dyngmm.data.readers import limits
 from dyngmm.data.readers.cells import Column
 from dyngmm.data.readers.dates import Calendar
 from dyngmm.data.readers.discovery import File
-from dyngmm.data.readers.layout import PERSON
+from dyngmm.data.readers.layout import LOOSE_ID, PERSON
 from dyngmm.data.readers.tables import Table, find_table, matching, only, open_grids, require
 from dyngmm.data.readings import Readings
 from dyngmm.errors import InputError
 
-ID = (PERSON, "id", "(record|study)id")
+ID = (PERSON, LOOSE_ID)
 _ARM = (
     "(study|trial|treatment|trt)?arm|(trt|treatment|study|randomi[sz]ed)group|allocation",
     "treatment|trt",
@@ -50,10 +50,16 @@ class Roster:
         self._notes = table.encoding_notes(self.ids + self._arms)
         self.entries: dict[str, Entry] = {}
 
-    def date(self, date_order: str | None) -> None:
-        """Fill `entries`. That waits for the cohort, whose date order may be needed here."""
-        column = self._columns.get("date")
-        dates = [None] * len(self.ids) if column is None else read_days(column, date_order)
+    def fill(self, stated: str | None, usual: str | None) -> None:
+        """Fill `entries`, given the date order that the user stated and the cohort's own."""
+        dates: list[np.datetime64 | None] = [None] * len(self.ids)
+        if "date" in self._columns:
+            dates, was_open = read_days(self._columns["date"], stated or usual)
+            if was_open and not stated:
+                self._notes.append(
+                    f"The roster's dates fit several orders and were read as {usual}, like the "
+                    "readings. If that is wrong, set data.date_order."
+                )
         for row, entry in enumerate(map(Entry, self._arms, dates)):
             if self.entries.setdefault(self.ids[row], entry) != entry:
                 cause = "is listed again with another arm or date. Keep one row a person"
@@ -111,9 +117,9 @@ def arm_labels(column: Column) -> np.ndarray:
     return np.where(column.among(_NO_ARM), "", column.labels())
 
 
-def read_days(column: Column, date_order: str | None) -> list[np.datetime64 | None]:
-    """Dates without their time of day; None where the cell is empty."""
+def read_days(column: Column, date_order: str | None) -> tuple[list[np.datetime64 | None], bool]:
+    """Each cell's date or None, and whether the dates left their order to `date_order`."""
     calendar, filled = Calendar(), ~column.missing()
     stamps = calendar.read(column[filled])[0]
     days = iter(calendar.resolve(stamps, calendar.settle(date_order)).astype("datetime64[D]"))
-    return [next(days) if present else None for present in filled]
+    return [next(days) if present else None for present in filled], calendar.is_open()

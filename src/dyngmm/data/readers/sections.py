@@ -9,7 +9,7 @@ from dyngmm.data.readers import limits
 from dyngmm.data.readers.cells import Column, Rows
 from dyngmm.data.readers.discovery import File
 from dyngmm.data.readers.formats import DEVICE_LAYOUTS
-from dyngmm.data.readers.layout import PERSON, Layout
+from dyngmm.data.readers.layout import LOOSE_ID, PERSON, Layout
 from dyngmm.data.readers.plain import PLAIN
 from dyngmm.data.readers.tables import Table, find_table, matching, named, only, open_grids
 from dyngmm.errors import InputError
@@ -32,14 +32,24 @@ class Section:
         index = self.index(role)
         return None if index is None else self.table.column(rows, index, private=True)
 
+    def refuse_shifted(self, rows: Rows, glucose: Column) -> None:
+        """A decimal comma without quotes cuts `5,6` in two, even if only an empty cell spills."""
+        self.table.refuse_wide(rows)
+        wide, position = rows.widths > len(self.table.header), self.index("glucose")
+        if wide.any() and position is not None and not glucose.contains(r"\d{3}|\.").any():
+            after = replace(glucose[wide], cells=rows[wide].column(position + 1))
+            cause = "seems cut at a decimal comma. Put quotes around such values"
+            after.refuse(after.contains(r"^\d$"), cause)
+
     def runs(self) -> Iterator[tuple["Section", Rows]]:
-        """Batches of rows. A row with a column's name where its time should be is a new header."""
+        """Batches of rows. A column's name in place of a time or a value begins a new header."""
         section, names = self, [name for name in self.table.header if name]
-        position = self.index("time")
-        assert position is not None
+        positions = {self.index("time"), self.index("glucose")}
         for rows in self.table.batches():
             start = 0
-            for row in np.flatnonzero(self.table.column(rows, position).among(names)):
+            columns = (self.table.column(rows, index) for index in positions if index is not None)
+            headers = np.any([column.among(names) for column in columns], axis=0)
+            for row in np.flatnonzero(headers).tolist():
                 yield section, rows[start:row]
                 table = replace(self.table, header=rows.row(row))
                 section, start = replace(self, table=table), row + 1
@@ -48,14 +58,14 @@ class Section:
 
 def first_section(file: File, chosen: Mapping[str, str]) -> Section:
     grids = open_grids(file)
-    for layout in DEVICE_LAYOUTS:
-        if table := find_table(file, grids, layout.fits):
+    tests = [(layout, layout.fits) for layout in DEVICE_LAYOUTS]
+    for layout, is_header in [*tests, (PLAIN, lambda cells: _is_plain_header(cells, chosen))]:
+        if table := find_table(file, grids, is_header):
             if layout.implied_header:
                 table = Table(table.grid, list(layout.implied_header), 0)
+            if LOOSE_ID in layout.subject and _id_numbers_rows(table):
+                layout = replace(layout, subject=(PERSON,))
             return Section(table, layout, chosen)
-    if table := find_table(file, grids, lambda cells: _is_plain_header(cells, chosen)):
-        layout = replace(PLAIN, subject=(PERSON,)) if _id_numbers_rows(table) else PLAIN
-        return Section(table, layout, chosen)
     columns = " and a ".join(
         f"column {chosen[role]!r}" if role in chosen else f"{role} column"
         for role in ("time", "glucose")
@@ -74,14 +84,15 @@ def _candidates(
 
 
 def _is_plain_header(cells: list[str], chosen: Mapping[str, str]) -> bool:
+    if len(cells) < 2:
+        return False
     time, glucose = (_candidates(cells, PLAIN, chosen, role) for role in ("time", "glucose"))
     return bool(time and glucose and time != glucose)
 
 
 def _id_numbers_rows(table: Table) -> bool:
-    """A column `id` that differs in every row identifies records, not people."""
-    found = matching(table.header, ["id"])
-    if not found or (rows := next(table.batches(), None)) is None:
+    found = matching(table.header, [LOOSE_ID])
+    if not found or (rows := next(table.grid.rows_from(table.first), None)) is None:
         return False
     ids = table.column(rows[rows.filled()], found[0])
     return len(ids.distinct()[0]) == len(ids) > 10

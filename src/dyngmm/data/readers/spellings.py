@@ -14,9 +14,9 @@ ORDERS = ("dmy", "mdy", "ymd")
 NO_DAY = -(10**9)
 
 _MONTHS = (
-    "jan|ene|gen feb|fev mar|mrz|mrt apr|avr|abr may|mai|mei|mag jun|juin|giu jul|juil|lug "
-    "aug|aou|ago sep|set oct|okt|ott|out nov dec|dez|dic"
-).split()
+    "jan|ene", "feb|fev", "mar|mrz|mrt", "apr|avr|abr", "may|mai|mei", "jun|juin",
+    "jul|juil", "aug|aou|ago", "sep", "oct|okt", "nov", "dec|dez|dic",
+)  # fmt: skip
 _FIELD = r"(\d{1,4}|[a-z]{3,9})"
 _BETWEEN = r"(?:(?:st|nd|rd|th)?[-/.,_ 年月]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
 _SPACED = re.compile(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,8 +22,19 @@ class Table:
     header: list[str]
     first: int  # the index in `grid.head` of the first row of data
 
+    @property
+    def where(self) -> str:
+        return f"{self.grid.place} {max(self.first, 1)}"
+
     def batches(self) -> Iterator[Rows]:
-        return self.grid.rows_from(self.first)
+        """The next batch is split on another core while the caller parses this one."""
+        batches = self.grid.rows_from(self.first)
+        with ThreadPoolExecutor(1) as pool:
+            rows = next(batches, None)
+            while rows is not None:
+                upcoming = pool.submit(next, batches, None)
+                yield rows
+                rows = upcoming.result()
 
     def column(self, rows: Rows, index: int, *, private: bool = False) -> Column:
         return Column(rows.column(index), rows.lines, self.grid.place, self.header[index], private)
@@ -45,7 +57,10 @@ class Table:
             repeats = np.all([column.among([column.name]) for column in columns], axis=0)
             for part, column in zip(parts, columns, strict=True):
                 part.append(column[~repeats])
-        return [Column.joined(part) for part in parts]
+        columns = [Column.joined(part) for part in parts]
+        for last in (column[np.arange(len(column)) == len(column) - 1] for column in columns):
+            last.refuse(last.means("(grand)?totals?|sum"), "marks a row of totals. Remove the row")
+        return columns
 
     def encoding_notes(self, labels: Iterable[str]) -> list[str]:
         if not self.grid.guessed_encoding() or all(map(str.isascii, labels)):
@@ -108,9 +123,7 @@ def only(table: Table, found: list[int], remedy: str) -> int:
     """The one column found."""
     if len(found) > 1:
         first, second = (table.header[index] for index in found[:2])
-        raise InputError(
-            f"{table.grid.place} {table.first}: columns {first!r} and {second!r} both fit. {remedy}."
-        )
+        raise InputError(f"{table.where}: columns {first!r} and {second!r} both fit. {remedy}.")
     return found[0]
 
 
@@ -119,6 +132,4 @@ def require(table: Table, name: str, key: str) -> int:
     if found := named(table.header, name):
         return only(table, found, f"Rename one, or set {key} to the exact name")
     listed = ", ".join(filter(None, table.header[:30]))
-    raise InputError(
-        f"{table.grid.place} {table.first}: no column {name!r}. Set {key} to one of: {listed}."
-    )
+    raise InputError(f"{table.where}: no column {name!r}. Set {key} to one of: {listed}.")

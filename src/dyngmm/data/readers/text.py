@@ -35,7 +35,8 @@ class Text:
             while block := text.read(size):
                 block += _rest_of_row(text, block)
                 total += len(block)
-                limits.check_unpacked(self.file.name, total, self.file.packed_size, limit)
+                packed = self.file.packed_size
+                limits.check_unpacked(self.file.name, max(total, packed), packed, limit)
                 yield block if block.isascii() else _STRAY_BYTES.sub(self._guess, block)
 
     def _guess(self, stray: re.Match[str]) -> str:

@@ -1,25 +1,22 @@
 """Dexcom Clarity. Alerts and calibrations put their values in the glucose column too."""
 
-from dyngmm.data.readers.layout import PERSON, UNIT, Layout
+from dataclasses import replace
+
+from dyngmm.data.readers.layout import UNIT, Layout
 
 _TIME = ".+thhmmss"  # the end of "Timestamp (YYYY-MM-DDThh:mm:ss)" survives translation
-_KIND = "eventtype|ereignisart|ereignistyp|tipodeevento|typedevenement"
-_GLUCOSE = f".*gl[uy][ck].*{UNIT}"  # the rate's name ends in "/min"
+_KIND = "eventtype|ereignisart"
+_GLUCOSE = f".*gl[uyi][ck].*{UNIT}"  # the rate's name ends in "/min"
 
-LAYOUTS = [
-    Layout(
-        name="Dexcom Clarity",
-        signature=signature,
-        time=(_TIME,),
-        glucose=(_GLUCOSE,),
-        subject=(PERSON,),
-        device=("transmitterid",),
-        kind=(kind,),
-        sensor_kind="egv",
-        flag=("eventsubtype",),
-    )
-    for signature, kind in [
-        ((_TIME, _KIND, _GLUCOSE), _KIND),
-        ((rf"\A.*\n{_TIME}(\n.*){{5}}\n{_GLUCOSE}",), 2),  # any other language, by position
-    ]
-]
+_BY_NAME = Layout(
+    name="Dexcom Clarity",
+    signature=(_TIME, _KIND, _GLUCOSE),
+    time=(_TIME,),
+    glucose=(_GLUCOSE,),
+    device=("transmitterid",),
+    kind=(_KIND,),
+    sensor_kind="egv",
+    flag=("eventsubtype",),
+)
+_BY_POSITION = replace(_BY_NAME, signature=(rf"\A.*\n{_TIME}(\n.*){{5}}\n{_GLUCOSE}",), kind=(2,))
+LAYOUTS = [_BY_NAME, _BY_POSITION]

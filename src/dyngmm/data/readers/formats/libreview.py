@@ -13,10 +13,9 @@ _BY_NAME = Layout(
     time=(_TIME,),
     date=("date",),
     glucose=(_HISTORIC,),
-    subject=(PERSON,),
     device=("serialnumber|seriennummer|numerodeserie",),
     kind=("recordtype|aufzeichnungstyp|typedenregistrement|tipoderegistro",),
-    sensor_kind="[01]0?",  # older exports give readings the type that scans have now
+    sensor_kind=r"\d.*",  # any number: older exports give readings the one that scans have now
     blank_is_other_kind=True,
 )
 _BY_POSITION = replace(
@@ -27,4 +26,5 @@ _BY_POSITION = replace(
     kind=(3,),
     glucose=(4,),
 )
-LAYOUTS = [_BY_NAME, _BY_POSITION]
+_DESKTOP = replace(_BY_NAME, signature=(_HISTORIC, "id", "time", "recordtype"), subject=(PERSON,))
+LAYOUTS = [_DESKTOP, _BY_NAME, _BY_POSITION]

@@ -20,7 +20,7 @@ _ENTRIES = Layout(
 )
 _API = replace(
     _ENTRIES,
-    signature=(r"\A.*\n\d{13}\n\d*\n.*\n.*\Z",),
+    signature=(r"\A.*\d.*\n\d{13,14}\n\d*\n[a-z]*\n.*\n*\Z",),
     implied_header=("dateString", "date", "sgv", "direction", "device"),
     blank_is_other_kind=True,
 )
