@@ -1,0 +1,119 @@
+"""Read and window a generated PEDAP release, against pandas merely parsing its main table.
+
+    python benchmarks/reading.py              # 102 people, 5 million rows
+    python benchmarks/reading.py --people 10
+
+Each contender runs in a fresh process, whose imports are not timed. The result of reading is
+checked against what was written.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from omegaconf import OmegaConf
+
+from dyngmm.data.sources import load_dataset
+from dyngmm.settings.data import JaebData
+
+CONF = Path(__file__).parents[1] / "conf" / "data"
+TABLE = "Data Files/PEDAPDexcomClarityCGM.txt"
+ROWS_EACH = 49_020
+FIRST_DAY = np.datetime64("2021-04-01")
+
+
+def write_release(folder: Path, people: int) -> pd.DataFrame:
+    """Write a release in PEDAP's layout, and return what each person's rows add up to."""
+    days = pd.date_range(str(FIRST_DAY), periods=600)
+    dates = np.array([f"{day.month}/{day.day}/{day.year}" for day in days], object)
+    clocks = pd.date_range("2000-01-01", periods=86400, freq="s").strftime("%I:%M:%S %p")
+    clocks = np.array(["", *(" " + clock.lstrip("0") for clock in clocks[1:])], object)
+    rng, truth = np.random.default_rng(0), {}
+    roster, visits = ["PtID|RandDt|TrtGroup"], ["PtID|Visit|VisitDt"]
+    (folder / TABLE).parent.mkdir()
+    with (folder / TABLE).open("w", newline="\r\n") as table:
+        table.write("PtID|RecID|DeviceDtTm|EventSubType|SourceDeviceID|CGM|TransmitterTime\n")
+        for person in range(1, people + 1):
+            start, arm = int(rng.integers(300)), "CLC" if person % 3 else "SC"
+            steps = np.arange(ROWS_EACH)
+            seconds = 300 * steps + (person - 1) * 7 % 290 + rng.integers(2, size=ROWS_EACH)
+            swing = 0.9 * np.sin(steps / 25 + person) + 0.5 * np.sin(steps / 333)
+            glucose = np.clip(np.rint(130 * np.exp(swing)), 39, 401).astype(int)
+            flags = np.select([glucose == 39, glucose == 401], ["LOW", "HIGH"], "")
+            stamps = dates[start + seconds // 86400] + clocks[seconds % 86400]
+            columns = (stamps, flags.tolist(), glucose.tolist(), seconds.tolist())
+            table.writelines(
+                f"{person}|{person * ROWS_EACH + row}|{stamp}|{flag}|Phone|{value}|{counter}\n"
+                for row, (stamp, flag, value, counter) in enumerate(zip(*columns, strict=True))
+            )
+            roster.append(f"{person}|{dates[start + 14]} 10:30:00 AM|{arm}")
+            visits.append(f"{person}|13 Week|{dates[start + 14 + 91]}")
+            truth[str(person)] = _summary(arm, seconds / 86400 - 14, glucose)
+    (folder / "Data Files/PtRoster.txt").write_text("\n".join(roster))
+    (folder / "Data Files/PEDAPVisitInfo.txt").write_text("\n".join(visits))
+    return pd.DataFrame(truth).sort_index(axis=1)
+
+
+def _summary(arm: str, day: np.ndarray, glucose: np.ndarray) -> dict[str, Any]:
+    return {"arm": arm, "n": len(day), "day": day.sum().round(4), "glucose": glucose @ np.sign(day)}
+
+
+def with_dyngmm(folder: Path) -> tuple[float, pd.DataFrame]:
+    keys: Any = OmegaConf.merge(
+        *(OmegaConf.load(CONF / f"{n}.yaml") for n in ("windowing", "pedap"))
+    )
+    del keys["defaults"]
+    keys.update(path=str(folder), min_coverage=0)  # so that every row can be checked
+    settings = JaebData(**OmegaConf.to_container(keys))
+    start = time.perf_counter()
+    dataset = load_dataset(settings)
+    seconds = time.perf_counter() - start
+    read = {
+        trace.subject: _summary(trace.arm, trace.day, trace.glucose) for trace in dataset.traces
+    }
+    return seconds, pd.DataFrame(read)
+
+
+def with_pandas(folder: Path) -> tuple[float, None]:
+    start = time.perf_counter()
+    table = pd.read_csv(folder / TABLE, sep="|", low_memory=False)
+    pd.to_datetime(table.DeviceDtTm, format="%m/%d/%Y %I:%M:%S %p", errors="coerce")
+    return time.perf_counter() - start, None
+
+
+def _with_peak_memory(task: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    result, peak = task(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return result, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def in_fresh_process(task: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak_memory, task, *arguments).result()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--people", type=int, default=102)
+    people = parser.parse_args().people
+    with tempfile.TemporaryDirectory() as name:
+        written, _ = in_fresh_process(write_release, Path(name), people)
+        (ours, read), our_peak = in_fresh_process(with_dyngmm, Path(name))
+        (theirs, _), their_peak = in_fresh_process(with_pandas, Path(name))
+    pd.testing.assert_frame_equal(read, written, rtol=1e-9)
+    print(f"| {people * ROWS_EACH:,} rows | Seconds | Share of pandas' time | Peak memory, GB |")
+    print("|---|---|---|---|")
+    print(f"| dyngmm: read, check and window | {ours:.1f} | {ours / theirs:.2f} | {our_peak:.2f} |")
+    print(f"| pandas: `read_csv` and `to_datetime` | {theirs:.1f} | 1 | {their_peak:.2f} |")
+
+
+if __name__ == "__main__":
+    main()
