@@ -1,13 +1,37 @@
 """Wires the analysis and the report to a run folder."""
 
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from dyngmm.analysis.consensus import METRICS
+from dyngmm.analysis.design import Design
+from dyngmm.analysis.results import Digests, analyse, digest
 from dyngmm.data.dataset import Dataset
+from dyngmm.errors import InputError
+from dyngmm.files import read_csv, write_csv, write_file
 from dyngmm.models.base import Model
+from dyngmm.report.answer import answer
+from dyngmm.report.figures import FIGURES, draw_figures, shareable
+from dyngmm.report.page import render_page
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.run import RunSettings
+
+_QUALITY = "data_quality.csv"  # `train` writes this one
+# Each digest's file, and the columns that it must have.
+_DIGESTS = {
+    "cgm_metrics": ("cgm_metrics.csv", ["subject", "arm", "time", "n", *METRICS]),
+    "fit_checks": ("fit_check.csv", ["feature", "cdf_gap"]),
+    "histograms": ("digests/histograms.csv", ["feature", "left", "right", "observed", "fitted"]),
+    "example": ("digests/example.csv", ["subject", "time", "x"]),
+    "traces": ("digests/traces.csv", ["subject", "time", "low", "mean", "high", "stretch"]),
+}
+_TABLES = ("tests", "differences", "arm_weights", "changes", "arm_densities", "cgm_summary")
+_TEXT = ("subject", "arm", "feature", "origin")
 
 
 @dataclass(frozen=True)
@@ -19,14 +43,58 @@ class Report:
 
 def check_before_fit(dataset: Dataset, settings: RunSettings) -> None:
     """Refuse at once what the report would refuse after the fit."""
+    snapshots = dataset.snapshots
+    times = np.concatenate(snapshots.times)
+    Design.choose(snapshots.schema, snapshots.arms, times, settings.analysis)
 
 
 def write_digests(folder: Path, dataset: Dataset, model: Model) -> None:
     """Keep what the report needs from the rows, so that it can be made again without them."""
+    digests = digest(dataset, model)
+    for name, (file, _) in _DIGESTS.items():
+        _write_table(folder / file, getattr(digests, name))
 
 
 def write_report(
     folder: Path, model: Model, config: dict[str, Any], analysis: AnalysisSettings
 ) -> Report:
     """Test the arms and write the page, from the run folder alone."""
-    return Report([], [], {})
+    started = time.perf_counter()
+    tables = {name: _read_table(folder / file, need) for name, (file, need) in _DIGESTS.items()}
+    digests = Digests(_read_table(folder / _QUALITY, ["subject", "arm"]), **tables)
+    results = analyse(model, digests, analysis, config["seed"])
+    sentences, images = answer(results), draw_figures(results)
+    page = render_page(results, sentences, images, config)
+
+    # Nothing is touched until all is made, so that a refusal leaves the earlier report whole.
+    for name in _TABLES:
+        _write_table(folder / f"{name}.csv", getattr(results, name))
+    paths = {name: folder / "figures" / f"{name}.png" for name in FIGURES}
+    for name, path in paths.items():
+        if name in images:
+            write_file(path, images[name])
+        else:
+            path.unlink(missing_ok=True)
+    write_file(folder / "report.html", page)
+
+    shared = [paths[name] for name in images if name in shareable(results)]
+    rest = time.perf_counter() - started - results.test_seconds
+    return Report(sentences, shared, {"tests": results.test_seconds, "report": rest})
+
+
+def _write_table(path: Path, table: pd.DataFrame) -> None:
+    if table.empty:
+        path.unlink(missing_ok=True)
+    else:
+        write_csv(path, table)
+
+
+def _read_table(path: Path, columns: list[str]) -> pd.DataFrame:
+    """Empty if there is no such file: the report then leaves out what it would show."""
+    if not path.is_file():
+        return pd.DataFrame()
+    try:
+        table = read_csv(path, _TEXT)
+        return table.astype({name: str if name in _TEXT else float for name in columns})
+    except (ValueError, KeyError) as error:
+        raise InputError(f"{path} is damaged. Restore it, or remove it to do without.") from error

@@ -1,0 +1,43 @@
+"""P-values from resampled statistics.
+
+Every array here has one row per draw. Row 0 is the observed data and counts as a draw, so no
+p-value is 0. NaN marks a statistic that a draw does not have.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+Calibration = Literal["wild", "permutation"]
+
+LEVEL = 0.05
+_TIE = 1e-9  # statistics closer than this differ by rounding alone
+
+
+def relabellings(first: np.ndarray, resamples: int, rng: np.random.Generator) -> np.ndarray:
+    """`[1 + resamples, n]`: 1 for those in the first group, as observed and then shuffled."""
+    rows = np.tile(first.astype(float), (1 + resamples, 1))
+    rng.permuted(rows[1:], axis=1, out=rows[1:])
+    return rows
+
+
+def multipliers(n: int, resamples: int, rng: np.random.Generator) -> np.ndarray:
+    """`[1 + resamples, n]`: ones, then Rademacher signs."""
+    return np.vstack([np.ones(n), rng.choice([-1.0, 1.0], (resamples, n))])
+
+
+def p_values(statistics: np.ndarray) -> np.ndarray:
+    """For each column, the share of its draws that reach the observed value."""
+    reached = (statistics >= statistics[0] - _TIE).sum(0)
+    return reached / (~np.isnan(statistics)).sum(0).clip(1)
+
+
+def adjusted_p_values(statistics: np.ndarray) -> np.ndarray:
+    """Against the largest standardised statistic of each draw, over all columns."""
+    known = ~np.isnan(statistics)
+    counts = known.sum(0).clip(1)
+    centred = np.where(known, statistics - np.nansum(statistics, 0) / counts, 0)
+    sd = np.sqrt(np.square(centred).sum(0) / counts)
+    scores = np.where(known & (sd > _TIE), centred / sd.clip(_TIE), -np.inf)
+    adjusted = (scores.max(1, keepdims=True) >= scores[0] - _TIE).mean(0)
+    return np.maximum(adjusted, p_values(statistics))

@@ -1,0 +1,81 @@
+"""Figures of a mixture's components and weights. Each gives None for other models."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.stats import norm
+
+from dyngmm.analysis.results import Results
+from dyngmm.report.marks import component_entries, component_line, legend, ribbon
+from dyngmm.report.style import panels
+from dyngmm.report.wording import Terms, short
+
+_MOST_PEOPLE = 3
+_HALF_MASS = np.sqrt(2 * np.log(2))  # SDs out to the ellipse that holds half of a 2-D Gaussian
+
+
+def components(results: Results) -> Figure | None:
+    """Their shapes, and beside them their paths if they move."""
+    if results.regimes.empty:
+        return None
+    terms, paths = Terms(results.model.schema), results.component_paths
+    figure, (axes,) = panels(1, 1 if paths.empty else 2, 2.0, margins=(0.65, 0.12, 0.35, 0.5))
+    flat = "correlation" not in results.regimes
+    (_bells if flat else _ellipses)(axes[0], results.regimes.itertuples())
+    axes[0].set(xlabel=terms.feature(0), ylabel=terms.density_axis if flat else terms.feature(1))
+    if not paths.empty:
+        for k, path in paths.groupby("component"):
+            times, mean, sd = terms.time(path["time"].to_numpy()), path["mean"], path["sd"]
+            ribbon(axes[1], times, mean - sd, mean, mean + sd, **component_line(k))
+        axes[1].set(xlabel=terms.time_axis, ylabel=terms.feature(0))
+    legend(figure, component_entries(len(results.regimes)))
+    return figure
+
+
+def weights(results: Results) -> Figure | None:
+    """The first few people's weights over time, with each snapshot's own as points."""
+    if results.stage_one.empty:
+        return None
+    terms, subjects = Terms(results.model.schema), results.model.subjects
+    shown = sorted(subjects, key=lambda name: -len(results.model.snapshot_times(name)))
+    shown = shown[:_MOST_PEOPLE]
+    figure, (axes,) = panels(1, len(shown), 1.9, gaps=(0.18, 0), sharey=True)
+    for ax, subject in zip(axes, shown, strict=True):
+        points, path = (
+            t[t["subject"] == subject] for t in (results.stage_one, results.trajectories)
+        )
+        for k in results.regimes["component"]:
+            line, column = component_line(k), f"alpha_{k}"
+            dots = {"color": line["color"], "alpha": 0.6, "markeredgewidth": 0, "clip_on": False}
+            ax.plot(terms.time(points["time"].to_numpy()), points[column], "o", **dots)
+            ax.plot(terms.time(path["time"].to_numpy()), path[column], **line)
+        ax.set(xlabel=terms.time_axis, title=short(subject) if len(subjects) > 1 else "")
+    axes[0].set(ylabel="Weight", ylim=(0, None))
+    legend(figure, component_entries(len(results.regimes)))
+    return figure
+
+
+def _bells(ax: Axes, regimes: Iterable[Any]) -> None:
+    for regime in regimes:
+        x = regime.mean_0 + regime.sd_0 * np.linspace(-3.3, 3.3, 101)
+        y = regime.share * norm.pdf(x, regime.mean_0, regime.sd_0)
+        _shape(ax, x, y, regime.component, (regime.mean_0, y.max() / 2))
+    ax.set_ylim(bottom=0)
+
+
+def _ellipses(ax: Axes, regimes: Iterable[Any]) -> None:
+    angle = np.linspace(0, 2 * np.pi, 101)
+    for regime in regimes:
+        x = regime.mean_0 + _HALF_MASS * regime.sd_0 * np.cos(angle)
+        y = regime.mean_1 + _HALF_MASS * regime.sd_1 * np.cos(angle - np.arccos(regime.correlation))
+        _shape(ax, x, y, regime.component, (regime.mean_0, regime.mean_1))
+
+
+def _shape(ax: Axes, x: np.ndarray, y: np.ndarray, k: int, centre: tuple[float, float]) -> None:
+    line = component_line(k)
+    ax.fill(x, y, color=line["color"], alpha=0.13, linewidth=0)
+    ax.plot(x, y, **line)
+    ax.text(*centre, str(k), ha="center", va="center", weight="bold")

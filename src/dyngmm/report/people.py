@@ -1,0 +1,130 @@
+"""A panel for each person, as the geometry of inline SVG: hundreds take less than one figure."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from dyngmm.analysis.consensus import TARGET
+from dyngmm.analysis.endpoints import Portrait
+from dyngmm.analysis.excerpts import evenly
+from dyngmm.analysis.results import Results
+from dyngmm.report.style import INK, colour
+from dyngmm.report.wording import MINUS, Terms
+
+# In the SVG's units, which are fine enough for whole numbers.
+WIDTH, TOP, BOTTOM = 3600, 70, 370
+_AXIS, _GAP = 120, 50  # left of a plot, with and without a scale
+_MOST_POINTS = 600  # of one plot's weights
+
+Limits = tuple[float, float]
+
+
+@dataclass
+class Plot:
+    title: str
+    x_label: str
+    share: float  # of the panel's width
+    x_limits: Limits
+    y_limits: Limits
+    y_ticks: tuple[float, ...] = ()
+    marks: list[tuple[str, str, np.ndarray, np.ndarray]] = field(default_factory=list)
+    left: int = 0
+    right: int = WIDTH
+
+    def add(self, kind: str, stroke: str, x: Any, y: Any) -> None:
+        """`kind` is the mark's CSS class."""
+        self.marks.append((kind, stroke, np.asarray(x, float), np.asarray(y, float)))
+
+    def paths(self) -> list[tuple[str, str, str]]:
+        paths = []
+        for kind, stroke, x, y in self.marks:
+            points = np.column_stack([self._x(x), self._y(y)]).ravel().tolist()
+            # A step of no length shows as a dot, by its round cap.
+            form = "M%d %dh0" * len(x) if kind == "dots" else "M" + "%d %d " * len(x) + "h0"
+            paths.append((kind, stroke, form % tuple(points)))
+        return paths
+
+    def ticks(self, axis: str) -> list[tuple[int, str]]:
+        values = np.array(_round_values(self.x_limits) if axis == "x" else self.y_ticks)
+        places = self._x(values) if axis == "x" else self._y(values)
+        return [(p, f"{v:g}".replace("-", MINUS)) for p, v in zip(places, values, strict=True)]
+
+    def _x(self, x: np.ndarray) -> np.ndarray:
+        return np.interp(x, self.x_limits, (self.left, self.right)).round().astype(int)
+
+    def _y(self, y: np.ndarray) -> np.ndarray:
+        return np.interp(y, self.y_limits, (BOTTOM, TOP)).round().astype(int)
+
+
+class Panel(NamedTuple):
+    person: Portrait
+    plots: list[Plot]
+
+
+def person_panels(results: Results) -> list[Panel]:
+    terms = Terms(results.model.schema)
+    tables = (results.digests.traces, results.stage_one, results.trajectories)
+    rows = [{} if table.empty else table.groupby("subject").indices for table in tables]
+    panels = []
+    for person in results.portraits:
+        trace, points, path = (
+            {name: column.to_numpy()[own.get(person.subject, [])] for name, column in table.items()}
+            for table, own in zip(tables, rows, strict=True)
+        )
+        span = np.r_[results.model.span(person.subject), trace.get("time", [])]
+        limits = _limits(terms.time(span))
+        plots = [_trace(trace, limits, terms)] if trace else []
+        plots += [_weights(points, path, limits, terms)] if points else []
+        plots += [_density(person, index, terms) for index in range(len(person.axes))]
+        edges = WIDTH * np.cumsum([0, *(p.share for p in plots)]) / sum(p.share for p in plots)
+        for plot, left, right in zip(plots, edges, edges[1:], strict=False):
+            plot.left, plot.right = int(left + (_AXIS if plot.y_ticks else _GAP)), int(right - _GAP)
+        panels.append(Panel(person, plots))
+    return panels
+
+
+def _trace(trace: dict[str, np.ndarray], limits: Limits, terms: Terms) -> Plot:
+    plot = Plot(terms.feature(0), terms.time_axis, 5, limits, (30, 410), (*TARGET, 400))
+    plot.add("target", "", np.repeat(limits, 2), [*TARGET, *TARGET[::-1]])
+    for own in np.split(
+        np.arange(len(trace["time"])), np.flatnonzero(np.diff(trace["stretch"])) + 1
+    ):
+        x = terms.time(trace["time"][own])
+        plot.add("range", "", np.r_[x, x[::-1]], np.r_[trace["low"][own], trace["high"][own][::-1]])
+        plot.add("thin", INK, x, trace["mean"][own])
+    return plot
+
+
+def _weights(
+    points: dict[str, np.ndarray], path: dict[str, np.ndarray], limits: Limits, terms: Terms
+) -> Plot:
+    plot = Plot("Weight", terms.time_axis, 4, limits, (0, 1), (0, 0.5, 1))
+    columns = [name for name in points if name.startswith("alpha_")]
+    for kind, table in (("dots", points), ("line", path)):
+        rows = evenly(np.arange(len(table["time"])), max(_MOST_POINTS // len(columns), 2))
+        for index, name in enumerate(columns if len(rows) else []):
+            plot.add(kind, colour(index), terms.time(table["time"][rows]), table[name][rows])
+    return plot
+
+
+def _density(person: Portrait, index: int, terms: Terms) -> Plot:
+    x, (start, end) = person.axes[index], person.densities[index]
+    top = max(start.max(), end.max()) or 1
+    plot = Plot("Density", terms.feature(index), 2.8, (x[0], x[-1]), (0, top))
+    plot.add("range", "", np.r_[x[0], x, x[-1]], np.r_[0, start, 0])
+    plot.add("line", INK, x, end)
+    return plot
+
+
+def _limits(times: np.ndarray) -> Limits:
+    pad = 0 if np.ptp(times) else 0.5
+    return float(times.min() - pad), float(times.max() + pad)
+
+
+@lru_cache(256)
+def _round_values(limits: Limits) -> list[float]:
+    values = MaxNLocator(5, steps=[1, 2, 5]).tick_values(*limits)
+    return [value + 0 for value in values if limits[0] <= value <= limits[1]]

@@ -1,0 +1,87 @@
+"""How times, features and numbers are put, the same in the figures and in the page."""
+
+import math
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from dyngmm.analysis.curves import CHANGE, LEVEL
+from dyngmm.data.snapshots import Schema
+
+OUTCOMES = {LEVEL: "Weight", CHANGE: "Change from baseline"}
+MINUS, MISSING = "\N{MINUS SIGN}", "\N{EN DASH}"
+
+_CGM_FEATURES = {"glucose": "Glucose", "rate": "Rate of change", "acceleration": "Acceleration"}
+
+T = TypeVar("T", float, np.ndarray)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Time is in weeks for CGM, and otherwise as the data has it."""
+
+    schema: Schema
+
+    def time(self, t: T) -> T:
+        return t / 7 if self.schema.is_cgm else t
+
+    @property
+    def time_axis(self) -> str:
+        return "Time (weeks)" if self.schema.is_cgm else short(self.schema.time_label, 40)
+
+    def moment(self, t: float) -> str:
+        if self.schema.is_cgm:
+            return f"week {round(self.time(t), 2) + 0:g}".replace("-", MINUS)
+        figures = 3 + len(f"{abs(t):.0f}")  # all of the whole part, and three more
+        return f"{short(self.schema.time_label)} = {t:.{figures}g}".replace("= -", f"= {MINUS}")
+
+    def span(self, first: float, last: float) -> str:
+        if first == last:
+            return f"at {self.moment(first)}"
+        return f"from {self.moment(first)} to {self.moment(last)}"
+
+    def feature(self, index: int) -> str:
+        name, unit = self.schema.features[index], self.schema.units[index]
+        name = _CGM_FEATURES[name] if self.schema.is_cgm else short(name)
+        return f"{name} ({unit})" if unit else name
+
+    @property
+    def density_axis(self) -> str:
+        return f"Density (per {self.schema.units[0]})" if self.schema.units[0] else "Density"
+
+    def people(self, count: int) -> str:
+        one, many = ("person", "people") if self.schema.is_cgm else ("subject", "subjects")
+        return f"{count:,} {one if count == 1 else many}"
+
+
+def short(label: str, most: int = 28) -> str:
+    """A label on one line, cut to fit a figure."""
+    label = " ".join(label.split())
+    return label if len(label) <= most else f"{label[: most - 1]}…"
+
+
+def number(value: float, decimals: int = 1, signed: bool = False) -> str:
+    if not math.isfinite(value):
+        return MISSING
+    rounded = round(value, decimals) + 0  # no negative zero
+    return f"{rounded:{'+' if signed and rounded else ''},.{decimals}f}".replace("-", MINUS)
+
+
+def to_scale(value: float, scale: float) -> str:
+    """With the decimals that show `scale` to three figures."""
+    decimals = 2 - math.floor(math.log10(scale))
+    return number(value, max(decimals, 0)) if abs(decimals) < 8 else f"{value:.3g}"
+
+
+def p_value(p: float) -> str:
+    """Two significant figures, or more where those would put it on the wrong side of 0.05."""
+    if not math.isfinite(p):
+        return MISSING
+    if p < 0.0001:
+        return "< 0.0001"
+    return f"{p:.4f}" if p < 0.001 or 0.05 < p < 0.051 else f"{p:#.2g}"
+
+
+def joined(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
