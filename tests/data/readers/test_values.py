@@ -120,3 +120,8 @@ def test_exports_stacked_under_an_id_column_stay_apart(tmp_path):
     rows += [[name, *row] for name in (1, 2) for row in dexcom(wave(seed=name))[1:]]
     frame = read_cgm(write(tmp_path / "a.csv", rows))
     assert pairs(frame[frame.subject == "2"]) == wave(seed=2)
+
+
+def test_a_title_that_sounds_like_a_header(tmp_path):
+    rows = [["Glucose report", "date of export"], *plain(wave())]
+    assert pairs(read_cgm(write(tmp_path / "a.csv", rows))) == wave()

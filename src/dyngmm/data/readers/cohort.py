@@ -36,10 +36,12 @@ class Cohort:
         self.notes: list[str] = []
         self.date_order: str | None = None  # as stated, or as all files that show one agree
         self._options = options
-        self._guessed: set[Export] = set()  # whose person is known by a name in their path alone
         self._orders = self._date_orders(self._read(files), bool(roster))
         self._check_found()
         self._people = self._group(roster)
+        presumed = filter(self._is_presumed, self.subjects)
+        joined = [f"{subject} ({len(self._people[subject])} files)" for subject in presumed]
+        self.notes += listing("Taken as one person each, by their names (data.ids_from)", joined)
 
     @property
     def subjects(self) -> list[str]:
@@ -114,33 +116,26 @@ class Cohort:
         self.notes += listing("No sensor readings in", empty)
 
     def _group(self, roster: Collection[str]) -> dict[str, list[tuple[Export, str]]]:
-        people, ids_from = defaultdict(list), self._options.ids_from
+        """For each subject, their files and their id in each."""
+        people = defaultdict(list)
         stems = {export.file.stem for export in self._orders}
         for export in self._orders:
+            named = identity.id_from_path(export.file, roster, stems, self._options.ids_from)
             for own_id in export.ids:
-                subject = own_id
-                if own_id == NO_ID:
-                    subject = "" if ids_from else identity.rostered_id(export.file, roster) or ""
-                if not subject:
-                    subject = identity.named_id(export.file, stems, ids_from)
-                    self._guessed |= set() if ids_from else {export}
-                people[subject].append((export, own_id))
-        joined = [
-            f"{subject} ({len(shares)} files)"
-            for subject, shares in sorted(people.items())
-            if len(shares) > 1 and any(export in self._guessed for export, _ in shares)
-        ]
-        self.notes += listing("Taken as one person each, by their names (data.ids_from)", joined)
+                people[named if own_id == NO_ID else own_id].append((export, own_id))
         return people
 
     def _gather(self, subject: str) -> Readings:
-        parts = {
-            export: export.readings(own_id, self._orders[export])
-            for export, own_id in self._people[subject]
-        }
-        for name in {export.layout.name for export in parts} if len(parts) > 1 else ():
-            alike = [e for e in parts if e.layout.name == name and e in self._guessed]
-            identity.refuse_strangers(subject, [(export.file, parts[export]) for export in alike])
-        changes = np.concatenate([export.clock_changes(self._orders[export]) for export in parts])
-        readings = replace(join_readings(list(parts.values())), subject=subject)
-        return readings.with_clock_changes(changes)
+        shares = self._people[subject]
+        parts = [export.readings(own_id, self._orders[export]) for export, own_id in shares]
+        if self._is_presumed(subject):
+            exports = (export for export, _ in shares)
+            identity.refuse_strangers(subject, list(zip(exports, parts, strict=True)))
+        changes = [export.clock_changes(self._orders[export]) for export, _ in shares]
+        readings = replace(join_readings(parts), subject=subject)
+        return readings.with_clock_changes(np.concatenate(changes))
+
+    def _is_presumed(self, subject: str) -> bool:
+        """Whether nothing but their paths says that several files are one person's."""
+        own_ids = [own_id for _, own_id in self._people[subject]]
+        return len(own_ids) > 1 and NO_ID in own_ids and not self._options.ids_from

@@ -8,13 +8,23 @@ import numpy as np
 
 from dyngmm.data.readers.cells import label
 from dyngmm.data.readers.discovery import File
+from dyngmm.data.readers.export import Export
 from dyngmm.data.readings import Readings, drop_repeats
 from dyngmm.errors import InputError
 
 _LONGEST_CLOCK_CHANGE = np.timedelta64(3, "h")
+_ONE_DEVICE, _TWO_DEVICES = 2, 30  # mg/dL, the median difference between exports
 
 
-def rostered_id(file: File, roster: Collection[str]) -> str | None:
+def id_from_path(
+    file: File, roster: Collection[str], stems: Collection[str], ids_from: str | None
+) -> str:
+    """`stems` holds the names of all the cohort's files."""
+    rostered = None if ids_from else _rostered_id(file, roster)
+    return rostered or _named_id(file, stems, ids_from)
+
+
+def _rostered_id(file: File, roster: Collection[str]) -> str | None:
     """The id on the roster that is the file's name, a folder's name, or a word of the file's."""
     stem = label(file.stem)
     for name in (stem, *map(label, reversed(file.place.parent.parts))):
@@ -28,7 +38,7 @@ def rostered_id(file: File, roster: Collection[str]) -> str | None:
     return longest if longest and all(word in longest for word in words) else None
 
 
-def named_id(file: File, stems: Collection[str], ids_from: str | None) -> str:
+def _named_id(file: File, stems: Collection[str], ids_from: str | None) -> str:
     """The name of its sub-folder, unless only the file's name has a digit, as in control/P01."""
     folder = file.place.parts[0] if len(file.place.parts) > 1 else ""
     stem = re.sub(r" ?\(\d+\)$", "", file.stem)  # a second download
@@ -38,21 +48,22 @@ def named_id(file: File, stems: Collection[str], ids_from: str | None) -> str:
     return label(stem if by_file or not folder else folder)
 
 
-def refuse_strangers(subject: str, exports: Sequence[tuple[File, Readings]]) -> None:
-    """Two exports of one person, in one format, agree where they overlap."""
-    filled = [(file, drop_repeats(readings)) for file, readings in exports if len(readings.time)]
-    for (first_file, first), (second_file, second) in combinations(filled, 2):
+def refuse_strangers(subject: str, exports: Sequence[tuple[Export, Readings]]) -> None:
+    """One person's exports agree where they overlap; those of two kinds of device do roughly."""
+    filled = [(export, drop_repeats(own)) for export, own in exports if len(own.time)]
+    for (one, first), (other, second) in combinations(filled, 2):
         inside = (second.time >= first.time[0]) & (second.time <= first.time[-1])
         if not inside.any() or np.ptp(second.time[inside]) < _LONGEST_CLOCK_CHANGE:
             continue
         after = np.searchsorted(first.time, second.time[inside])
         close = first.time[after] - second.time[inside] <= np.timedelta64(15, "m")
         differences = np.abs(first.glucose[after] - second.glucose[inside])[close]
-        if len(differences) > 12 and np.median(differences) > 2:
+        allowed = _ONE_DEVICE if one.layout.name == other.layout.name else _TWO_DEVICES
+        if len(differences) > 12 and np.median(differences) > allowed:
             raise InputError(
-                f"{first_file.name} and {second_file.name} would both be subject {subject!r}, but "
-                "differ at the same times. Set data.ids_from to file or folder, to say which "
-                "of the two names a person."
+                f"{one.file.name} and {other.file.name} would both be subject {subject!r}, but "
+                "differ at the same times. Set data.ids_from to file or folder, whichever names "
+                "a person."
             )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dyngmm.data.readers.cells import squash
+from dyngmm.data.readers.tables import Table
 
 # Regular expressions for a column's whole squashed name, best first, or its position from 0.
 Names = tuple[str | int, ...]
@@ -46,8 +47,8 @@ class Layout:
     def _patterns(self) -> list[re.Pattern[str]]:
         return [re.compile(f"^({part})$", re.MULTILINE) for part in self.signature]
 
-    def fits(self, cells: list[str]) -> bool:
-        if len(cells) < max(2, len(self.signature)):
+    def fits(self, table: Table) -> bool:
+        if len(table.header) < max(2, len(self.signature)):
             return False
-        header = "\n".join(map(squash, cells))
+        header = "\n".join(map(squash, table.header))
         return all(pattern.search(header) for pattern in self._patterns)

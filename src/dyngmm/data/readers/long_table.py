@@ -57,7 +57,7 @@ def _find(file: File, names: list[str]) -> Table:
         return sum(bool(named(cells, name)) for name in names)
 
     most = max((hits(cells) for grid in grids for cells in grid.head), default=0)
-    if not most or not (table := find_table(file, grids, lambda cells: hits(cells) == most)):
+    if not most or not (table := find_table(file, grids, lambda table: hits(table.header) == most)):
         raise InputError(
             f"{file.name}: no header in the first {limits.HEADER_ROWS} lines has a column "
             f"{' or '.join(map(repr, names))}. Check data.time and data.features."

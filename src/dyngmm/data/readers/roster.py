@@ -99,14 +99,18 @@ class Roster:
 
 def table_of_people(file: File) -> Table:
     grids = open_grids(file)
-    table = find_table(file, grids, lambda cells: len(cells) > 1 and bool(matching(cells, ID)))
-    table = table or find_table(file, grids, lambda cells: bool(matching(cells, ID)))
+    table = find_table(file, grids, lambda table: len(table.header) > 1 and _has_ids(table))
+    table = table or find_table(file, grids, _has_ids)
     if table is None:
         raise InputError(
             f"{file.name}, line 1: no header with an id column here or in the first "
             f"{limits.HEADER_ROWS} lines. Name that column subject."
         )
     return table
+
+
+def _has_ids(table: Table) -> bool:
+    return bool(matching(table.header, ID))
 
 
 def id_column(table: Table) -> int:

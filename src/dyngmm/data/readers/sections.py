@@ -1,7 +1,9 @@
 """A CGM file as runs of rows under a header, with the columns known by their role."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -58,9 +60,11 @@ class Section:
 
 def first_section(file: File, chosen: Mapping[str, str]) -> Section:
     grids = open_grids(file)
+    tests: list[tuple[Layout, Callable[[Table], bool]]]
     tests = [(layout, layout.fits) for layout in DEVICE_LAYOUTS]
-    for layout, is_header in [*tests, (PLAIN, lambda cells: _is_plain_header(cells, chosen))]:
-        if table := find_table(file, grids, is_header):
+    tests += [(PLAIN, partial(_is_plain, chosen=chosen, proof=proof)) for proof in (True, False)]
+    for layout, fits in tests:
+        if table := find_table(file, grids, fits):
             if layout.implied_header:
                 table = Table(table.grid, list(layout.implied_header), 0)
             if LOOSE_ID in layout.subject and _id_numbers_rows(table):
@@ -83,11 +87,15 @@ def _candidates(
     return by_name or matching(header, getattr(layout, role))
 
 
-def _is_plain_header(cells: list[str], chosen: Mapping[str, str]) -> bool:
-    if len(cells) < 2:
+def _is_plain(table: Table, chosen: Mapping[str, str], proof: bool) -> bool:
+    """With `proof`, times must stand below: a title can speak of glucose and dates as well."""
+    if len(table.header) < 2:
         return False
-    time, glucose = (_candidates(cells, PLAIN, chosen, role) for role in ("time", "glucose"))
-    return bool(time and glucose and time != glucose)
+    time, glucose = (_candidates(table.header, PLAIN, chosen, role) for role in ("time", "glucose"))
+    if not time or not glucose or time == glucose:
+        return False
+    below = (cells[time[0]] for cells in table.grid.head[table.first :] if len(cells) > time[0])
+    return not proof or any(re.search(r"\d:\d\d|\d{5}", cell) for cell in below)
 
 
 def _id_numbers_rows(table: Table) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -86,15 +87,12 @@ def open_grids(file: File) -> list[Grid]:
     return list(records.grids(text) if _JSON_START.match(start) else delimited.grids(text))
 
 
-def find_table(
-    file: File, grids: list[Grid], is_header: Callable[[list[str]], bool]
-) -> Table | None:
+def find_table(file: File, grids: list[Grid], fits: Callable[[Table], bool]) -> Table | None:
     """The table under the first row that passes for a header, by the separator that splits most."""
-    tables = []
+    tables: list[Table] = []
     for grid in grids:
-        headers = (index for index, cells in enumerate(grid.head) if is_header(cells))
-        if (index := next(headers, None)) is not None:
-            tables.append(Table(grid, grid.head[index], index + 1))
+        below = (Table(grid, cells, first) for first, cells in enumerate(grid.head, start=1))
+        tables += islice(filter(fits, below), 1)
     if len(sheets := sorted({table.grid.sheet for table in tables})) > 1:
         raise InputError(
             f"{file.name}: sheets {sheets[0]} and {sheets[1]} both hold such a table. "
