@@ -6,7 +6,8 @@ model:
     standardise: true
     spline_sizes: [1]         # coefficients per component over time; 1: the components stand still
     covariance: auto          # full, tied, spherical, tied_spherical, or auto: by BIC
-    covariance_floor: 0.25    # share of its starting covariance that a component keeps
+    em_steps: 20              # after k-means
+    shrinkage: 1.0            # toward that start; it fades as the sample grows
     reference_snapshots: 256  # the sample on which the dictionary is fitted
     reference_rows: 65536
     optimiser: lbfgs

@@ -11,7 +11,8 @@ model:
   mixture:
     standardise: false
     covariance: full
-    covariance_floor: 0
+    em_steps: 0
+    shrinkage: 0
     optimiser: adam
     learning_rate: 1.0e-3
     iterations: 50

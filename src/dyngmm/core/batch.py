@@ -18,6 +18,11 @@ class Batch(NamedTuple):
         sizes = torch.tensor([len(sample) for sample in samples])
         return cls(pad_sequence(list(samples), batch_first=True), sizes, times)
 
+    def thinned(self, rows: int) -> "Batch":
+        """The first few rows of each snapshot, about `rows` in all."""
+        each = max(rows // len(self.x), 1)
+        return Batch(self.x[:, :each], self.sizes.clamp_max(each), self.times)
+
     @property
     def mask(self) -> Tensor:
         """`[W, n]`: false on the padding."""

@@ -18,16 +18,17 @@ class Components(NamedTuple):
     means: Tensor  # [B, K, d]
     covariances: Tensor  # [B', K or 1, d or 1, d or 1]
 
-    def untied(self) -> "Components":
-        _, count, d = self.means.shape
-        covariances = self.covariances
+    def square(self) -> "Components":
+        """With covariances of d by d."""
+        means, covariances = self
+        d = means.shape[-1]
         if covariances.shape[-1] < d:
             covariances = covariances * torch.eye(d).to(covariances)
-        return Components(self.means, covariances.expand(-1, count, d, d))
+        return Components(means, covariances)
 
     def at(self, t: Tensor) -> tuple[Tensor, Tensor]:
-        """Means `[T or 1, K, d]` and covariances `[T or 1, K, d, d]` at times in [0, 1]."""
-        means, covariances = self.untied()
+        """Means `[T or 1, K, d]` and covariances `[T or 1, K or 1, d, d]` at times in [0, 1]."""
+        means, covariances = self.square()
         return evaluate_spline(means, t), evaluate_spline(covariances, t)
 
     def sorted(self) -> "Components":
@@ -41,22 +42,19 @@ class Components(NamedTuple):
     def moves(self) -> bool:
         return len(self.means) > 1 or len(self.covariances) > 1
 
+    @property
+    def free_parameters(self) -> int:
+        return self.means.numel() + int(torch.ones_like(self.covariances).tril().sum())
+
 
 class Dictionary(nn.Module):
-    """Trainable components, tied as in `start`, with covariances L L' + floor * the start's.
+    """Trainable components, tied as in `start`, with covariances L L'."""
 
-    The floor stops the collapse that the MMD cannot see when its kernel is wider than a component.
-    """
-
-    floor: Tensor
-
-    def __init__(self, start: Components, floor: float) -> None:
+    def __init__(self, start: Components) -> None:
         super().__init__()
         self.means = nn.Parameter(start.means.contiguous().clone())
-        factors = torch.linalg.cholesky((1 - floor) * start.covariances)
-        self.factors = nn.Parameter(factors.contiguous())
-        self.register_buffer("floor", floor * start.covariances)
+        self.factors = nn.Parameter(torch.linalg.cholesky(start.covariances).contiguous())
 
     def forward(self) -> Components:
         factors = self.factors.tril()
-        return Components(self.means, factors @ factors.mT + self.floor)
+        return Components(self.means, factors @ factors.mT)

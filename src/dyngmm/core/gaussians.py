@@ -1,4 +1,7 @@
-"""Gaussian densities for many components at once."""
+"""Gaussian densities for many components at once.
+
+Means are `[..., K, d]`. Covariances are `[..., K, d, d]`, or `[..., 1, d, d]` if all share one.
+"""
 
 import math
 
@@ -7,34 +10,33 @@ from torch import Tensor
 
 
 def log_densities(x: Tensor, means: Tensor, covariances: Tensor) -> Tensor:
-    """log N(x_j | m_s, C_s) for every component s and row j.
-
-    Shapes: x `[..., n, d]`, means `[..., K, d]`, covariances `[..., K, d, d]`; out `[..., K, n]`.
-    """
-    d = x.shape[-1]
-    factors = torch.linalg.cholesky(covariances)
-    identity = torch.eye(d, dtype=x.dtype, device=x.device)
-    whiten = torch.linalg.solve_triangular(factors, identity, upper=False)
-    shift = whiten @ means[..., None]
+    """log N(x_j | m_s, C_s), `[..., K, n]`, for rows x of `[..., n, d]`."""
+    whiten, log_peak = _whitening(covariances)
     # All components in one matrix product, with the rows along the contiguous axis.
-    whiten = whiten.expand(*shift.shape[:-1], d).flatten(-3, -2)
-    white = (whiten @ x.mT - shift.flatten(-3, -2)).unflatten(-2, (-1, d))
-    log_peak = -_log_root_det(factors) - d / 2 * math.log(2 * math.pi)
-    return torch.add(log_peak[..., None], white.square().sum(-2), alpha=-0.5)
+    white = (whiten.flatten(-3, -2) @ x.mT).unflatten(-2, (-1, x.shape[-1]))
+    white = white - whiten @ means[..., None]
+    return torch.add(log_peak[..., None], (white * white).sum(-2), alpha=-0.5)
 
 
-def log_overlaps(means: Tensor, covariances: Tensor, others: Tensor, spreads: Tensor) -> Tensor:
-    """log of the integral of N(m_s, C_s) N(m'_r, C'_r), which is N(m_s | m'_r, C_s + C'_r).
-
-    Shapes: `[..., K, d]` and `[..., K, d, d]`, then the same with R; out `[..., K, R]`.
-    """
-    gaps = means[..., :, None, :] - others[..., None, :, :]
-    factors = torch.linalg.cholesky(covariances[..., :, None, :, :] + spreads[..., None, :, :, :])
-    gaps = gaps.expand(factors.shape[:-1])
-    white = torch.linalg.solve_triangular(factors, gaps[..., None], upper=False)
-    exponent = white.square().sum((-2, -1)) + means.shape[-1] * math.log(2 * math.pi)
-    return -exponent / 2 - _log_root_det(factors)
+def log_overlaps(means: Tensor, covariances: Tensor, others: Tensor) -> Tensor:
+    """log of the integral of N(m_s, C_s) N(m_r, C'_r), which is N(m_s | m_r, C_s + C'_r)."""
+    whiten, log_peak = _whitening(covariances[..., :, None, :, :] + others[..., None, :, :, :])
+    gaps = means[..., :, None, :] - means[..., None, :, :]
+    return log_peak - torch.einsum("...ij,...j->...i", whiten, gaps).square().sum(-1) / 2
 
 
-def _log_root_det(factors: Tensor) -> Tensor:
-    return factors.diagonal(dim1=-2, dim2=-1).log().sum(-1)
+def divergences(first: tuple[Tensor, Tensor], second: tuple[Tensor, Tensor]) -> Tensor:
+    """KL(first_s || second_s), `[..., K]`, for pairs of means and covariances."""
+    whiten, log_peak = _whitening(second[1])
+    gaps = (whiten @ (first[0] - second[0])[..., None]).square().sum((-2, -1))
+    spread = (whiten @ first[1] * whiten).sum((-2, -1)) - whiten.shape[-1]
+    return (gaps + spread) / 2 + _whitening(first[1])[1] - log_peak
+
+
+def _whitening(covariances: Tensor) -> tuple[Tensor, Tensor]:
+    """The inverse Cholesky factor, and the log-density at the mean."""
+    d = covariances.shape[-1]
+    factors = torch.linalg.cholesky(covariances)
+    identity = torch.eye(d, dtype=factors.dtype, device=factors.device)
+    log_peak = -factors.diagonal(dim1=-2, dim2=-1).log().sum(-1) - d / 2 * math.log(2 * math.pi)
+    return torch.linalg.solve_triangular(factors, identity, upper=False), log_peak

@@ -24,7 +24,7 @@ SAMPLED_PAIRS = 4095
 def component_gram(means: Tensor, covariances: Tensor, sigma: Tensor) -> Tensor:
     """I, `[W, K, K]`: the mean kernel between draws from two components."""
     blurred, log_mass = _blur(covariances, sigma)
-    return (log_overlaps(means, blurred, means, covariances) + log_mass[:, None, None]).exp()
+    return (log_overlaps(means, blurred, covariances) + log_mass[:, None, None]).exp()
 
 
 def sample_affinity(batch: Batch, means: Tensor, covariances: Tensor, sigma: Tensor) -> Tensor:

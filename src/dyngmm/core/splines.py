@@ -1,5 +1,7 @@
 """B-splines on [0, 1]."""
 
+from functools import lru_cache
+
 import numpy as np
 import torch
 from scipy.interpolate import BSpline
@@ -11,10 +13,7 @@ def spline_basis(t: Tensor, size: int) -> Tensor:
 
     Sizes 1 to 4 span the constants, lines, parabolas and cubics; larger ones add even knots.
     """
-    degree = min(size - 1, 3)
-    knots = np.pad(np.linspace(0, 1, size - degree + 1), degree, mode="edge")
-    basis = BSpline(knots, np.eye(size), degree)(t.clamp(0, 1).cpu().numpy())
-    return torch.from_numpy(basis).to(t)
+    return torch.from_numpy(_basis(size)(t.clamp(0, 1).cpu().numpy())).to(t)
 
 
 def evaluate_spline(coefficients: Tensor, t: Tensor) -> Tensor:
@@ -22,3 +21,10 @@ def evaluate_spline(coefficients: Tensor, t: Tensor) -> Tensor:
     if len(coefficients) == 1:
         return coefficients
     return torch.tensordot(spline_basis(t, len(coefficients)), coefficients, dims=1)
+
+
+@lru_cache
+def _basis(size: int) -> BSpline:
+    degree = min(size - 1, 3)
+    knots = np.pad(np.linspace(0, 1, size - degree + 1), degree, mode="edge")
+    return BSpline(knots, np.eye(size), degree)

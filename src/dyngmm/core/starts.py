@@ -16,7 +16,7 @@ from dyngmm.core.dictionary import Components
 from dyngmm.core.gaussians import log_densities
 from dyngmm.core.splines import evaluate_spline, spline_basis
 
-_KMEANS_ROWS = 20_000
+_START_ROWS = 20_000
 _TINY = 1e-10
 
 
@@ -39,7 +39,7 @@ class Form(NamedTuple):
     tying: Tying
     means: int = 1
     covariances: int = 1
-    weights: int = 1
+    weights: int | None = None  # None: each snapshot has its own
 
 
 class Candidate(NamedTuple):
@@ -49,10 +49,16 @@ class Candidate(NamedTuple):
     memberships: Tensor  # [W, K, n]: each row's probability of each component
 
 
-def kmeans_start(batch: Batch, count: int, tyings: Iterable[Tying], seed: int) -> Components:
-    """The clusters' means and covariances, under the tying with the lowest BIC."""
+def kmeans_start(
+    batch: Batch, count: int, tyings: Iterable[Tying], em_steps: int, seed: int
+) -> Components:
+    """The clusters' means and covariances, under the tying with the lowest BIC.
+
+    Clusters do not overlap, so they are narrower than components; EM steps mend that.
+    """
+    batch = batch.thinned(_START_ROWS)
     memberships = kmeans_memberships(batch, count, seed)
-    candidates = [em_step(batch, memberships, Form(tying)) for tying in tyings]
+    candidates = [run_em(batch, memberships, Form(tying), em_steps) for tying in tyings]
     return min(candidates, key=lambda candidate: candidate.bic).components
 
 
@@ -64,58 +70,74 @@ def kmeans_memberships(batch: Batch, count: int, seed: int) -> Tensor:
         warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
     ):
         kmeans = KMeans(count, n_init=4, random_state=seed)
-        labels = kmeans.fit(rows[:: math.ceil(len(rows) / _KMEANS_ROWS)]).predict(rows)
+        labels = kmeans.fit_predict(rows)
     memberships = batch.x.new_zeros(*batch.x.shape[:2], count)
     memberships[batch.mask] = torch.eye(count).to(memberships)[labels]
     return memberships.mT
 
 
-def em_step(batch: Batch, memberships: Tensor, form: Form) -> Candidate:
+def run_em(batch: Batch, memberships: Tensor, form: Form, steps: int) -> Candidate:
+    """Stop early if the remaining steps could not gain a few units of BIC between them."""
+    current = _em_step(batch, memberships, form)
+    for _ in range(steps):
+        previous, current = current, _em_step(batch, current.memberships, form)
+        if abs(previous.bic - current.bic) < 3 / steps:
+            break
+    return current
+
+
+def _em_step(batch: Batch, memberships: Tensor, form: Form) -> Candidate:
     """Fit a mixture of this form to the memberships, score it, and update them."""
     counts = memberships.sum(-1)
     means = fit_mean_paths(batch, memberships, form.means)
     centred = batch.x[:, None] - evaluate_spline(means, batch.times)[:, :, None]
     scatter = (memberships[..., None] * centred).mT @ centred
     components = Components(means, _covariance_paths(scatter, counts, batch.times, form))
-    shares = spline_basis(batch.times, form.weights).T @ counts + _TINY
-    weights = evaluate_spline(shares / shares.sum(1, keepdim=True), batch.times)
+    basis = spline_basis(batch.times, form.weights) if form.weights else None
+    shares = (counts if basis is None else basis.T @ counts) + 0.5 / counts.shape[1]
+    weights = shares / shares.sum(1, keepdim=True)
+    weights = weights if basis is None else basis @ weights
 
     joint = log_densities(batch.x, *components.at(batch.times)) + weights.log()[..., None]
     marginal = joint.logsumexp(1, keepdim=True)
     mask = batch.mask[:, None]
-    free = means.numel() + _free_entries(components.covariances) + shares[:, 1:].numel()
+    free = components.free_parameters + shares[:, 1:].numel()
     bic = free * math.log(batch.sizes.sum()) - 2 * (marginal * mask).sum().item()
     return Candidate(bic, form, components, (joint - marginal).exp() * mask)
 
 
 def fit_mean_paths(batch: Batch, memberships: Tensor, size: int) -> Tensor:
-    """Weighted least squares for `[size, K, d]` spline coefficients.
+    """`[size, K, d]` spline coefficients."""
+    return _fit_spline(batch.times, memberships.sum(-1), memberships @ batch.x, size, 0.01)
 
-    A slight penalty on their differences holds a path level where its component has no rows.
+
+def _fit_spline(t: Tensor, counts: Tensor, sums: Tensor, size: int, stiffness: float) -> Tensor:
+    """Least squares for the averages `sums / counts`: `[W, K, p]` to `[size, K, p]`.
+
+    A penalty on the coefficients' differences holds a path level where it has no rows.
     """
-    basis = spline_basis(batch.times, size)
+    basis = spline_basis(t, size)
     identity = torch.eye(size).to(basis)
     steps = identity.diff(dim=0)
-    normal = (basis.T * memberships.sum(-1).T[:, None]) @ basis
-    moments = basis.T @ (memberships @ batch.x).transpose(0, 1)
-    penalty = 0.01 * steps.T @ steps + _TINY * identity
-    return torch.linalg.solve(normal + penalty, moments).transpose(0, 1)
+    normal = (basis.T * counts.T[:, None]) @ basis + stiffness * steps.T @ steps + _TINY * identity
+    return torch.linalg.solve(normal, basis.T @ sums.transpose(0, 1)).transpose(0, 1)
 
 
 def _covariance_paths(scatter: Tensor, counts: Tensor, times: Tensor, form: Form) -> Tensor:
-    """Local averages of the scatter, each with two rows' worth of the pooled variances."""
+    """Each covariance also gets two rows' worth of the pooled variances, so none is singular."""
     d = scatter.shape[-1]
-    pooled = scatter.sum((0, 1)).diagonal() / counts.sum()
-    prior = torch.diag(pooled + 1e-6)
+    prior = torch.diag(scatter.sum((0, 1)).diagonal() / counts.sum() + 1e-6)
+    scatter, counts = scatter + 2 * prior / len(times), counts + 2 / len(times)
     if form.tying.shared:
         scatter, counts = scatter.sum(1, keepdim=True), counts.sum(1, keepdim=True)
-    basis = spline_basis(times, form.covariances).T
-    covariances = torch.tensordot(basis, scatter, dims=1) + 2 * prior
-    covariances = covariances / (basis @ counts + 2)[..., None, None]
     if form.tying.round:
-        return covariances.diagonal(dim1=-2, dim2=-1).sum(-1)[..., None, None] / d
-    return covariances
-
-
-def _free_entries(covariances: Tensor) -> int:
-    return int(torch.ones_like(covariances).tril().sum())
+        scatter = scatter.diagonal(dim1=-2, dim2=-1).sum(-1)[..., None, None] / d
+    average = scatter.sum(0) / counts.sum(0)[:, None, None]
+    if form.covariances == 1:
+        return average[None]
+    paths = _fit_spline(times, counts, scatter.flatten(2), form.covariances, 2.0)
+    change = paths.unflatten(2, average.shape[1:]) - average
+    # Cut short any change that would take a variance below a tenth of the average's.
+    whiten = torch.linalg.cholesky(average).inverse()
+    deepest = -torch.linalg.eigvalsh(whiten @ change @ whiten.mT)[..., :1, None]
+    return average + change * 0.9 / deepest.clamp_min(0.9)

@@ -86,7 +86,7 @@ def _start(reference: Batch, fit: FitSettings, settings: MixtureStageSettings) -
     auto = settings.covariance == "auto"
     tyings = list(TYINGS.values()) if auto else [TYINGS[settings.covariance]]
     if settings.spline_sizes == [1]:
-        return kmeans_start(reference, fit.K, tyings, fit.seed)
+        return kmeans_start(reference, fit.K, tyings, settings.em_steps, fit.seed)
     return moving_start(reference, fit.K, tyings, settings.spline_sizes, fit.seed)
 
 

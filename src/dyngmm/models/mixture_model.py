@@ -96,7 +96,7 @@ class MixtureModel(Model):
 
     def _components_at(self, times: np.ndarray) -> tuple[Tensor, Tensor]:
         means, covariances = self._components.at(self._frame.times(torch.tensor(times).double()))
-        return means.expand(len(times), -1, -1), covariances.expand(len(times), -1, -1, -1)
+        return means.expand(len(times), -1, -1), covariances.expand(len(times), self.K, -1, -1)
 
     def _weights(self, times: np.ndarray, subject: int) -> Tensor:
         knots = self._parameters["ode"]["clock"][self._snapshots(subject)].numpy()

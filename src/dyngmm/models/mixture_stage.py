@@ -9,6 +9,7 @@ from torch import Tensor
 
 from dyngmm.core.batch import Batch
 from dyngmm.core.dictionary import Components, Dictionary
+from dyngmm.core.gaussians import divergences
 from dyngmm.core.mmd import component_gram, median_distance, sample_affinity
 from dyngmm.core.simplex import solve_simplex_qp
 from dyngmm.settings.model import MixtureStageSettings
@@ -32,7 +33,7 @@ class Frame(NamedTuple):
         return Batch(x, batch.sizes, self.times(batch.times))
 
     def in_data_units(self, components: Components) -> Components:
-        means, covariances = components.untied()
+        means, covariances = components.square()
         scale = self.scale
         return Components(self.centre + scale * means, covariances * scale * scale[:, None])
 
@@ -51,7 +52,8 @@ class MixtureStage(LightningModule):
     ) -> None:
         super().__init__()
         self.automatic_optimization = False
-        self.dictionary = Dictionary(start, settings.covariance_floor)
+        self.dictionary = Dictionary(start)
+        self.start = Dictionary(start).requires_grad_(False)
         self.frame, self.settings = frame, settings
         self.bandwidth, self.bandwidth_scale = fit.bandwidth, fit.bandwidth_scale
         ridge = torch.tensor(fit.ridge, dtype=torch.float64).expand(start.means.shape[1])
@@ -83,6 +85,15 @@ class MixtureStage(LightningModule):
         each = (weights * ((quadratic @ weights[..., None])[..., 0] - 2 * linear)).sum(1)
         return (each * batch.sizes).sum() / batch.sizes.sum()
 
+    def departure(self, batch: Batch) -> Tensor:
+        """The mean KL divergence from the start, times the free parameters per row.
+
+        A kernel wider than a component hardly sees its shape, and would let it collapse on noise.
+        """
+        start, now = self.start(), self.dictionary()
+        each = divergences(start.at(batch.times), now.at(batch.times))
+        return each.mean() * start.free_parameters / batch.sizes.sum()
+
     def training_step(self, reference: tuple[Batch, Tensor], _: int) -> None:
         optimiser = self.optimizers()
         assert not isinstance(optimiser, list)
@@ -95,6 +106,7 @@ class MixtureStage(LightningModule):
         def closure() -> Tensor:
             optimiser.zero_grad()
             loss = self.loss(*reference, solve=not alternating) / unit
+            loss = loss + self.settings.shrinkage * self.departure(reference[0])
             self.manual_backward(loss)
             return loss
 

@@ -13,7 +13,8 @@ class MixtureStageSettings(Group):
     standardise: bool
     spline_sizes: Annotated[list[Count], Field(min_length=1)]
     covariance: Covariance
-    covariance_floor: Annotated[float, Field(ge=0, lt=1)]
+    em_steps: Natural
+    shrinkage: NonNegative
     reference_snapshots: Count
     reference_rows: Count
     optimiser: Literal["lbfgs", "adam"]
