@@ -13,7 +13,7 @@ from torch.distributions import Distribution
 from dyngmm.core.mixture import Density
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.models.base import Model
-from dyngmm.models.maf_network import MafNetwork
+from dyngmm.models.maf_network import MafNetwork, MafStage
 from dyngmm.models.training import State, Training
 from dyngmm.settings.model import MafSettings
 from dyngmm.settings.run import FitSettings
@@ -33,7 +33,7 @@ class MafModel(Model):
         with torch.random.fork_rng(devices=[]):
             self._network = MafNetwork(len(self.features), len(self.subjects), settings)
         self._network.load_state_dict(self._parameters["network"])
-        self._network.double().freeze()
+        self._network.double().requires_grad_(False)
 
     @staticmethod
     def _fit_parameters(
@@ -130,15 +130,15 @@ def _train(data: SnapshotDataModule, settings: MafSettings, training: Training) 
     steps = min(math.ceil(fitted / size), budget)
 
     network = MafNetwork(len(data.mean), len(data.train), settings)
-    network.validation = tuple(part[fitted:] for part in rows)
+    stage = MafStage(network, [part[fitted:] for part in rows], settings.learning_rate, steps)
     batches = _Minibatches([part[:fitted] for part in rows], size, steps)
-    training.fit(network, batches, settings.epochs, "MAF")
+    training.fit(stage, batches, settings.epochs, "MAF")
     return {
-        "network": dict(network.state_dict()),
+        "network": stage.best_state,
         "settings": settings.model_dump(),
         "mean": data.mean,
         "sd": data.sd,
-        "report": {"best_epoch": network.best_epoch, "batch_size": size, "steps_per_epoch": steps},
+        "report": {"best_epoch": stage.best_epoch, "batch_size": size, "steps_per_epoch": steps},
     }
 
 

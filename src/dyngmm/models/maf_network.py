@@ -1,7 +1,8 @@
-"""A masked autoregressive flow, conditional on time and subject, as a LightningModule."""
+"""A masked autoregressive flow, conditional on time and subject, and its training."""
 
 import copy
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -9,10 +10,12 @@ import torch
 from lightning import LightningModule
 from nflows import transforms
 from torch import Tensor, nn
+from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from dyngmm.settings.model import MafSettings
 
 _PATIENCE = 10  # epochs without a better validation score
+_AVERAGED_EPOCHS = 3
 
 _TRANSFORMS = {
     "affine": transforms.MaskedAffineAutoregressiveTransform,
@@ -25,15 +28,11 @@ _TRANSFORMS = {
 }
 
 
-class MafNetwork(LightningModule):
-    """Maps standardised rows to Gaussian noise. Rows are `(x, time, subject)` tensors.
-
-    Training keeps the parameters of the epoch that scored best on the validation rows.
-    """
+class MafNetwork(nn.Module):
+    """Maps standardised rows to Gaussian noise. Rows are `(x, time, subject)` tensors."""
 
     def __init__(self, d: int, subjects: int, settings: MafSettings) -> None:
         super().__init__()
-        self.settings = settings
         width = settings.context
         self.time = nn.Linear(1, width)
         self.subject = nn.Embedding.from_pretrained(torch.zeros(subjects, width), freeze=False)
@@ -45,9 +44,6 @@ class MafNetwork(LightningModule):
             )
             layers += [layer, transforms.ReversePermutation(d)]
         self.transform = transforms.CompositeTransform(layers)
-        self.validation: tuple[Tensor, ...] = ()
-        self.best_epoch, self.best_loss = 0, math.inf
-        self.best_state: dict[str, Tensor] = {}
 
     def embed(self, time: Tensor, subject: Tensor) -> Tensor:
         return self.context(self.time(time[:, None]) + self.subject(subject))
@@ -56,26 +52,42 @@ class MafNetwork(LightningModule):
         noise, log_jacobian = self.transform(x, self.embed(time, subject))
         return log_jacobian - (noise.square() + math.log(2 * math.pi)).sum(1) / 2
 
+
+class MafStage(LightningModule):
+    """Maximum likelihood. It keeps the running average of the parameters that validates best."""
+
+    def __init__(
+        self, network: MafNetwork, validation: Sequence[Tensor], learning_rate: float, steps: int
+    ) -> None:
+        super().__init__()
+        self.network, self.validation, self.learning_rate = network, validation, learning_rate
+        self.average = copy.deepcopy(network).requires_grad_(False)
+        self._update_average = get_ema_multi_avg_fn(1 - 1 / (_AVERAGED_EPOCHS * steps))
+        self.best_epoch, self.best_loss = 0, math.inf
+        self.best_state: dict[str, Tensor] = {}
+
     def training_step(self, rows: tuple[Tensor, ...], _: int) -> Tensor:
         rank, processes = self.global_rank, self.trainer.world_size
-        share = self.log_prob(*(part[rank::processes] for part in rows))
+        share = self.network.log_prob(*(part[rank::processes] for part in rows))
         loss = -share.sum() * processes / len(rows[0])
         self.log("maf/loss", loss, on_step=False, on_epoch=True, sync_dist=True, batch_size=1)
         return loss
 
-    @torch.no_grad()
+    def on_train_start(self) -> None:
+        self._pairs = list(self.average.parameters()), list(self.network.parameters())
+
+    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
+        self._update_average(*self._pairs, None)
+
     def on_train_epoch_end(self) -> None:
-        loss = -self.log_prob(*(part.to(self.device) for part in self.validation)).mean().item()
+        rows = (part.to(self.device) for part in self.validation)
+        loss = -self.average.log_prob(*rows).mean().item()
         self.log("maf/validation_loss", loss)
         if loss < self.best_loss or not self.best_state:
             self.best_epoch, self.best_loss = self.current_epoch, loss
-            self.best_state = copy.deepcopy(self.state_dict())
+            state = self.average.state_dict()
+            self.best_state = {name: value.to("cpu", copy=True) for name, value in state.items()}
         self.trainer.should_stop = self.current_epoch - self.best_epoch >= _PATIENCE
 
-    def on_train_end(self) -> None:
-        self.load_state_dict(self.best_state)
-
-    def configure_optimizers(self) -> Any:
-        optimiser = torch.optim.Adam(self.parameters(), self.settings.learning_rate, fused=True)
-        epochs = self.trainer.max_epochs or 1
-        return [optimiser], [torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, epochs)]
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.Adam(self.network.parameters(), self.learning_rate, fused=True)
