@@ -1,6 +1,7 @@
 """How well a model predicts rows, the same way for every model."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -28,12 +29,16 @@ def scores(model: Model, data: SnapshotDataModule) -> dict[str, Any]:
 
 def mean_log_density(model: Model, snapshots: Snapshots, most_rows: float = math.inf) -> float:
     """Per row, in the data's units. Above `most_rows`, from a sample of each snapshot."""
-    share = min(most_rows / snapshots.n_rows, 1)
+    each = log_densities(model, snapshots, min(most_rows / snapshots.n_rows, 1))
+    means = [values.mean().item() for values in each]
+    return float(np.average(means, weights=np.concatenate(snapshots.sizes)))
+
+
+def log_densities(model: Model, snapshots: Snapshots, share: float = 1) -> Iterator[torch.Tensor]:
+    """For each snapshot, those of its rows, or of a random share of them."""
     rng = np.random.default_rng(0)
-    total = 0.0
     for series in progress(snapshots, "Scoring"):
         distributions = model.distributions(series.times, series.subject)
         for distribution, x in zip(distributions, series.samples(), strict=True):
             rows = x if share == 1 else x[rng.integers(len(x), size=math.ceil(share * len(x)))]
-            total += len(x) * distribution.log_prob(torch.from_numpy(rows)).mean().item()
-    return total / snapshots.n_rows
+            yield distribution.log_prob(torch.from_numpy(rows))

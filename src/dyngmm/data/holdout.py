@@ -7,19 +7,20 @@ import numpy as np
 from dyngmm.data.snapshots import Series, Snapshots
 from dyngmm.errors import InputError
 
-_WHOLE_SNAPSHOTS = 0.5  # of the share held out
 
-
-def split(snapshots: Snapshots, share: float, seed: int) -> tuple[Snapshots, Snapshots]:
+def split(
+    snapshots: Snapshots, share: float, seed: int, whole: float = 0.5
+) -> tuple[Snapshots, Snapshots]:
     """Hold out whole inner snapshots, and whole blocks of the rest: days of CGM, or single rows.
 
+    `whole` is the part of `share` that goes to whole snapshots.
     Each subject keeps the first and last snapshot, and so the span. The draw depends on the seed
     and the subject alone, so that all settings are scored on the same rows.
     """
     kept, held = Snapshots(snapshots.schema), Snapshots(snapshots.schema)
     for series in snapshots:
         rng = np.random.default_rng([seed, zlib.crc32(series.subject.encode())])
-        rows = _held_rows(series, share, rng)
+        rows = _held_rows(series, share, whole * share, rng)
         kept.append(series.select(~rows))
         held.append(series.select(rows))
     if not len(held):
@@ -27,10 +28,12 @@ def split(snapshots: Snapshots, share: float, seed: int) -> tuple[Snapshots, Sna
     return kept, held
 
 
-def _held_rows(series: Series, share: float, rng: np.random.Generator) -> np.ndarray:
+def _held_rows(
+    series: Series, share: float, whole_share: float, rng: np.random.Generator
+) -> np.ndarray:
     count = len(series.times)
     inner = np.arange(1, count - 1)
-    whole = rng.permutation(inner)[: _round(_WHOLE_SNAPSHOTS * share * count, rng)]
+    whole = rng.permutation(inner)[: _round(whole_share * count, rng)]
     held = np.isin(series.snapshot_of_row(), whole)
     rest = max(share - held.mean(), 0) / (1 - held.mean())
 
