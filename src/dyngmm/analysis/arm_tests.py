@@ -86,7 +86,7 @@ def _labels(outcome: str, curves: Curves, arms: tuple[str, str]) -> list[pd.Data
     """What each column of `families` is, for one outcome."""
     count, present = curves.values.shape[2], curves.present[:, _testable(curves)]
     sizes = _sizes(present, curves.arms, arms)
-    totals = _sizes(present[:, sizes.min(0) >= FEWEST].any(1), curves.arms, arms)
+    totals = _sizes(present[:, sizes.min(0) >= FEWEST].sum(1) > 0, curves.arms, arms)
     kinds = [
         ({"component": [ALL], "time": np.nan}, totals),
         (cells(np.array([np.nan]), count), totals),

@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-_DIRECTIONS, _STEPS = 24, 12
+_DIRECTIONS, _STEPS = 24, 8
 
 
 def barycenter(samples: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -20,7 +20,7 @@ def barycenter(samples: np.ndarray, scale: np.ndarray) -> np.ndarray:
     angles = np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
     directions = np.stack([np.cos(angles), np.sin(angles)])
     samples = samples / scale
-    targets = sum(np.sort(directions.T @ sample.T) for sample in samples) / len(samples)
+    targets = np.sort(directions.T @ samples.transpose(0, 2, 1)).mean(0)
     points = torch.from_numpy(_start(samples))
     for _ in range(_STEPS):
         with torch.enable_grad():

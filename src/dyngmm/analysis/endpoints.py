@@ -18,7 +18,7 @@ from dyngmm.models.base import Model
 
 MOST_IN_BARYCENTER = 200  # of each arm
 _DRAWS = {1: 2000, 2: 600}  # per person, by dimension
-_GRID = {1: 160, 2: 48}
+_GRID = {1: 160, 2: 40}
 _PERSON_GRID = 64
 
 
@@ -49,7 +49,7 @@ class Endpoints:
         grid = dict(zip("xy", map(np.ravel, np.meshgrid(*axes, indexing="ij")), strict=False))
         tables = []
         for arm, points in centres.items():
-            start, end = (density_on_grid(smoothed(p), axes).ravel() for p in points)
+            start, end = (density_on_grid(smoothed(p, 1.1), axes).ravel() for p in points)
             densities = {"start": start, "end": end, "difference": end - start}
             tables.append(pd.DataFrame({"arm": arm, "n": len(samples[arm]), **grid, **densities}))
         return pd.concat(tables, ignore_index=True)

@@ -19,20 +19,16 @@ from dyngmm.settings.analysis import AnalysisSettings
 MOST_PORTRAITS = 120
 
 
-def _table() -> pd.DataFrame:
-    return field(default_factory=pd.DataFrame)
-
-
 @dataclass
 class Digests:
     """What is kept of the rows. A table that does not apply is empty."""
 
-    quality: pd.DataFrame = _table()
-    fit_checks: pd.DataFrame = _table()
-    histograms: pd.DataFrame = _table()
-    example: pd.DataFrame = _table()
-    cgm_metrics: pd.DataFrame = _table()
-    traces: pd.DataFrame = _table()
+    quality: pd.DataFrame = field(default_factory=pd.DataFrame)
+    fit_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    histograms: pd.DataFrame = field(default_factory=pd.DataFrame)
+    example: pd.DataFrame = field(default_factory=pd.DataFrame)
+    cgm_metrics: pd.DataFrame = field(default_factory=pd.DataFrame)
+    traces: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @dataclass
@@ -45,22 +41,22 @@ class Results:
     digests: Digests
     test_seconds: float = 0
     # Of the mixture's weights.
-    stage_one: pd.DataFrame = _table()
-    trajectories: pd.DataFrame = _table()
-    regimes: pd.DataFrame = _table()
-    component_paths: pd.DataFrame = _table()
-    arm_weights: pd.DataFrame = _table()
-    changes: pd.DataFrame = _table()
-    tests: pd.DataFrame = _table()
-    differences: pd.DataFrame = _table()
-    responders: pd.DataFrame = _table()
+    stage_one: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trajectories: pd.DataFrame = field(default_factory=pd.DataFrame)
+    regimes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    component_paths: pd.DataFrame = field(default_factory=pd.DataFrame)
+    arm_weights: pd.DataFrame = field(default_factory=pd.DataFrame)
+    changes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tests: pd.DataFrame = field(default_factory=pd.DataFrame)
+    differences: pd.DataFrame = field(default_factory=pd.DataFrame)
+    responders: pd.DataFrame = field(default_factory=pd.DataFrame)
     # Of the CGM readings.
-    cgm_summary: pd.DataFrame = _table()
-    arm_ranges: pd.DataFrame = _table()
-    range_differences: pd.DataFrame = _table()
+    cgm_summary: pd.DataFrame = field(default_factory=pd.DataFrame)
+    arm_ranges: pd.DataFrame = field(default_factory=pd.DataFrame)
+    range_differences: pd.DataFrame = field(default_factory=pd.DataFrame)
     # Of any model's densities.
-    fit: pd.DataFrame = _table()
-    arm_densities: pd.DataFrame = _table()
+    fit: pd.DataFrame = field(default_factory=pd.DataFrame)
+    arm_densities: pd.DataFrame = field(default_factory=pd.DataFrame)
     overlays: list[excerpts.Overlay] = field(default_factory=list)
     portraits: list[endpoints.Portrait] = field(default_factory=list)
 

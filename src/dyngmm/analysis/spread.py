@@ -32,7 +32,7 @@ def person_changes(change: Curves) -> pd.DataFrame:
 
     `moved` is the share of weight that changed component, on the mean.
     """
-    change = change.people(change.present.any(1))
+    change = change.people(change.present.sum(1) > 0)
     last = len(change.times) - 1 - change.present[:, ::-1].argmax(1)
     mean, final = change.averaged().values[:, 0], change.values[np.arange(len(last)), last]
     return pd.DataFrame(

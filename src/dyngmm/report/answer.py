@@ -13,7 +13,7 @@ from dyngmm.analysis.results import Results
 from dyngmm.analysis.two_sample import FEWEST
 from dyngmm.report.wording import Terms, joined, number, p_value
 
-_OUTCOMES = {LEVEL: "the weights", CHANGE: "the weights' change from baseline"}
+_OUTCOMES = {LEVEL: "the mixture weights themselves", CHANGE: "the weights' change from baseline"}
 _MOST_NAMED = 5  # components in a sentence
 
 
@@ -93,8 +93,9 @@ def _when(times: np.ndarray, tested: int, terms: Terms) -> str:
     if not len(times):
         return "No single time stands out after adjustment."
     return (
-        f"After adjustment it shows at {len(times)} of the {tested} times tested, "
-        f"{terms.span(times.min(), times.max())}."
+        f"After adjustment a difference shows at {len(times)} of the {tested} times tested, "
+        f"{terms.span(times.min(), times.max())}"
+        f"{', which does not rule one out at the others' * (len(times) < tested)}."
     )
 
 

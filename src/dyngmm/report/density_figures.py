@@ -14,7 +14,7 @@ from dyngmm.report.wording import MINUS, Terms, short
 
 _COLUMNS = {"start": "Start", "end": "End", "difference": f"End {MINUS} start"}
 _DATA = "#C5CAD3"
-_OBSERVED = ("observed", {"color": _DATA, "linewidth": 5})
+_OBSERVED = ("observed", {"color": _DATA, "linewidth": 5, "solid_capstyle": "butt"})
 _FITTED = ("fitted", {"color": colour(0)})
 _MOST_HISTOGRAMS = 3
 
@@ -97,7 +97,7 @@ def _on_plane(table: pd.DataFrame, columns: list[str], terms: Terms) -> Figure:
     figure, axes = panels(len(arms), len(columns), 1.5, sharex=True, sharey=True, **layout)
     peak = table[["start", "end"]].max(axis=None) / 100
     reach = table["difference"].abs().max() / peak * 1.001
-    density = {"levels": [2, 10, 25, 40, 55, 70, 85, 100.001], "cmap": "Blues", "vmin": -10}
+    density = {"levels": [3, 10, 25, 40, 55, 70, 85, 100.001], "cmap": "Blues", "vmin": -10}
     change = {"levels": np.linspace(-reach, reach, 12), "cmap": "PuOr_r"}  # no edge at zero
     fills = {}
     for row, (arm, own) in zip(axes, arms, strict=True):

@@ -45,7 +45,7 @@ def legend(figure: Figure, entries: Sequence[tuple[str, Mapping[str, Any]]]) -> 
         [f" {label}" for label, _ in entries],
         loc="upper left",
         ncols=len(entries),
-        borderaxespad=0.1,
+        borderaxespad=0.4,
         handletextpad=0.3,
         columnspacing=1.2,
     )

@@ -62,7 +62,12 @@ def _bells(ax: Axes, regimes: Iterable[Any]) -> None:
     for regime in regimes:
         x = regime.mean_0 + regime.sd_0 * np.linspace(-3.3, 3.3, 101)
         y = regime.share * norm.pdf(x, regime.mean_0, regime.sd_0)
-        _shape(ax, x, y, regime.component, (regime.mean_0, y.max() / 2))
+        _shape(
+            ax,
+            x,
+            y,
+            regime.component,
+        )
     ax.set_ylim(bottom=0)
 
 
@@ -71,11 +76,13 @@ def _ellipses(ax: Axes, regimes: Iterable[Any]) -> None:
     for regime in regimes:
         x = regime.mean_0 + _HALF_MASS * regime.sd_0 * np.cos(angle)
         y = regime.mean_1 + _HALF_MASS * regime.sd_1 * np.cos(angle - np.arccos(regime.correlation))
-        _shape(ax, x, y, regime.component, (regime.mean_0, regime.mean_1))
+        _shape(ax, x, y, regime.component)
 
 
-def _shape(ax: Axes, x: np.ndarray, y: np.ndarray, k: int, centre: tuple[float, float]) -> None:
+def _shape(ax: Axes, x: np.ndarray, y: np.ndarray, k: int) -> None:
     line = component_line(k)
     ax.fill(x, y, color=line["color"], alpha=0.13, linewidth=0)
     ax.plot(x, y, **line)
-    ax.text(*centre, str(k), ha="center", va="center", weight="bold")
+    badge = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": line["color"]}
+    ax.text(x[y.argmax()], y.max(), str(k), ha="center", va="center", bbox=badge)
+    ax.margins(y=0.08)

@@ -42,8 +42,6 @@ def _environment() -> Environment:
         loader=PackageLoader("dyngmm.report"),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     environment.filters |= {
         "number": wording.number,

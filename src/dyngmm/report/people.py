@@ -67,12 +67,15 @@ class Panel(NamedTuple):
 def person_panels(results: Results) -> list[Panel]:
     terms = Terms(results.model.schema)
     tables = (results.digests.traces, results.stage_one, results.trajectories)
-    rows = [{} if table.empty else table.groupby("subject").indices for table in tables]
+    rows: list[dict[str, Any]] = [
+        {} if table.empty else table.groupby("subject").indices for table in tables
+    ]
+    arrays = [{name: column.to_numpy() for name, column in table.items()} for table in tables]
     panels = []
     for person in results.portraits:
         trace, points, path = (
-            {name: column.to_numpy()[own.get(person.subject, [])] for name, column in table.items()}
-            for table, own in zip(tables, rows, strict=True)
+            {name: column[own.get(person.subject, [])] for name, column in table.items()}
+            for table, own in zip(arrays, rows, strict=True)
         )
         span = np.r_[results.model.span(person.subject), trace.get("time", [])]
         limits = _limits(terms.time(span))

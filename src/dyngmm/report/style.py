@@ -17,6 +17,7 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -108,19 +109,31 @@ def panels(
 def stamp(figure: Figure, source: str) -> None:
     """Name simulated data in the corner, so that a figure says so wherever it is pasted."""
     if "simulated" in source:
-        corner = 1 - 0.05 / figure.get_figheight()
-        figure.text(0.993, corner, source, ha="right", va="top", color=MUTED, style="italic")
+        corner = 1 - 0.085 / figure.get_figheight()
+        figure.text(0.985, corner, source, ha="right", va="top", color=MUTED, style="italic")
 
 
 @styled()
 def png(figure: Figure) -> bytes:
+    for ax in figure.axes:
+        _skip_if_bare(ax.xaxis)
+        _skip_if_bare(ax.yaxis)
     canvas, stream = FigureCanvasAgg(figure), io.BytesIO()
     canvas.draw()
     pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    pixels.save(stream, "png", compress_level=2, dpi=(figure.dpi, figure.dpi))
+    pixels.save(stream, "png", compress_level=1, dpi=(figure.dpi, figure.dpi))
     return stream.getvalue()
 
 
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a PNG, whole or not at all."""
     write_file(path, png(figure))
+
+
+def _skip_if_bare(axis: Axis) -> None:
+    """Ticks are most of the time spent drawing, and an inner panel's unlabelled ones say little."""
+    tick = axis.majorTicks[0]
+    if not axis.get_label_text() and not any(
+        part.get_visible() for part in (tick.label1, tick.label2, tick.gridline)
+    ):
+        axis.set_visible(False)
