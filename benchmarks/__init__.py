@@ -1,0 +1,1 @@
+"""Measurements behind docs/. Run one with `python -m benchmarks.NAME`."""

@@ -1,0 +1,40 @@
+"""What the benchmarks share."""
+
+import os
+from pathlib import Path
+
+from hydra import compose, initialize_config_dir
+
+from dyngmm.config import CONF, validate
+from dyngmm.data.module import SnapshotDataModule
+from dyngmm.models.registry import fit_model
+from dyngmm.models.training import Training, thread_limit
+from dyngmm.overrides import quote_text
+from dyngmm.settings.run import RunSettings
+
+
+def real_data():
+    if "DYNGMM_DATA" not in os.environ:
+        raise SystemExit(
+            "Set DYNGMM_DATA to the folder that holds brist1d; see docs/benchmarks.md."
+        )
+    return Path(os.environ["DYNGMM_DATA"])
+
+
+def settings_for(*overrides):
+    """The settings of `dyngmm train OVERRIDES`."""
+    with initialize_config_dir(str(CONF), version_base="1.3"):
+        return validate(RunSettings, compose("config", quote_text(["out=unused", *overrides])))
+
+
+def fit(snapshots, *overrides):
+    settings = settings_for(*overrides)
+    with thread_limit(settings.trainer.threads):
+        data = SnapshotDataModule(snapshots, settings.holdout, settings.holdout_seed)
+        return fit_model(data, settings, Training(settings.trainer))
+
+
+def print_table(title, header, rows):
+    print(f"\n{title}\n")
+    for cells in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
