@@ -1,7 +1,9 @@
 """What Hydra runs for each job. Settings are checked before anything heavy is imported."""
 
+import gc
 import sys
-from contextlib import nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +61,8 @@ def _train(config: DictConfig, overrides: list[str], folder: Path, sweep: str | 
     config.out = str(folder)
     settings = validate(RunSettings, config)
     require_free(folder, settings.overwrite)
-    from dyngmm.runs.train import train
+    with _long_lived():
+        from dyngmm.runs.train import train
 
     try:
         return train(settings, overrides, sweep)
@@ -69,6 +72,20 @@ def _train(config: DictConfig, overrides: list[str], folder: Path, sweep: str | 
                 f"Repeat the command with out={folder.parent if sweep else folder} to resume."
             )
         raise
+
+
+@contextmanager
+def _long_lived() -> Iterator[None]:
+    """Spare the garbage collector the first imports. It would spend seconds walking them."""
+    if "torch" in sys.modules:
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 class SweepNotice(Callback):
