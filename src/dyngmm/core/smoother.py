@@ -44,6 +44,18 @@ def choose_drift(walks: Walks, metric: Tensor) -> float:
     return next(drift for drift, loss in zip(drifts, losses, strict=True) if loss <= least)
 
 
+def relative_precision(grams: Tensor, metric: Tensor) -> Tensor:
+    """The inverse noise, in `metric`, of weights fitted under each of the `[T, K, K]` grams.
+
+    Their covariance goes as the gram's inverse, among changes that keep their sum. The result is
+    1 where the gram is the metric.
+    """
+    identity = torch.eye(len(metric)).to(metric)
+    centring, floor = identity - 1 / len(metric), 1e-6 * metric.trace() * identity
+    noise = (centring @ grams @ centring + floor).inverse() @ (centring @ metric @ centring + floor)
+    return 1 / noise.diagonal(dim1=1, dim2=2).mean(1)
+
+
 def _from_the_others(walks: Walks, drift: float) -> tuple[Tensor, Tensor]:
     """Precision times mean `[P, m, K]`, and precision `[P, m, 1]`, given all other snapshots."""
     own = walks.precision[..., None]

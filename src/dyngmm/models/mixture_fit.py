@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -12,6 +13,7 @@ from dyngmm.core.dictionary import Components
 from dyngmm.core.mmd import component_gram, median_distance
 from dyngmm.core.moving_start import moving_start
 from dyngmm.core.simplex import solve_simplex_qp
+from dyngmm.core.smoother import relative_precision
 from dyngmm.core.starts import TYINGS, kmeans_start
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.errors import InputError
@@ -39,9 +41,12 @@ def fit_two_stages(
     stage = MixtureStage(components, frame, settings, mixture)
     weights = training.stage("weights", lambda: _fit_weights(stage, data, training))["weights"]
 
-    times, sizes, metric = data.train.times, data.train.sizes, _metric(components, frame)
+    metric, precision = _noise(components, frame, data)
     flow = training.stage(
-        "ode", lambda: fit_flow(times, sizes, weights, metric, ode, settings.seed, training)
+        "ode",
+        lambda: fit_flow(
+            data.train.times, weights, precision, metric, ode, settings.seed, training
+        ),
     )
     parameters = {"dictionary": dictionary, "weights": weights, "ode": flow}
     return parameters, {"dictionary": dictionary["report"], "ode": flow["report"]}
@@ -135,8 +140,15 @@ def _fit_weights(stage: MixtureStage, data: SnapshotDataModule, training: Traini
     return {"weights": weights[indices.argsort()]}
 
 
-def _metric(components: Components, frame: Frame) -> Tensor:
-    """The MMD's own measure of a change in weights: trading like components costs little."""
-    times = torch.linspace(0, 1, 11, dtype=torch.float64)
-    sigma = torch.full_like(times, frame.pooled_distance / 2)
-    return component_gram(*components.at(times), sigma).mean(0)
+def _noise(components: Components, frame: Frame, data: SnapshotDataModule) -> tuple[Tensor, Tensor]:
+    """How to measure a change in weights, `[K, K]`, and each snapshot's relative precision.
+
+    The measure is the MMD's own, in which trading like components costs little. A snapshot counts
+    less if it is small, or if moving components meet at its time and so leave their weights open.
+    """
+    grid = torch.linspace(0, 1, 101 if components.moves else 1, dtype=torch.float64)
+    grams = component_gram(*components.at(grid), torch.full_like(grid, frame.pooled_distance / 2))
+    metric = grams.mean(0)
+    clarity = np.interp(frame.times(data.times), grid, relative_precision(grams, metric))
+    sizes = np.concatenate(data.train.sizes)
+    return metric, torch.from_numpy(clarity * np.minimum(sizes / np.median(sizes), 1))

@@ -18,7 +18,7 @@ from dyngmm.settings.model import WeightStageSettings
 
 SUBJECTS_AT_ONCE = 128  # bounds the memory of a solve, and the cost of choosing the epochs
 _MATCH_POINTS = 8  # per hidden unit
-_LEAST_GAIN = 0.002  # relative; less is noise
+_LEAST_GAIN, _LEAST_SNAPSHOTS = 0.002, 0.25  # of the held-out loss; a smaller gain is noise
 
 
 class Targets(NamedTuple):
@@ -27,7 +27,10 @@ class Targets(NamedTuple):
 
 
 class WeightStage(LightningModule):
-    """Minimises the paper's trajectory loss. Snapshots in `held_out` only say when to stop."""
+    """Minimises the paper's trajectory loss, with each snapshot counted by its precision.
+
+    `held_out` is the precision of the snapshots that only say when to stop.
+    """
 
     clock: Tensor
     weights: Tensor
@@ -41,7 +44,7 @@ class WeightStage(LightningModule):
         self.flow, self.settings = flow, settings
         self.register_buffer("clock", targets.clock)
         self.register_buffer("weights", targets.walks.values)
-        self.register_buffer("roles", torch.stack([targets.walks.precision > 0, held_out]).double())
+        self.register_buffer("roles", torch.stack([targets.walks.precision, held_out]))
         self.name = "stage2_pilot" if held_out.any() else "stage2"
         self.best_epoch, self.best_loss = 0, math.inf
 
@@ -72,7 +75,8 @@ class WeightStage(LightningModule):
 
     def _stop_unless_gaining(self, loss: float) -> None:
         self.log(f"{self.name}/held_out_loss", loss)
-        if loss < self.best_loss * (1 - _LEAST_GAIN):
+        least = max(_LEAST_GAIN, _LEAST_SNAPSHOTS / self.roles[1].count_nonzero().item())
+        if loss < self.best_loss * (1 - least):
             self.best_epoch, self.best_loss = self.current_epoch, loss
         self.trainer.should_stop = self.current_epoch - self.best_epoch == self.settings.patience
 
@@ -82,15 +86,15 @@ class WeightStage(LightningModule):
 
 def fit_flow(
     times: list[np.ndarray],
-    sizes: list[np.ndarray],
     weights: Tensor,
+    precision: Tensor,
     metric: Tensor,
     settings: WeightStageSettings,
     seed: int,
     training: Training,
 ) -> State:
-    """Fit every subject's ODE. `weights` has a row per snapshot; `metric` scores the smoother."""
-    targets = _targets(times, sizes, weights, settings)
+    """Fit every subject's ODE. `weights` and `precision` have a row per snapshot."""
+    targets = _targets(times, weights, precision, settings)
     drift = choose_drift(targets.walks, metric) if settings.start == "smoother" else None
 
     def train(targets: Targets, held_out: Tensor, epochs: int) -> WeightStage:
@@ -104,7 +108,7 @@ def fit_flow(
     if settings.patience is not None:
         pilot, held_out = _pilot(targets, seed)
         epochs = train(pilot, held_out, epochs).best_epoch if held_out.any() else 0
-    stage = train(targets, torch.zeros_like(targets.clock, dtype=torch.bool), epochs)
+    stage = train(targets, torch.zeros_like(targets.clock), epochs)
     return {
         "start": stage.flow.start,
         "layers": [layer.detach() for layer in stage.flow.layers],
@@ -124,23 +128,25 @@ def interpolate(knots: np.ndarray, values: np.ndarray, at: np.ndarray) -> Tensor
 
 
 def _targets(
-    times: list[np.ndarray], sizes: list[np.ndarray], weights: Tensor, settings: WeightStageSettings
+    times: list[np.ndarray], weights: Tensor, precision: Tensor, settings: WeightStageSettings
 ) -> Targets:
     def padded(rows: list) -> Tensor:
         return pad_sequence([torch.as_tensor(row) for row in rows], batch_first=True)
 
     # The clock runs from 0 to 1 over a subject's span. For the smoother it is half way to even
     # steps, so that snapshots close together in a long span are still resolved.
-    evenness = 0.5 if settings.start == "smoother" else 0.0
+    evenness = 0.5
+    if settings.start != "smoother":  # as in the paper
+        evenness, precision = 0.0, torch.ones_like(precision)
     clocks = [
         evenness * np.linspace(0, 1, len(t)) + (1 - evenness) * (t - t[0]) / (np.ptp(t) or 1)
         for t in times
     ]
-    usual = np.median(np.concatenate(sizes))
+    counts = [len(t) for t in times]
     walks = Walks(
         times=padded([t - t[0] for t in times]).cummax(1).values,
-        values=padded(list(weights.split([len(t) for t in times]))),
-        precision=padded([np.minimum(n / usual, 1) for n in sizes]),
+        values=padded(list(weights.split(counts))),
+        precision=padded(list(precision.split(counts))),
     )
     return Targets(walks, padded(clocks))
 
@@ -169,4 +175,5 @@ def _pilot(targets: Targets, seed: int) -> tuple[Targets, Tensor]:
     position = torch.arange(times.shape[1])
     inner = (position > 0) & (position < (precision > 0).sum(1, keepdim=True) - 1)
     held_out = inner & ((position + torch.arange(len(chosen))[:, None]) % 4 == 2)
-    return Targets(Walks(times, values, precision * ~held_out), targets.clock[chosen]), held_out
+    fitted = Walks(times, values, precision * ~held_out)
+    return Targets(fitted, targets.clock[chosen]), precision * held_out

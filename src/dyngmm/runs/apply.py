@@ -46,7 +46,7 @@ def _keys(overrides: Sequence[str]) -> set[str]:
 
 
 def _leaves(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    leaves = {}
+    leaves: dict[str, Any] = {}
     for key, value in nested.items():
         is_branch = isinstance(value, dict)
         leaves |= _leaves(value, f"{prefix}{key}.") if is_branch else {prefix + key: value}
