@@ -1,11 +1,14 @@
 import os
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+os.environ.update(OMP_NUM_THREADS="1", WANDB_MODE="offline")
 
 
 @pytest.fixture(scope="session")
@@ -15,3 +18,43 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("DYNGMM_DATA does not name the folder of real CGM data")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def cohort():
+    """Ragged snapshots at irregular times, in which x moves from a mode at 100 to one at 130."""
+    rng = np.random.default_rng(0)
+    days = {"007": [10, 11, 13, 14, 17, 20], "b": [12, 15, 16, 19], "lone": [14]}
+    parts = []
+    for subject, times in days.items():
+        for day in times:
+            n = rng.integers(80, 160)
+            high = rng.random(n) < 0.1 + 0.08 * (day - 10)
+            x, y = rng.normal(100 + 30 * high, 5), rng.normal(0.02 * high, 0.01)
+            parts.append(pd.DataFrame({"id": subject, "day": day, "x": x, "y": y}))
+    return pd.concat(parts, ignore_index=True)
+
+
+@pytest.fixture(scope="session")
+def table(cohort, tmp_path_factory):
+    """The overrides that fit `cohort` from a file."""
+    path = tmp_path_factory.mktemp("data") / "cohort (1).csv"
+    cohort.to_csv(path, index=False)
+    columns = ["data.time=day", "data.subject=id", "data.features=[x]"]
+    return ["data=table", f"data.path={path}", *columns]
+
+
+@pytest.fixture
+def refusal(capsys):
+    """Run a command that must fail, and return its one line."""
+    from dyngmm.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main(list(map(str, arguments)))
+        assert ended.value.code
+        (line,) = capsys.readouterr().err.splitlines()
+        return line
+
+    return run
