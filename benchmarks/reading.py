@@ -1,7 +1,7 @@
 """Read and window a generated PEDAP release, against pandas merely parsing its main table.
 
-    python benchmarks/reading.py              # 102 people, 5 million rows
-    python benchmarks/reading.py --people 10
+    python -m benchmarks.reading              # 102 people, 5 million rows
+    python -m benchmarks.reading --people 10
 
 Each contender runs in a fresh process, whose imports are not timed. The result of reading is
 checked against what was written.
@@ -20,12 +20,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from omegaconf import OmegaConf
 
 from dyngmm.data.sources import load_dataset
 from dyngmm.settings.data import JaebData
 
-CONF = Path(__file__).parents[1] / "conf" / "data"
 TABLE = "Data Files/PEDAPDexcomClarityCGM.txt"
 ROWS_EACH = 49_020
 FIRST_DAY = np.datetime64("2021-04-01")
@@ -67,13 +65,14 @@ def _summary(arm: str, day: np.ndarray, glucose: np.ndarray) -> dict[str, Any]:
     return {"arm": arm, "n": len(day), "day": day.sum().round(4), "glucose": glucose @ np.sign(day)}
 
 
-def with_dyngmm(folder: Path) -> tuple[float, pd.DataFrame]:
-    keys: Any = OmegaConf.merge(
-        *(OmegaConf.load(CONF / f"{n}.yaml") for n in ("windowing", "pedap"))
-    )
-    del keys["defaults"]
-    keys.update(path=str(folder), min_coverage=0)  # so that every row can be checked
-    settings = JaebData(**OmegaConf.to_container(keys))
+def settings_of(folder: str) -> JaebData:
+    from benchmarks.common import settings_for
+
+    every_row = "data.min_coverage=0"  # so that all can be checked
+    return settings_for("data=pedap", f"data.path={folder}", every_row).data
+
+
+def with_dyngmm(settings: JaebData) -> tuple[float, pd.DataFrame]:
     start = time.perf_counter()
     dataset = load_dataset(settings)
     seconds = time.perf_counter() - start
@@ -106,13 +105,22 @@ def main() -> None:
     people = parser.parse_args().people
     with tempfile.TemporaryDirectory() as name:
         written, _ = in_fresh_process(write_release, Path(name), people)
-        (ours, read), our_peak = in_fresh_process(with_dyngmm, Path(name))
+        settings, _ = in_fresh_process(settings_of, name)
+        (ours, read), our_peak = in_fresh_process(with_dyngmm, settings)
         (theirs, _), their_peak = in_fresh_process(with_pandas, Path(name))
     pd.testing.assert_frame_equal(read, written, rtol=1e-9)
-    print(f"| {people * ROWS_EACH:,} rows | Seconds | Share of pandas' time | Peak memory, GB |")
-    print("|---|---|---|---|")
-    print(f"| dyngmm: read, check and window | {ours:.1f} | {ours / theirs:.2f} | {our_peak:.2f} |")
-    print(f"| pandas: `read_csv` and `to_datetime` | {theirs:.1f} | 1 | {their_peak:.2f} |")
+    # Only now: it loads torch, and a child's peak memory starts at its parent's.
+    from benchmarks.common import print_table
+
+    rows = [
+        [name, f"{seconds:.1f}", f"{seconds / theirs:.2f}", f"{peak:.2f}"]
+        for name, seconds, peak in (
+            ("dyngmm: read, check and window", ours, our_peak),
+            ("pandas: `read_csv` and `to_datetime`", theirs, their_peak),
+        )
+    ]
+    header = ["Reader", "Seconds", "Share of pandas' time", "Peak memory, GB"]
+    print_table(f"A JAEB table of {people * ROWS_EACH:,} rows", header, rows)
 
 
 if __name__ == "__main__":

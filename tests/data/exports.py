@@ -120,6 +120,14 @@ def dexcom_german(readings):
     return [header, *rows]
 
 
+def dexcom_spanish(readings):
+    words = {"EGV": "Niveles estimados de glucosa", "Calibration": "Calibración"}
+    header, *rows = ([words.get(cell, cell) for cell in row] for row in dexcom(readings))
+    header[1:3] = ["Marca temporal (AAAA-MM-DDThh:mm:ss)", "Tipo de evento"]
+    header[7] = "Nivel de glucosa (mg/dl)"
+    return [header, *rows]
+
+
 def libreview(readings, unit="mg/dL", spelling="%m-%d-%Y %I:%M %p", names=None):
     names = names or ["Device Timestamp", "Record Type", "Historic Glucose", "Scan Glucose"]
     header = ["Device", "Serial Number", *names[:2], *(f"{name} {unit}" for name in names[2:])]
@@ -225,6 +233,7 @@ LAYOUTS = [
     iglu,
     dexcom,
     dexcom_german,
+    dexcom_spanish,
     libreview,
     libreview_translated,
     libreview_old,

@@ -52,9 +52,9 @@ def _cgm(settings: CgmData, origins: Origins | None) -> Dataset:
         ids_from=settings.ids_from,
         skip_unreadable=settings.skip_unreadable,
     )
-    roster = (
-        Roster(one_file(settings.roster, "data.roster"), settings.arm) if settings.roster else None
-    )
+    roster = None
+    if settings.roster:
+        roster = Roster(one_file(settings.roster, "data.roster"), settings.arm, settings.subject)
     cohort = open_cohort(settings.path, options, roster)
     people = iter(cohort)
     if roster is not None:

@@ -24,6 +24,11 @@ ONE_MORNING = wave(12, datetime(2024, 3, 4, 8))
         "%Y-%m-%d %H:%M:%S CET",
         "%Y%m%dT%H%M%S",
         "%Y%m%d%H%M",
+        "%Y-%m-%d_%H-%M-%S",
+        "%H:%M %d/%m/%Y",
+        "%d.%m.%Y %H:%M Uhr",
+        "%a %b %d %H:%M:%S AEDT %Y",
+        "%a %b %d %Y %H:%M:%S GMT+1100 (AEDT)",
         "%d%b%y:%H:%M:%S",
         "%a, %d %b %Y %H:%M:%S GMT",
         "%B %d, %Y at %I:%M\u202f%p",
@@ -109,3 +114,34 @@ def test_a_bad_time_is_named_by_its_line(tmp_path, cell, cause):
 def test_dates_without_a_time_of_day_are_refused(tmp_path):
     with pytest.raises(InputError, match="no time of day"):
         read_cgm(write(tmp_path / "a.csv", plain(wave(), "%Y-%m-%d")))
+
+
+def test_sparse_readings_show_the_order_too(tmp_path):
+    written = wave(30, datetime(2024, 3, 4, 8), minutes=120)
+    assert pairs(read_cgm(write(tmp_path / "a.csv", plain(written, DMY)))) == written
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        lambda t: [t.date(), f"1899-12-31 {t:%H:%M:%S}"],
+        lambda t: [f"{t.date()} 00:00:00", f"1900-01-01T{t:%H:%M}"],
+        lambda t: [epoch_ms(t) // 86_400_000 + 25569, f"{t:%H:%M}"],
+        lambda t: [t.date(), f"{(60 * t.hour + t.minute) / 1440:.8g}"],
+    ],
+)
+def test_a_date_and_a_time_as_spreadsheets_leave_them(tmp_path, cells):
+    rows = [["date", "time", "glucose"], *([*cells(time), value] for time, value in wave())]
+    assert pairs(read_cgm(write(tmp_path / "a.csv", rows))) == wave()
+
+
+def test_a_time_without_its_date_is_refused(tmp_path):
+    rows = [["date", "time", "glucose"], ["2024-03-14", "10:00", 99], ["", "10:05", 98]]
+    with pytest.raises(InputError, match=r"line 3.*not a date"):
+        read_cgm(write(tmp_path / "a.csv", rows))
+
+
+def test_epochs_rounded_by_a_spreadsheet_are_refused(tmp_path):
+    rows = [["time", "glucose"], *([f"{epoch_ms(time):.5E}", value] for time, value in wave())]
+    with pytest.raises(InputError, match=r"line 2.*rounded by a spreadsheet"):
+        read_cgm(write(tmp_path / "a.csv", rows))

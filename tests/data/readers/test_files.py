@@ -25,10 +25,12 @@ def subjects(path, **options):
 def test_clutter_is_ignored_and_other_files_are_listed(tmp_path):
     text = write(tmp_path / "a.csv", plain(wave())).read_bytes()
     (tmp_path / "b.csv.gz").write_bytes(gzip.compress(text[:-24]))
-    for name in (".DS_Store", "._a.csv", "~$a.xlsx", "README.txt", "consent.pdf"):
+    for name in (".DS_Store", "._a.csv", "~$a.xlsx", "README.txt", "consent.pdf", "roster.csv"):
         (tmp_path / name).write_text("?")
     (tmp_path / "loop").symlink_to(tmp_path)
-    with pytest.warns(UserWarning, match=r"Passed over.*: README\.txt, consent\.pdf\.$"):
+    with pytest.warns(
+        UserWarning, match=r"Passed over.*: README\.txt, consent\.pdf, roster\.csv\.$"
+    ):
         assert subjects(tmp_path, date_order="ymd") == {"a": 60, "b": 59}
 
 
@@ -50,6 +52,17 @@ def test_a_zip_is_read_in_place(tmp_path):
         (["P1.csv", "P1 (1).csv"], {"P1": 90}),
         (["P1.csv", "P1.txt"], {"P1": 90}),
         (["control/P1.csv", "control/P2.csv"], {"P1": 60, "P2": 60}),
+        (["P1_march.csv", "P1_2024-04-02.csv"], {"P1": 90}),
+        (["P1_1.csv", "P1_2.csv"], {"P1_1": 60, "P1_2": 60}),
+        (["P1_march.csv", "P2_march.csv"], {"P1_march": 60, "P2_march": 60}),
+        (["export1.csv", "export2.csv"], {"export1": 60, "export2": 60}),
+        (["week1/P1.csv", "week2/P1.csv"], {"P1": 90}),
+        (["site1/CGM001.csv", "site1/CGM002.csv"], {"CGM001": 60, "CGM002": 60}),
+        (["2024/P1.csv", "2024/P2.csv"], {"P1": 60, "P2": 60}),
+        (["control/P1/cgm.csv", "control/P2/cgm.csv"], {"P1": 60, "P2": 60}),
+        (["control/A.csv", "control/B.csv"], {"A": 60, "B": 60}),
+        (["A/export1.csv", "B/export1.csv"], {"A": 60, "B": 60}),
+        (["A/Clarity_NAME_2024-03-15_101010.csv", "B/2024-03.csv"], {"A": 60, "B": 60}),
         (["P1/cgm.csv", "P2/cgm.csv"], {"P1": 60, "P2": 60}),
         (["Patient (1).csv", "Patient (2).csv"], {"Patient (1)": 60, "Patient (2)": 60}),
     ],
@@ -61,8 +74,8 @@ def test_whose_file_it_is(tmp_path, names, expected):
 
 
 def test_different_people_in_one_folder_are_not_merged(tmp_path):
-    write(tmp_path / "site1/P1.csv", plain(wave(seed=0)))
-    write(tmp_path / "site1/P2.csv", plain(wave(seed=1)))
+    write(tmp_path / "ward1/P1.csv", plain(wave(seed=0)))
+    write(tmp_path / "ward1/P2.csv", plain(wave(seed=1)))
     with pytest.raises(InputError, match=r"data\.ids_from"):
         read_cgm(tmp_path)
     assert subjects(tmp_path, ids_from="file") == {"P1": 60, "P2": 60}
@@ -140,3 +153,9 @@ def test_workbooks_with_a_far_cell_or_two_tables_are_refused(tmp_path):
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(InputError, match="limit of 50,000,000 cells"):
         read_cgm(tmp_path / "a.xlsx")
+
+
+def test_the_folder_that_was_given_can_be_the_person(tmp_path):
+    write(tmp_path / "007/a.csv", dexcom(wave(90)[:60]))
+    write(tmp_path / "007/b.csv", dexcom(wave(90)[30:]))
+    assert subjects(tmp_path / "007", ids_from="folder") == {"007": 90}

@@ -1,5 +1,6 @@
 """Readings written in any supported layout come back the same."""
 
+import json
 import os
 import subprocess
 import sys
@@ -133,3 +134,58 @@ def test_reading_needs_no_torch_and_ignores_the_machines_zone(tmp_path):
     shown = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert shown == f"{START} False\n"
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("spell", [str, exports.epoch_ms])
+def test_a_table_of_five_columns_is_not_taken_for_nightscouts(tmp_path, spell):
+    rows = [["id", "time", "gl", "arm", "site"]]
+    rows += [
+        [name, spell(t), value, "control", "x"] for name in ("P1", "P2") for t, value in wave()
+    ]
+    frame = read_cgm(write(tmp_path / "a.csv", rows))
+    assert pairs(frame[frame.subject == "P2"]) == wave()
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        lambda ms, value: ["", ms, value, "Flat", "uploader"],
+        lambda ms, value: ["Thu Mar 14 22:00:00 AEDT 2024", ms + 0.25, value, "NOT COMPUTABLE"],
+    ],
+)
+def test_nightscouts_csv_from_other_uploaders(tmp_path, row):
+    rows = [row(exports.epoch_ms(time), value) for time, value in wave()]
+    assert pairs(read_cgm(write(tmp_path / "a.csv", rows))) == wave()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda entries: {"status": 200, "result": entries},
+        lambda entries: [e | {"date": {"$numberLong": str(e["date"])}} for e in entries],
+        lambda entries: [e | {"_id": "same"} for e in entries],
+        lambda entries: [entries[0] | {"time": 1}, *entries[1:]],
+        lambda entries: [e | {"utcOffset": None} if e["date"] % 9 else e for e in entries],
+        lambda entries: [
+            e | {"utcOffset": None, "dateString": "2024-03-14T22:00:00+0200"} for e in entries
+        ],
+    ],
+)
+def test_nightscouts_json_from_other_sources(tmp_path, change):
+    path = exports.write_nightscout(tmp_path / "a.json", wave())
+    path.write_text(json.dumps(change(json.loads(path.read_text()))))
+    frame = read_cgm(path)
+    assert (pairs(frame), set(frame.subject)) == (wave(), {"a"})
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("n", [1, 3])
+def test_tiny_files(tmp_path, layout, n):
+    frame = read_cgm(write(tmp_path / "007.csv", layout(wave(n))))
+    assert (pairs(frame), set(frame.subject)) == (wave(n), {"007"})
+
+
+@pytest.mark.parametrize("separator", [" ", "   "])
+def test_columns_set_apart_by_spaces(tmp_path, separator):
+    path = write(tmp_path / "a.txt", exports.plain(wave()), Style(separator, quote_all=True))
+    assert pairs(read_cgm(path)) == wave()

@@ -84,3 +84,23 @@ def test_another_trial_needs_only_other_settings(tmp_path):
 def test_what_a_release_lacks_is_named(release, keys, message):
     with pytest.raises(InputError, match=message):
         load("pedap", path=release, **keys)
+
+
+def test_without_the_table_of_visits_the_planned_week_serves(release):
+    keys = {"path": release, "window_days": 1, "visits": "Absent.txt", "last_visit": "1 Week"}
+    assert "3 people run past the 1 Week visit" in " ".join(load("pedap", **keys).notes)
+    dataset = load("pedap", stop_at_visit=True, **keys)
+    assert [times[-1] for times in dataset.snapshots.times] == [6.5] * 3
+    assert "The release has no Absent.txt to date the visits by." in dataset.notes
+
+
+def test_the_visits_date_a_roster_that_has_no_dates(tmp_path):
+    write(tmp_path / "PEDAPDexcomClarityCGM.txt", jaeb(WORN["1"], "1"), PIPES)
+    write(tmp_path / "PtRoster.txt", [["PtID", "TrtGroup"], ["1", "CGM"]], PIPES)
+    visits = [["PtID", "Visit", "VisitDt"], [1, "Randomization", "5/3/2021"]]
+    write(tmp_path / "PEDAPVisitInfo.txt", [*visits, [1, "13 Week", "5/5/2021"]], PIPES)
+    dataset = load("pedap", path=tmp_path, window_days=1, stop_at_visit=True)
+    assert dataset.snapshots.times[0].tolist() == [-1.5, -0.5, 0.5, 1.5]
+    write(tmp_path / "PEDAPVisitInfo.txt", [*visits, [1.0, "13 Week", "5/5/2021"]], PIPES)
+    with pytest.raises(InputError, match="none of its ids is on the roster"):
+        load("pedap", path=tmp_path)

@@ -67,6 +67,7 @@ def test_a_guessed_code_page_is_pointed_out(enrolled):
     [
         ([["id", "sex"], ["007", "f"]], {"arm": "arm"}, r"no column 'arm'.*data\.arm.*id, sex"),
         ([["id", "arm"], ["007", "A"], ["007", "B"]], {}, "line 3.*listed again"),
+        ([["id", "arm"]], {}, "no row follows the header"),
         ([["id", "arm"], ["", "A"]], {}, "line 2.*is no id"),
         ([["id", "arm"], ["P7", "A"]], {}, "none of its ids"),
         ([["name", "arm"], ["007", "A"]], {}, "no header with an id column"),
@@ -77,3 +78,21 @@ def test_a_guessed_code_page_is_pointed_out(enrolled):
 def test_bad_rosters(enrolled, rows, keys, message):
     with pytest.raises(InputError, match=message):
         enrolled(rows, **keys)
+
+
+@pytest.mark.parametrize("name", ["date_randomised", "Date of randomization", "rand_date"])
+def test_names_of_the_randomisation_date(enrolled, name):
+    assert enrolled([["id", name], ["007", "2024-03-10"]]).quality.origin[0] == "2024-03-10"
+
+
+def test_another_date_is_pointed_out_and_not_used(enrolled):
+    dataset = enrolled([["id", "birth_date", "start_date"], ["007", "1987-06-05", "2024-03-10"]])
+    assert dataset.quality.origin[0] == "2024-03-14"
+    assert "If the roster's 'start_date' is day 0" in dataset.notes[-1]
+
+
+def test_the_named_subject_column_serves_the_roster(tmp_path):
+    path = write(tmp_path / "a.csv", [["who", "time", "gl"], *(["x", *pair] for pair in wave())])
+    roster = write(tmp_path / "b.csv", [["who", "arm"], ["x", "closed\xa0loop"]])
+    dataset = load("cgm", path=path, roster=roster, subject="who", min_coverage=0)
+    assert dataset.snapshots.arms == ["closed loop"]

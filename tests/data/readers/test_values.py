@@ -1,5 +1,7 @@
 """Units, glucose cells and the choice of columns."""
 
+from datetime import timedelta
+
 import pytest
 
 from dyngmm.data.readers import delimited, read_cgm
@@ -125,3 +127,53 @@ def test_exports_stacked_under_an_id_column_stay_apart(tmp_path):
 def test_a_title_that_sounds_like_a_header(tmp_path):
     rows = [["Glucose report", "date of export"], *plain(wave())]
     assert pairs(read_cgm(write(tmp_path / "a.csv", rows))) == wave()
+
+
+def two_people(header, apart=0):
+    later = [(time + timedelta(days=apart), value) for time, value in wave(seed=1)]
+    return [header, *(["A", *pair] for pair in wave()), *(["B", *pair] for pair in later)]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "id_patient,measured_at,Glucose (units: mg/dL)",
+        "pat_id,Horodatage,Glycémie",
+        "Proband,Zeit,Blutzucker",
+        "subject_key,EventDateTime,Readings (mg/dL)",
+        "id,date,sgv",
+    ],
+)
+def test_other_usual_column_names(tmp_path, header):
+    frame = read_cgm(write(tmp_path / "a.csv", two_people(header.split(","))))
+    assert pairs(frame[frame.subject == "B"]) == wave(seed=1)
+
+
+def test_people_under_an_unknown_id_column_are_not_merged_silently(tmp_path):
+    path = write(tmp_path / "a.csv", two_people(["name", "time", "glucose"]))
+    with pytest.raises(InputError, match=r"several different readings.*data\.subject"):
+        read_cgm(path)
+    notes = load("cgm", path=path, ids_from="file", features=["glucose"], min_coverage=0).notes
+    assert any("contradict others" in note for note in notes)
+    with pytest.warns(UserWarning, match=r"'name' tells people apart.*data\.subject"):
+        read_cgm(write(path, two_people(["name", "time", "glucose"], apart=30)))
+
+
+@pytest.mark.parametrize(
+    ("column", "reading", "other"),
+    [
+        ("type", "cbg", "carbs"),
+        ("entry_type", "sgv", "manual"),
+        ("event", "bolus", "Calibration"),
+        ("source", "CGM", "finger stick"),
+    ],
+)
+def test_a_plain_table_may_mark_other_records(tmp_path, column, reading, other):
+    rows = [["time", "value", column], *([*pair, reading] for pair in wave())]
+    rows.append(["2024-03-14 22:01:00", 45, other])
+    assert pairs(read_cgm(write(tmp_path / "a.csv", rows))) == wave()
+
+
+def test_read_cgm_says_that_values_are_missing(tmp_path):
+    with pytest.warns(UserWarning, match=r"without a time or a value left out: a \(2\)"):
+        assert len(read_cgm(table(tmp_path, [100, "NA", "", 100]))) == 2

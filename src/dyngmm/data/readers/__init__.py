@@ -1,8 +1,8 @@
 """Files as people have them.
 
 discovery -> tables (text, delimited, workbook, parquet, records) -> cells
-cells -> numbers, dates -> long_table, roster
-formats, plain -> sections -> extraction -> export -> cohort -> cgm, release
+cells -> numbers, spellings, dates -> long_table, roster
+formats, plain -> sections -> extraction -> export -> cohort (naming, identity) -> cgm, release
 """
 
 from dyngmm.data.readers.cgm import read_cgm

@@ -168,8 +168,8 @@ def trimmed(cells: Iterable[str]) -> list[str]:
 
 
 def label(text: str) -> str:
-    """An id or an arm, with accents stored one way: macOS stores them as separate characters."""
-    return unicodedata.normalize("NFC", text)
+    """An id or an arm, with accents and spaces stored one way, so that what looks alike is."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
 def as_mask(flags: pa.Array) -> np.ndarray:

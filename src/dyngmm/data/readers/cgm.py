@@ -18,6 +18,11 @@ from dyngmm.data.readings import drop_repeats
 from dyngmm.errors import InputError
 from dyngmm.settings.data import spell_date_order, spell_ids_from, spell_unit
 
+_LEFT_OUT = {
+    "impossible": "Error codes or impossible values left out",
+    "missing": "Rows without a time or a value left out",
+}
+
 
 def read_cgm(
     path: str | os.PathLike[str],
@@ -48,9 +53,11 @@ def read_cgm(
     )
     cohort = open_cohort(path, options)
     people = [drop_repeats(person) for person in cohort]
-    lost = [(person.subject, person.dropped.get("impossible")) for person in people]
-    counts = [f"{name} ({count})" for name, count in lost if count]
-    for note in cohort.notes + listing("Error codes or impossible values left out", counts):
+    notes = cohort.notes
+    for reason, heading in _LEFT_OUT.items():
+        losers = (person for person in people if person.dropped.get(reason))
+        notes += listing(heading, [f"{one.subject} ({one.dropped[reason]})" for one in losers])
+    for note in notes:
         warnings.warn(note, stacklevel=2)
     subjects = pd.Series([person.subject for person in people])
     return pd.DataFrame(
@@ -70,10 +77,11 @@ def chosen_columns(time: str | None, glucose: str | None, subject: str | None) -
 def open_cohort(
     path: str | os.PathLike[str], options: Options, roster: Roster | None = None
 ) -> Cohort:
-    tables, notes = _tables(find_files(path), alone=Path(path).expanduser().is_file())
+    files = find_files(path)
     if roster is not None:
         itself = Path(roster.file.name).resolve()
-        tables = [file for file in tables if Path(file.name).resolve() != itself]
+        files = [file for file in files if Path(file.name).resolve() != itself]
+    tables, notes = _tables(files, alone=Path(path).expanduser().is_file())
     if not tables:
         raise InputError(f"data.path: {path} holds no CSV, text, JSON, workbook or Parquet file.")
     cohort = Cohort(tables, options, set(roster.ids if roster else ()))
@@ -89,8 +97,9 @@ def _tables(files: list[File], alone: bool) -> tuple[list[File], list[str]]:
         for pattern in jaeb.READINGS:
             if main := files_named(files, pattern):
                 return main, listing("Of this JAEB release, read only", [f.name for f in main])
-    others = [str(file.place) for file in files if not file.is_table]
-    return [file for file in files if file.is_table], listing("Passed over, as no tables", others)
+    others = [str(file.place) for file in files if not file.may_hold_readings]
+    tables = [file for file in files if file.may_hold_readings]
+    return tables, listing("Passed over, as no tables of readings", others)
 
 
 def _spelled(option: str, value: str | None, spell: Callable[[str], str]) -> str | None:

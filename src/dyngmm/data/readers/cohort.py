@@ -12,6 +12,8 @@ from dyngmm.data.readers import identity
 from dyngmm.data.readers.discovery import File
 from dyngmm.data.readers.export import Export
 from dyngmm.data.readers.extraction import NO_ID, Piece
+from dyngmm.data.readers.naming import ids_from_paths
+from dyngmm.data.readers.plain import PLAIN
 from dyngmm.data.readings import MAX_YEARS, Readings, join_readings
 from dyngmm.data.spool import Spool
 from dyngmm.errors import InputError
@@ -52,11 +54,15 @@ class Cohort:
         return sorted({export.layout.name for export in self._orders})
 
     def __iter__(self) -> Iterator[Readings]:
-        twins = identity.Twins()
+        twins, clashing = identity.Twins(), []
         for subject in progress(self.subjects, "Gathering"):
             readings = self._gather(subject)
             twins.add(readings)
+            if (share := identity.clashing_share(readings, within=150)) > 0.05:
+                self._refuse_crowd(readings)
+                clashing.append(f"{subject} ({share:.0%})")
             yield readings
+        self.notes += listing("Readings contradict others at about the same time", clashing)
         pairs = [f"{first} and {second}" for first, second in twins.pairs]
         self.notes += listing(
             "Whole days of readings are the same (one person's files belong in one sub-folder)",
@@ -118,9 +124,9 @@ class Cohort:
     def _group(self, roster: Collection[str]) -> dict[str, list[tuple[Export, str]]]:
         """For each subject, their files and their id in each."""
         people = defaultdict(list)
-        stems = {export.file.stem for export in self._orders}
-        for export in self._orders:
-            named = identity.id_from_path(export.file, roster, stems, self._options.ids_from)
+        files = [export.file for export in self._orders]
+        names = ids_from_paths(files, roster, self._options.ids_from)
+        for export, named in zip(self._orders, names, strict=True):
             for own_id in export.ids:
                 people[named if own_id == NO_ID else own_id].append((export, own_id))
         return people
@@ -134,6 +140,18 @@ class Cohort:
         changes = [export.clock_changes(self._orders[export]) for export, _ in shares]
         readings = replace(join_readings(parts), subject=subject)
         return readings.with_clock_changes(np.concatenate(changes))
+
+    def _refuse_crowd(self, readings: Readings) -> None:
+        """A plain table may hold several people under an id column that was not recognised."""
+        export, own_id = self._people[readings.subject][0]
+        unnamed = (
+            own_id == NO_ID and export.layout.name == PLAIN.name and not self._options.ids_from
+        )
+        if unnamed and identity.clashing_share(readings, within=0) > 0.4:
+            raise InputError(
+                f"{export.file.name}: most times have several different readings. If it holds "
+                "several people, name their column with data.subject; if one, set data.ids_from."
+            )
 
     def _is_presumed(self, subject: str) -> bool:
         """Whether nothing but their paths says that several files are one person's."""

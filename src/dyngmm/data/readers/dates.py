@@ -19,6 +19,7 @@ SECOND = 10**6  # stamps count microseconds
 _HOUR = 3600 * SECOND
 _DAY = 24 * _HOUR
 _SLOT = 8 * _DAY  # a date's share of the stamps, with room for a shift to another zone
+_NIGHT = 3 * _HOUR  # readings this near to both sides of a midnight run on past it
 _SERIAL_OF_1970 = 25569
 _NOT_A_TIME = "is not a date and time that can be read. Correct it or remove the row"
 WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -32,7 +33,7 @@ class Calendar:
     def __init__(self) -> None:
         self._slots: dict[Days, int] = {}
         self._places: list[str] = []  # where each date first stands
-        self._early: set[int] = set()  # the dates with a time in their first hour
+        self._early: set[int] = set()  # the dates with a time in their first hours
         self._late: set[int] = set()  # and in their last
         self.has_clock = False
 
@@ -48,8 +49,8 @@ class Calendar:
                 self._slots[date] = len(self._places)
                 self._places.append(column.where(row))
         slots = np.array([self._slots[date] for date in dates])[index]
-        self._early.update(pd.unique(slots[clock < _HOUR]).tolist())
-        self._late.update(pd.unique(slots[clock >= _DAY - _HOUR]).tolist())
+        self._early.update(pd.unique(slots[clock < _NIGHT]).tolist())
+        self._late.update(pd.unique(slots[clock >= _DAY - _NIGHT]).tolist())
         self.has_clock |= bool(clock.any())
         return slots * _SLOT + clock, offset
 
@@ -139,6 +140,8 @@ def _from_numbers(column: Column) -> tuple[list[Days], np.ndarray, np.ndarray, n
     values = plain_numbers(column)
     if values is None:
         values = column.map(lambda text: readings_of(text).get(",", np.nan), float)
+    if (rounded := column.contains(r"^\d([.,]\d{1,5})?[eE]")).all():
+        column.refuse(rounded, "was rounded by a spreadsheet. Use the original export")
     serial = (values > 2e4) & (values < 1e5)
     micro = np.where(serial, np.rint((values - _SERIAL_OF_1970) * 86400) * SECOND, np.nan)
     for per_second in (1, 1e3, 1e6, 1e9):
@@ -152,8 +155,9 @@ def _from_numbers(column: Column) -> tuple[list[Days], np.ndarray, np.ndarray, n
 
 def _from_text(column: Column) -> tuple[list[Days], np.ndarray, np.ndarray, np.ndarray]:
     cells = column.cells
-    if re.match(r"\d+[A-Za-z]{3}\d+:", cells[0].as_py()):  # SAS: 29JAN2000:16:11:21
-        cells = pc.replace_substring(cells, ":", " ", max_replacements=1)
+    for pattern, usual in spellings.REARRANGED.items():
+        if re.match(pattern, column.cells[0].as_py()):
+            cells = pc.replace_substring_regex(cells, pattern, usual)
     halves = pc.split_pattern(cells, ":", max_splits=1)
     starts, flat = halves.offsets.to_numpy(), halves.flatten()
     has_rest = np.diff(starts) == 2

@@ -25,7 +25,8 @@ def grids(text: Text) -> Iterator[Grid]:
     place = f"{text.file.name}, line"
     start = next(text.blocks(_HEAD_CHARACTERS))
     lines = _lines(start, place, 1)[: limits.HEADER_ROWS].to_pylist()
-    for separator in SEPARATORS:
+    has_usual = any(separator in line for separator in SEPARATORS for line in lines)
+    for separator in SEPARATORS if has_usual else ", ":  # under the comma, a line is one cell
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         head, skips = [], [0]
         with suppress(csv.Error):
@@ -59,11 +60,10 @@ def _split(lines: pa.Array, separator: str, quoted: bool, place: str, first: int
     """Arrow splits the lines, unless a quote may hide a separator or a line end."""
     rows = pc.split_pattern(lines, separator)
     cells, offsets = rows.flatten(), rows.offsets.to_numpy().astype(int)
+    hidden = quoted and not pc.all(pc.match_substring_regex(cells, _WHOLLY_QUOTED_OR_NOT)).as_py()
+    if hidden or separator == " ":  # a run of spaces is one separator
+        return _split_quoted([f"{line}\n" for line in lines.to_pylist()], separator, place, first)
     if quoted:
-        if not pc.all(pc.match_substring_regex(cells, _WHOLLY_QUOTED_OR_NOT)).as_py():
-            return _split_quoted(
-                [f"{line}\n" for line in lines.to_pylist()], separator, place, first
-            )
         cells = pc.replace_substring(cells, '"', "")
     return Rows(cells, offsets[:-1], np.diff(offsets), first + np.arange(len(lines)))
 

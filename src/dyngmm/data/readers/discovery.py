@@ -24,7 +24,7 @@ _TABLE = re.compile(
     r"(?i)\.(csv|tsv|tab|psv|txt|dat|jsonl?|ndjson|xls[xmb]?|ods|parquet|pq|zip)(\.gz)?$"
 )
 _CLUTTER = re.compile(r"(?i)(^|/)(\.[^./]|~\$|__MACOSX/|thumbs\.db$|desktop\.ini$)")
-_PROSE = re.compile(r"(?i)read[-_ ]?me|licen[cs]e")
+_NO_READINGS = re.compile(r"(?i)read[-_ ]?me|licen[cs]e|roster$")
 _DAMAGE = (
     OSError,
     EOFError,
@@ -50,8 +50,8 @@ class File:
         return _TABLE.sub("", self.place.name)
 
     @property
-    def is_table(self) -> bool:
-        return bool(_TABLE.search(self.place.name)) and not _PROSE.match(self.stem)
+    def may_hold_readings(self) -> bool:
+        return bool(_TABLE.search(self.place.name)) and not _NO_READINGS.match(self.stem)
 
     @contextmanager
     def open(self) -> Iterator[Any]:

@@ -41,7 +41,7 @@ class Export:
         self.chosen_found = {role for role in chosen if named(first.table.header, chosen[role])}
         for section, rows in first.runs():
             self._add(Batch(section, rows))
-        self.notes = first.table.encoding_notes(self._shares)
+        self.notes = first.table.encoding_notes(self._shares) + first.unused_id_notes()
         self._settle(unit, first.table.where)
 
     @property

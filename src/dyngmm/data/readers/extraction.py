@@ -13,13 +13,14 @@ import pyarrow.compute as pc
 from dyngmm.data.readers import glucose
 from dyngmm.data.readers.cells import Column, Rows, label
 from dyngmm.data.readers.dates import SECOND, Calendar
+from dyngmm.data.readers.layout import NO_SENSOR
 from dyngmm.data.readers.sections import Section
 from dyngmm.data.readers.spellings import written_offset
+from dyngmm.data.readers.two_cells import date_with_time
 from dyngmm.errors import InputError
 
 NO_ID = ""  # the person of a file without a subject column
 _UNITS = ("", glucose.MG, glucose.MMOL)
-_TIME_OF_DAY = r"^\d\d?[:.h]\d\d([:.]\d\d(\.\d+)?)?\W*([AaPp]\W*[Mm]\.?)?(Z|[+-][\d:]+)?$"
 
 
 class Piece(NamedTuple):
@@ -82,11 +83,7 @@ class Batch:
             self._section.column(self._rows, role) for role in ("time", "date", "adjusted_time")
         )
         if time is not None and date is not None and date.name != time.name:
-            day = pc.replace_substring_regex(date.cells, r"[T ]0?0:00(:00(\.0*)?)?$", "")
-            joined = pc.if_else(
-                date.missing(), "", pc.binary_join_element_wise(day, time.cells, " ")
-            )
-            time = replace(time, cells=pc.if_else(time.contains(_TIME_OF_DAY), joined, time.cells))
+            time = date_with_time(date, time)
         if time is not None and adjusted is not None:
             time = replace(time, cells=pc.if_else(adjusted.missing(), time.cells, adjusted.cells))
         return time
@@ -99,6 +96,8 @@ class Batch:
         self._sensor = self._record.copy()
         if (kind := section.column(self._rows, "kind")) is not None:
             self._sensor &= kind.means(layout.sensor_kind)
+        if (remark := section.column(self._rows, "remark")) is not None:
+            self._sensor &= ~remark.means(NO_SENSOR)
         if layout.blank_is_other_kind:
             self._sensor &= ~cells.missing()
 
@@ -133,11 +132,21 @@ class Batch:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Stamps on the device's clock, and a number for each device and offset from UTC."""
         stamps, offset = calendar.read(time)
-        if (column := self._section.column(rows, "utc_offset")) is not None:
-            local = column.map(written_offset, float)
+        if (local := self._local_offsets(rows)) is not None:
             stamps = stamps + np.nan_to_num(local - offset).astype(np.int64) * 60 * SECOND
             offset = np.where(np.isnan(local), offset, local)
         clock = np.where(np.isnan(offset), 0, offset).astype(np.int64)
         if (column := self._section.column(rows, "device")) is not None:
             clock += column.map(lambda name: zlib.crc32(name.encode()), np.int64) * 2**12
         return stamps, clock
+
+    def _local_offsets(self, rows: Rows) -> np.ndarray | None:
+        """Minutes ahead of UTC. A row that states none is on its neighbour's clock."""
+        columns = [self._section.column(rows, role) for role in ("utc_offset", "local_time")]
+        if all(column is None for column in columns):
+            return None
+        offsets = np.full(len(rows), np.nan)
+        for column in columns:
+            if column is not None and (unknown := np.isnan(offsets)).any():
+                offsets[unknown] = column[unknown].map(written_offset, float)
+        return pd.Series(offsets).ffill().bfill().to_numpy()

@@ -1,13 +1,10 @@
-"""Whose readings a file holds, when it has no subject column."""
+"""Checks that one subject's readings are one person's, and that two subjects' are not."""
 
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
 
-from dyngmm.data.readers.cells import label
-from dyngmm.data.readers.discovery import File
 from dyngmm.data.readers.export import Export
 from dyngmm.data.readings import Readings, drop_repeats
 from dyngmm.errors import InputError
@@ -16,36 +13,20 @@ _LONGEST_CLOCK_CHANGE = np.timedelta64(3, "h")
 _ONE_DEVICE, _TWO_DEVICES = 2, 30  # mg/dL, the median difference between exports
 
 
-def id_from_path(
-    file: File, roster: Collection[str], stems: Collection[str], ids_from: str | None
-) -> str:
-    """`stems` holds the names of all the cohort's files."""
-    rostered = None if ids_from else _rostered_id(file, roster)
-    return rostered or _named_id(file, stems, ids_from)
+def clashing_share(readings: Readings, within: int) -> float:
+    """The share of readings that the same device contradicts `within` so many seconds.
 
-
-def _rostered_id(file: File, roster: Collection[str]) -> str | None:
-    """The id on the roster that is the file's name, a folder's name, or a word of the file's."""
-    stem = label(file.stem)
-    for name in (stem, *map(label, reversed(file.place.parent.parts))):
-        if name in roster:
-            return name
-    cuts = [match.start() for match in re.finditer(r"[\W_]|$", stem)]
-    starts = [0, *(cut + 1 for cut in cuts)]
-    words = {stem[a:b] for a in starts for b in cuts if a < b and stem[a:b] in roster}
-    words = {word for word in words if stem.startswith(word) or not word.isdigit()}  # not a date
-    longest = max(words, key=len, default=None)
-    return longest if longest and all(word in longest for word in words) else None
-
-
-def _named_id(file: File, stems: Collection[str], ids_from: str | None) -> str:
-    """The name of its sub-folder, unless only the file's name has a digit, as in control/P01."""
-    folder = file.place.parts[0] if len(file.place.parts) > 1 else ""
-    stem = re.sub(r" ?\(\d+\)$", "", file.stem)  # a second download
-    stem = stem if stem in stems else file.stem
-    groups_people = re.search(r"\d", stem) and not re.search(r"\d", folder)
-    by_file = ids_from == "file" or (ids_from is None and groups_people)
-    return label(stem if by_file or not folder else folder)
+    Two whole series on the same times make a half. The hour that a clock repeats makes nothing.
+    """
+    gaps = np.diff(readings.seconds)
+    if (gaps > within).all() or (gaps < -within).all():
+        return 0.0
+    order = np.lexsort((readings.seconds, readings.clocks))
+    gaps, steps = np.diff(readings.seconds[order]), np.abs(np.diff(readings.glucose[order]))
+    near = (np.diff(readings.clocks[order]) == 0) & (gaps <= within)
+    times = readings.time[order[1:][near & (steps > np.where(gaps, _TWO_DEVICES, _ONE_DEVICE))]]
+    lasting = len(times) and np.ptp(times) >= _LONGEST_CLOCK_CHANGE
+    return len(times) / len(order) if lasting else 0.0
 
 
 def refuse_strangers(subject: str, exports: Sequence[tuple[Export, Readings]]) -> None:

@@ -11,9 +11,14 @@ from dyngmm.data.readers.tables import Table
 Names = tuple[str | int, ...]
 
 UNIT = "(mgdl|mmoll?)"
-PERSON = "(subject|subj|usubj|participant|patient|person|pt|user)(id|no|number|code)?|pid"
-LOOSE_ID = "id|recordid|studyid"  # a person, unless it differs in every row
-NOT_ANOTHER_KIND = "(?!.*(calib|scan|strip|meter|finger|alert|alarm|check)|(cal|s?mbg|bgm)$).*"
+_SOMEONE = "(subject|subj|usubj|participant|patient|person|pt|user)"
+PERSON = (
+    f"{_SOMEONE}(id|no|number|code)?|pid",
+    f"id{_SOMEONE}|{_SOMEONE}(nr|num|key|identifier)|patid|sid|(proband|individual)(id)?",
+)
+LOOSE_ID = "id|recordid|studyid"  # a person, unless it numbers the rows
+NO_SENSOR = ".*(calib|scan|strip|meter|finger|manual).*|cal|s?mbg|bgm"
+_NO_GLUCOSE = ".*(alert|alarm|check).*|insulin|bolus|basal|carbs?|carbohydrates?|ketones?"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,21 +27,23 @@ class Layout:
 
     name: str
     signature: tuple[str, ...]  # each fits a column of the header, or several joined by newlines
-    implied_header: tuple[str, ...] = ()  # of a format without one; the signature fits a row
+    implied_header: tuple[str, ...] = ()  # of a format without one; the signature fits a raw row
 
     time: Names
     glucose: Names
     date: Names = ()  # goes before a time that is a time of day alone
     adjusted_time: Names = ()  # replaces the time where it is filled
-    utc_offset: Names = ()  # in minutes, or at the end of a time stamp
+    utc_offset: Names = ()  # in minutes
+    local_time: Names = ()  # a time stamp whose offset stands in for a missing `utc_offset`
     new_time: Names = ()  # filled where the clock was set
-    subject: Names = (PERSON, LOOSE_ID)
+    subject: Names = (*PERSON, LOOSE_ID)
     device: Names = ()  # no rate joins the readings of two
     unit: Names = ()
     kind: Names = ()
+    remark: Names = ()  # free text, which rules a row out only by naming another way to measure
     flag: Names = ()
 
-    sensor_kind: str = NOT_ANOTHER_KIND
+    sensor_kind: str = f"(?!({NO_SENSOR}|{_NO_GLUCOSE})$).*"
     low_flag: str = "low"
     high_flag: str = "high"
     fixed_unit: str | None = None
@@ -50,5 +57,5 @@ class Layout:
     def fits(self, table: Table) -> bool:
         if len(table.header) < max(2, len(self.signature)):
             return False
-        header = "\n".join(map(squash, table.header))
+        header = "\n".join(table.header if self.implied_header else map(squash, table.header))
         return all(pattern.search(header) for pattern in self._patterns)

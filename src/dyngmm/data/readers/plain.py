@@ -5,20 +5,24 @@ from dyngmm.data.readers.layout import UNIT, Layout
 _CLOCK = "time|timeofday|zeit|uhrzeit|tijd|heure|hora"
 _DATE = "(?!.*birth)(date|datum|fecha).*"
 _TIME = (
-    "(local|device|display)(date)?time(stamp)?",
-    "timestamp|date(and)?time|zeitstempel",
+    "(local|device|(glucose)?display)(date)?time(stamp)?",
+    "timestamp|date(and)?time|zeitstempel|horodatage",
     _CLOCK,
     f"(?!.*(birth|zone))(.*(timestamp|datetime|dttm).*|.*time|({_CLOCK}).*|(bg|cgm|glucose)?ts|t)",
     _DATE,
+    "(measured|recorded|observed|taken)at|dt",
 )
-_WORD = "(?!.*(rate|change|trend|scan|strip|calib|meter|finger|mean|average|unit|time|date|ts$))"
-_WORD += ".*(gl[uyi]c|gl[uy]k|bloodsugar)"
+_OTHER_QUANTITY = (
+    "rate|change|trend|scan|strip|calib|meter|finger|mean|average|(?<!real)time|date"
+    "|(units?|(?<!n)ts|flag|status|type|quality|source|id)$"
+)
+_WORD = f"(?!.*({_OTHER_QUANTITY})).*(gl[uyi]c|gl[uy]k|bloodsugar|blutzucker)"
 _GLUCOSE = (
     f"(?=sensor|cgm|historic){_WORD}.*|(sgv?|egv|cgm)(value|reading)?{UNIT}?",
     f"{_WORD}.*mgdl",
     "gl|glucose",
     f"{_WORD}.*|(glu?|bgl?|cbg)(value|level)?{UNIT}?",
-    f"(value|reading){UNIT}?|{UNIT}",
+    f"(sensor)?(value|reading)s?{UNIT}?|{UNIT}",
 )
 
 PLAIN = Layout(
@@ -29,5 +33,6 @@ PLAIN = Layout(
     glucose=_GLUCOSE,
     device=("device|(device|sensor|transmitter)id|serialnumber",),
     unit=("(glucose)?units?",),
-    kind=("(record|event|reading)?type",),
+    kind=("(record|event|reading|entry|measurement|glucose)?(type|kind)",),
+    remark=("event|(glucose|data)?source",),
 )

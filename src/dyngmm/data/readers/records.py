@@ -15,6 +15,7 @@ from dyngmm.errors import InputError
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 _SPACE = re.compile(r"\s*")
+_WRAPPERS = ("entries", "result", "records", "data")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -61,9 +62,13 @@ def _records(source: str) -> Iterator[Any]:
     position = 0
     while (space := _SPACE.match(source, position)) and space.end() < len(source):
         value, position = decoder.raw_decode(source, space.end())
+        if isinstance(value, dict):  # an API's answer wraps the array
+            value = next((value[k] for k in _WRAPPERS if isinstance(value.get(k), list)), value)
         yield from value if isinstance(value, list) else [value]
 
 
 def _text(value: object) -> str:
+    if isinstance(value, dict):  # as MongoDB exports large numbers
+        value = value.get("$numberLong", value.get("$numberDouble", value))
     text = "" if value is None else str(value)
     return text if text.isascii() else _SURROGATE.sub("\ufffd", text)

@@ -1,5 +1,6 @@
 """A JAEB public trial release: its table of readings, its roster and its visits."""
 
+import re
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 
@@ -15,6 +16,8 @@ from dyngmm.data.readings import Readings
 from dyngmm.errors import InputError
 from dyngmm.settings.data import JaebData
 
+Dates = dict[str, np.datetime64]
+
 
 class Release:
     """The randomised people of a trial. `notes` is complete when all have been taken."""
@@ -24,11 +27,14 @@ class Release:
         self._files = find_files(settings.path)
         readings = self._table("readings")
         self._roster = Roster(self._table("roster"), settings.arm)
-        self._visits = self._read_visits()
+        self._visits, starts = self._read_visits()
         options = Options(unit=settings.unit, date_order=settings.date_order)
         self._cohort = Cohort([readings], options)
         self._roster.fill(settings.date_order, self._cohort.date_order)
+        self._roster.date_from(starts)
         self.notes = self._roster.compare(self._cohort.subjects)
+        if settings.visits and not self._visits:
+            self.notes.append(f"The release has no {settings.visits} to date the visits by.")
 
     def __iter__(self) -> Iterator[Readings]:
         usual = self._usual_follow_up()
@@ -37,8 +43,8 @@ class Release:
             if person.randomised is None and not person.arm:
                 unrandomised.append(person.subject)
                 person = person.without(np.ones(len(person.time), bool), "not_randomised")
-            elif person.randomised is not None and usual is not None:
-                after = person.time >= self._visits.get(person.subject, person.randomised + usual)
+            elif (end := self._end_of(person, usual)) is not None:
+                after = person.time >= end
                 beyond += [person.subject] if after.any() else []
                 unvisited += [] if person.subject in self._visits else [person.subject]
                 if self._settings.stop_at_visit:
@@ -68,22 +74,41 @@ class Release:
             )
         return found[0]
 
-    def _read_visits(self) -> dict[str, np.datetime64]:
+    def _read_visits(self) -> tuple[Dates, Dates]:
+        """The dates of the last visit and of randomisation; none if the table was left out."""
         settings = self._settings
         if not (settings.visits and settings.last_visit):
-            return {}
+            return {}, {}
+        if not files_named(self._files, settings.visits) and self._planned_follow_up():
+            return {}, {}
         table = table_of_people(file := self._table("visits"))
         columns = (require(table, name, "data.visits") for name in ("Visit", "VisitDt"))
         ids, visits, dates = table.read([id_column(table), *columns])
-        last = visits.means(squash(settings.last_visit))
-        days = np.array(read_days(dates, settings.date_order)[0], object)[last]
-        dated = [pair for pair in zip(ids[last].labels(), days, strict=True) if pair[1] is not None]
-        if not dated:
+
+        def dates_of(visit: str) -> Dates:
+            rows = visits.means(visit) & ~dates.missing()
+            days = read_days(dates, settings.date_order)[0]
+            pairs = zip(ids[rows].labels(), np.array(days, object)[rows], strict=True)
+            return dict(sorted(pairs, reverse=True))  # the earliest of a person's wins
+
+        last = dates_of(squash(settings.last_visit))
+        if not last:
             raise InputError(
                 f"{file.name}: no visit {settings.last_visit!r} has a date. Set data.last_visit "
                 f"to one of: {', '.join(visits.distinct()[0][:30])}."
             )
-        return dict(sorted(dated, reverse=True))  # the earliest of a person's wins
+        if last.keys().isdisjoint(self._roster.ids):
+            raise InputError(f"{file.name}: none of its ids is on the roster. Use the same ids.")
+        return last, dates_of("randomi[sz]ation")
+
+    def _end_of(self, person: Readings, usual: np.timedelta64 | None) -> np.datetime64 | None:
+        if person.subject in self._visits or person.randomised is None or usual is None:
+            return self._visits.get(person.subject)
+        return person.randomised + usual
+
+    def _planned_follow_up(self) -> np.timedelta64 | None:
+        weeks = re.search(r"(\d+)week", squash(self._settings.last_visit or ""))
+        return np.timedelta64(7 * int(weeks[1]), "D") if weeks and self._settings.visits else None
 
     def _usual_follow_up(self) -> np.timedelta64 | None:
         starts = {subject: entry.randomised for subject, entry in self._roster.entries.items()}
@@ -92,7 +117,7 @@ class Release:
             for subject, day in self._visits.items()
             if (start := starts.get(subject)) is not None
         )
-        return spans[len(spans) // 2] if spans else None
+        return spans[len(spans) // 2] if spans else self._planned_follow_up()
 
 
 def files_named(files: Sequence[File], pattern: str) -> list[File]:

@@ -1,6 +1,6 @@
 """A table of people, with their arms and randomisation dates if it has them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,17 +11,22 @@ from dyngmm.data.readers.cells import Column
 from dyngmm.data.readers.dates import Calendar
 from dyngmm.data.readers.discovery import File
 from dyngmm.data.readers.layout import LOOSE_ID, PERSON
-from dyngmm.data.readers.tables import Table, find_table, matching, only, open_grids, require
+from dyngmm.data.readers.tables import Table, find_table, matching, named, only, open_grids, require
 from dyngmm.data.readings import Readings
 from dyngmm.errors import InputError
 
-ID = (PERSON, LOOSE_ID)
+ID = (*PERSON, LOOSE_ID)
 _ARM = (
     "(study|trial|treatment|trt)?arm|(trt|treatment|study|randomi[sz]ed)group|allocation",
     "treatment|trt",
     "group",
 )
-_RANDOMISED = ("rand(omi[sz](ation|ed))?(dt|dttm|date|on|at)|(dateof)?randomi[sz]ation",)
+_RANDOM = "rand(om(i[sz](ation|ed))?)?"
+_RANDOMISED = (
+    f"{_RANDOM}(dt|dttm|date|datetime|time|on|at)|date(of)?{_RANDOM}",
+    "randomi[sz]ation",
+)
+_OTHER_DATE = "(?!.*birth)(.*date|date.*|randomi[sz]ed|start|origin)"
 _NO_ARM = ("NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "-", ".")
 
 
@@ -32,22 +37,26 @@ class Entry:
 
 
 class Roster:
-    def __init__(self, file: File, arm: str | None) -> None:
+    def __init__(self, file: File, arm: str | None, subject: str | None = None) -> None:
         self.file = file
-        table = table_of_people(file)
+        table = table_of_people(file, subject)
         arms = [require(table, arm, "data.arm")] if arm else matching(table.header, _ARM)
         dates = matching(table.header, _RANDOMISED)
-        indices = {"id": id_column(table)}
+        indices = {"id": id_column(table, subject)}
         if arms:
             indices["arm"] = only(table, arms, "Name the right one with data.arm")
         if dates:
             indices["date"] = only(table, dates, "Keep one randomisation date")
         self._columns = dict(zip(indices, table.read(list(indices.values())), strict=True))
         ids = self._columns["id"]
+        if not len(ids):
+            raise InputError(f"{table.where}: no row follows the header. List the people below it.")
         ids.refuse(ids.among([""]), "is no id. Fill it in or remove the row")
         self.ids: list[str] = ids.labels().tolist()
         self._arms = arm_labels(self._columns["arm"]).tolist() if arms else [""] * len(ids)
         self._notes = table.encoding_notes(self.ids + self._arms)
+        self._dated = bool(dates)
+        self._other_dates = [table.header[i] for i in matching(table.header, [_OTHER_DATE])]
         self.entries: dict[str, Entry] = {}
 
     def fill(self, stated: str | None, usual: str | None) -> None:
@@ -64,6 +73,13 @@ class Roster:
             if self.entries.setdefault(self.ids[row], entry) != entry:
                 cause = "is listed again with another arm or date. Keep one row a person"
                 self._columns["id"].refuse(np.arange(len(self.ids)) == row, cause)
+
+    def date_from(self, dates: Mapping[str, np.datetime64]) -> None:
+        """Take randomisation dates from elsewhere, if the roster has no column for them."""
+        if dates and not self._dated:
+            for subject, entry in self.entries.items():
+                self.entries[subject] = replace(entry, randomised=dates.get(subject))
+            self._dated = True
 
     def compare(self, subjects: Sequence[str]) -> list[str]:
         """Notes on who is not in both the roster and the data."""
@@ -87,9 +103,14 @@ class Roster:
         notes = []
         if "arm" in self._columns:
             notes += arm_notes({subject: entry.arm for subject, entry in entries.items()})
-        if "date" in self._columns:
+        if self._dated:
             undated = [subject for subject, entry in entries.items() if entry.randomised is None]
             notes += listing("No randomisation date, so days count from the first reading", undated)
+        elif self._other_dates:
+            notes.append(
+                f"Days count from the first reading. If the roster's {self._other_dates[0]!r} "
+                "is day 0, rename it randomisation_date."
+            )
         return notes
 
     def enrol(self, readings: Readings) -> Readings:
@@ -97,24 +118,30 @@ class Roster:
         return replace(readings, arm=entry.arm, randomised=entry.randomised)
 
 
-def table_of_people(file: File) -> Table:
+def table_of_people(file: File, subject: str | None = None) -> Table:
+    """`subject` is the user's name for the id column, which this table need not use."""
     grids = open_grids(file)
-    table = find_table(file, grids, lambda table: len(table.header) > 1 and _has_ids(table))
-    table = table or find_table(file, grids, _has_ids)
+
+    def has_ids(table: Table) -> bool:
+        return bool(_id_columns(table, subject))
+
+    # A title of one cell, such as "Patient", comes second to a wider header.
+    table = find_table(file, grids, lambda table: len(table.header) > 1 and has_ids(table))
+    table = table or find_table(file, grids, has_ids)
     if table is None:
         raise InputError(
             f"{file.name}, line 1: no header with an id column here or in the first "
-            f"{limits.HEADER_ROWS} lines. Name that column subject."
+            f"{limits.HEADER_ROWS} lines. Rename that column subject."
         )
     return table
 
 
-def _has_ids(table: Table) -> bool:
-    return bool(matching(table.header, ID))
+def id_column(table: Table, subject: str | None = None) -> int:
+    return only(table, _id_columns(table, subject), "Keep one id column")
 
 
-def id_column(table: Table) -> int:
-    return only(table, matching(table.header, ID), "Keep one id column")
+def _id_columns(table: Table, subject: str | None) -> list[int]:
+    return (named(table.header, subject) if subject else []) or matching(table.header, ID)
 
 
 def arm_labels(column: Column) -> np.ndarray:

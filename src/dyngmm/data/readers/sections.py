@@ -11,10 +11,12 @@ from dyngmm.data.readers import limits
 from dyngmm.data.readers.cells import Column, Rows
 from dyngmm.data.readers.discovery import File
 from dyngmm.data.readers.formats import DEVICE_LAYOUTS
-from dyngmm.data.readers.layout import LOOSE_ID, PERSON, Layout
+from dyngmm.data.readers.layout import LOOSE_ID, Layout
 from dyngmm.data.readers.plain import PLAIN
 from dyngmm.data.readers.tables import Table, find_table, matching, named, only, open_grids
 from dyngmm.errors import InputError
+
+_MAYBE_ID = "(?!device|sensor|transmitter|serial).*(name|id|code)|case|who"
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,19 @@ class Section:
             cause = "seems cut at a decimal comma. Put quotes around such values"
             after.refuse(after.contains(r"^\d$"), cause)
 
+    def unused_id_notes(self) -> list[str]:
+        """On a column that may tell people apart, in a plain table read as one person's."""
+        if self.layout.name != PLAIN.name or self.index("subject") is not None:
+            return []
+        for index in matching(self.table.header, [_MAYBE_ID]):
+            ids, rows = _variety(self.table, index)
+            if 1 < ids <= rows / 3:
+                return [
+                    f"{self.table.where}: read as one person. If column "
+                    f"{self.table.header[index]!r} tells people apart, name it with data.subject."
+                ]
+        return []
+
     def runs(self) -> Iterator[tuple["Section", Rows]]:
         """Batches of rows. A column's name in place of a time or a value begins a new header."""
         section, names = self, [name for name in self.table.header if name]
@@ -61,14 +76,16 @@ class Section:
 def first_section(file: File, chosen: Mapping[str, str]) -> Section:
     grids = open_grids(file)
     tests: list[tuple[Layout, Callable[[Table], bool]]]
-    tests = [(layout, layout.fits) for layout in DEVICE_LAYOUTS]
+    tests = [(layout, layout.fits) for layout in DEVICE_LAYOUTS if not layout.implied_header]
     tests += [(PLAIN, partial(_is_plain, chosen=chosen, proof=proof)) for proof in (True, False)]
+    # Last, since a row of any table may look like one of a format without a header.
+    tests += [(layout, layout.fits) for layout in DEVICE_LAYOUTS if layout.implied_header]
     for layout, fits in tests:
         if table := find_table(file, grids, fits):
             if layout.implied_header:
                 table = Table(table.grid, list(layout.implied_header), 0)
-            if LOOSE_ID in layout.subject and _id_numbers_rows(table):
-                layout = replace(layout, subject=(PERSON,))
+            if LOOSE_ID in layout.subject and _id_numbers_rows(table, layout):
+                layout = replace(layout, subject=tuple(n for n in layout.subject if n != LOOSE_ID))
             return Section(table, layout, chosen)
     columns = " and a ".join(
         f"column {chosen[role]!r}" if role in chosen else f"{role} column"
@@ -98,9 +115,18 @@ def _is_plain(table: Table, chosen: Mapping[str, str], proof: bool) -> bool:
     return not proof or any(re.search(r"\d:\d\d|\d{5}", cell) for cell in below)
 
 
-def _id_numbers_rows(table: Table) -> bool:
-    found = matching(table.header, [LOOSE_ID])
-    if not found or (rows := next(table.grid.rows_from(table.first), None)) is None:
+def _id_numbers_rows(table: Table, layout: Layout) -> bool:
+    """In a device's export it usually does. In a plain table it takes more than a few rows."""
+    if not (found := matching(table.header, [LOOSE_ID])):
         return False
-    ids = table.column(rows[rows.filled()], found[0])
-    return len(ids.distinct()[0]) == len(ids) > 10
+    if table.header[found[0]] == "_id":  # a database's key
+        return True
+    ids, rows = _variety(table, found[0])
+    return ids == rows > 10 if layout is PLAIN else 3 * ids > rows
+
+
+def _variety(table: Table, index: int) -> tuple[int, int]:
+    """How many distinct cells a column has in the first batch, and in how many rows."""
+    rows = next(table.grid.rows_from(table.first), Rows.of([], []))
+    column = table.column(rows[rows.filled()], index)
+    return len(set(column.distinct()[0]) - {""}), len(column)

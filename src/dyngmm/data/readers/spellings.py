@@ -27,8 +27,15 @@ _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t_ ]?(\d\d)(?:([0-5]\d)([0-5]\d)?
 _ZONE = r"(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?)?"
 _REST = re.compile(
     r"(?P<minute>[0-5]?\d)(?::(?P<second>[0-5]?\d(?:[.,]\d+)?))? *(?:(?P<half>[ap])\.? ?m\.?)? *"
-    rf"(?:{_ZONE}|[a-z]{{1,4}}t)"
+    rf"(?:{_ZONE}|[a-z]{{1,4}}t|uhr|h)(?: utc| ?[(\[][a-z/_ ]+[)\]])?"
 )
+# Spellings that have to be rewritten before their first colon is the one after the hour.
+REARRANGED = {
+    r"^(\d+[A-Za-z]{3}\d+):": r"\1 ",  # SAS: 29JAN2000:16:11:21
+    r"^([A-Za-z ]+ \d\d?) (\d\d?:\d\d.*) (\d{4})$": r"\1 \3 \2",  # Tue Feb 13 00:50:20 2018
+    r"^(\d\d?:[\d:]+(?: ?[AaPp][Mm])?),? (\d+[-/.]\w+[-/.]\d+)$": r"\2 \1",  # 16:11 29/01/2000
+    r"^(\d{4}-\d\d-\d\d)[T_ ](\d\d)-(\d\d)-(\d\d)$": r"\1 \2:\3:\4",
+}
 
 
 class DateAndHour(NamedTuple):

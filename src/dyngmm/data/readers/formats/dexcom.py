@@ -5,7 +5,7 @@ from dataclasses import replace
 from dyngmm.data.readers.layout import UNIT, Layout
 
 _TIME = ".+thhmmss"  # the end of "Timestamp (YYYY-MM-DDThh:mm:ss)" survives translation
-_KIND = "eventtype|ereignisart"
+_KIND = "eventtype|ereignisart|tipodeevento"
 _GLUCOSE = f".*gl[uyi][ck].*{UNIT}"  # the rate's name ends in "/min"
 
 _BY_NAME = Layout(
@@ -15,7 +15,7 @@ _BY_NAME = Layout(
     glucose=(_GLUCOSE,),
     device=("transmitterid",),
     kind=(_KIND,),
-    sensor_kind="egv",
+    sensor_kind="egv|nivelesestimadosdeglucosa",
     flag=("eventsubtype",),
 )
 _BY_POSITION = replace(_BY_NAME, signature=(rf"\A.*\n{_TIME}(\n.*){{5}}\n{_GLUCOSE}",), kind=(2,))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from dyngmm.data.readers.layout import PERSON, UNIT, Layout
 
 _HISTORIC = f"(histori|glukosewertverlauf).*{UNIT}"
-_TIME = "(device|meter)timestamp|time|.*zeitstempel|horodatage.*|sellodetiempo.*"
+_TIME = "(device|meter)timestamp|time|uhrzeit|.*zeitstempel|horodatage.*|sellodetiempo.*"
 
 _BY_NAME = Layout(
     name="LibreView",
@@ -26,5 +26,9 @@ _BY_POSITION = replace(
     kind=(3,),
     glucose=(4,),
 )
-_DESKTOP = replace(_BY_NAME, signature=(_HISTORIC, "id", "time", "recordtype"), subject=(PERSON,))
+_DESKTOP = replace(  # its ID is a row's
+    _BY_NAME,
+    signature=(_HISTORIC, "id", "time|uhrzeit", "recordtype|artdeseintrags"),
+    subject=PERSON,
+)
 LAYOUTS = [_DESKTOP, _BY_NAME, _BY_POSITION]

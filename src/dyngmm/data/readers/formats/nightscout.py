@@ -6,28 +6,29 @@ from dyngmm.data.readers.layout import PERSON, UNIT, Layout
 
 _ENTRIES = Layout(
     name="Nightscout",
-    signature=("sgv", "date|datestring"),
-    time=("time", "date", "datestring"),
-    date=("date",),
-    utc_offset=("utcoffset", "datestring"),
+    signature=("sgv", "datestring|systime|utcoffset"),
+    time=("date", "datestring", "systime"),
+    utc_offset=("utcoffset",),
+    local_time=("datestring",),
     glucose=("sgv",),
-    subject=(PERSON,),
     device=("device",),
     kind=("type",),
     sensor_kind="sgv|",
     fixed_unit="mg/dL",
     lowest=39,
 )
+_BARE = replace(_ENTRIES, signature=("sgv", "date"), time=("time", "date"), date=("date",))
 _API = replace(
     _ENTRIES,
-    signature=(r"\A.*\d.*\n\d{13,14}\n\d*\n[a-z]*\n.*\n*\Z",),
+    signature=(r"\A.*\n\d{13}([.,]\d+)?\n[\d.,]*\n[A-Za-z _-]*(\n.*)?\n*\Z",),
     implied_header=("dateString", "date", "sgv", "direction", "device"),
     blank_is_other_kind=True,
 )
 _EXPORTER = replace(
-    _ENTRIES,
+    _BARE,
     signature=("date", "time", f"glucose{UNIT}", "type", "device", "trend", "id"),
     glucose=(f"glucose{UNIT}",),
+    subject=PERSON,
     fixed_unit=None,
 )
-LAYOUTS = [_ENTRIES, _API, _EXPORTER]
+LAYOUTS = [_ENTRIES, _BARE, _API, _EXPORTER]
