@@ -25,7 +25,7 @@ POOL = 200  # people
 RESAMPLES = 199
 SUBSETS, RELABELLINGS = 10, 200  # the null draws of one row
 TRIALS = 200  # for power
-NULL_SIZES = [(68, 34), (34, 17), (14, 5)]
+NULL_SIZES = [(80, 40), (68, 34), (34, 17), (14, 5)]
 REAL_SIZES = [(10, 10), (14, 6)]
 POWER_SIZES = [(68, 34), (20, 10)]
 EFFECTS = {
@@ -47,24 +47,27 @@ def subset(pool, people):
 
 
 def false_positives(pool, sizes, rng):
-    """A row of the table for each calibration."""
-    found, misses = {"wild": [], "permutation": []}, []
+    """A row of the table for each calibration, and one for the default choice between them."""
+    found, misses, choices = {"wild": [], "permutation": [], "auto": []}, [], []
     for _ in range(SUBSETS):
         cohort = subset(pool, rng.permutation(len(pool[CHANGE].subjects))[: sum(sizes)])
         embedded = [list(embeddings(curves)) for curves in cohort.values()]
         for _ in range(RELABELLINGS):
             first = rng.permutation(sum(sizes)) < sizes[0]
-            for calibration, rejections in found.items():
+            for calibration in ("wild", "permutation"):
                 resampler = Resampler(first, calibration, RESAMPLES, rng.integers(2**32))
-                rejections.append(rejected(families(resampler, embedded)))
+                found[calibration].append(rejected(families(resampler, embedded)))
+            arms = np.where(first, *ARMS)
+            relabelled = {name: replace(curves, arms=arms) for name, curves in cohort.items()}
+            choices.append(choose_calibration(relabelled, ARMS))
+            found["auto"].append(found[choices[-1]][-1])
             labels = relabellings(first, RESAMPLES, rng)
             limits = (band(curves.values, labels) for curves in cohort.values())
             misses.append([(np.abs(gap) > margin).any() for gap, margin in limits])
-    bands = {"wild": ["", ""], "permutation": [f"{rate:.3f}" for rate in np.mean(misses, 0)]}
-    return [
-        ["{} + {}".format(*sizes), name, *(f"{r:.3f}" for r in np.mean(rates, 0)), *bands[name]]
-        for name, rates in found.items()
-    ]
+    rates = {name: [f"{rate:.3f}" for rate in np.mean(draws, 0)] for name, draws in found.items()}
+    default = f"**auto** (wild in {choices.count('wild') / len(choices):.0%})"
+    rates[default] = rates.pop("auto") + [f"{rate:.3f}" for rate in np.mean(misses, 0)]
+    return [["{} + {}".format(*sizes), name, *[*row, "", ""][:6]] for name, row in rates.items()]
 
 
 def rejected(statistics):

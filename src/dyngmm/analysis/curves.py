@@ -42,6 +42,11 @@ class Curves:
     def in_arms(self, arms: tuple[str, str]) -> Self:
         return self.people((self.arms == arms[0]) | (self.arms == arms[1]))
 
+    def shared_by(self, arms: tuple[str, str], fewest: int) -> Self:
+        """The two arms' people, at the times at which each arm has so many."""
+        enough = np.all([self.present[self.arms == arm].sum(0) >= fewest for arm in arms], 0)
+        return replace(self, times=self.times[enough], values=self.values[:, enough]).in_arms(arms)
+
     def averaged(self) -> Self:
         """Each person's mean over time, at the one time NaN."""
         counts = self.present.sum(1)

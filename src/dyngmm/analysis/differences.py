@@ -9,7 +9,8 @@ from dyngmm.analysis.curves import Curves, cells
 from dyngmm.analysis.resampling import LEVEL, relabellings
 from dyngmm.analysis.two_sample import FEWEST
 
-BAND_FEWEST = 5  # in each arm: a standard error from fewer would widen the band at all times
+INTERVAL_FEWEST = 4  # in each arm: with fewer, there are too few relabellings to hold the level
+BAND_FEWEST = 5  # a standard error from fewer would widen the band at all times
 
 
 def mean_differences(
@@ -17,19 +18,23 @@ def mean_differences(
 ) -> pd.DataFrame:
     """The first arm minus the second: over the whole span (no `time`), and at each time.
 
-    A band holds for all of an outcome's components and times at once.
+    A band holds for all of an outcome's components and times at once. Only the times that are
+    tested count, so that no arm's mean is over times that the other lacks.
     """
     tables = []
     for outcome, everyone in outcomes.items():
-        compared = everyone.in_arms(arms)
+        compared = everyone.shared_by(arms, FEWEST)
+        if not len(compared.times):
+            continue
         labels = relabellings(compared.arms == arms[0], resamples, np.random.default_rng(seed))
         for curves in (compared.averaged(), compared):
             rows = {"outcome": outcome, **cells(curves.times, curves.values.shape[2])}
             difference, margin = band(curves.values, labels)
             limits = {"lower": difference - margin, "upper": difference + margin}
             tables.append(pd.DataFrame({**rows, "difference": difference, **limits}))
-    table = pd.concat(tables, ignore_index=True).dropna(subset="difference")
-    return table.assign(arm_1=arms[0], arm_2=arms[1])
+    if not tables:
+        return pd.DataFrame()
+    return pd.concat(tables, ignore_index=True).assign(arm_1=arms[0], arm_2=arms[1])
 
 
 def band(values: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -38,15 +43,16 @@ def band(values: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray
     The half-width is Welch's standard error times the 95th percentile of the largest |t| that
     relabelling whole people gives, once each arm's own mean is taken away.
     """
+    enough = BAND_FEWEST if values.shape[1] > 1 else INTERVAL_FEWEST
     values = values.reshape(len(values), values.shape[1] * values.shape[2])
     means, error, fewest = _welch(values, labels[:1])
     residuals = values - np.where(labels[0, :, None], means[0], means[1])
     shuffled, errors, sizes = _welch(residuals, labels[1:])
-    usable = (sizes >= BAND_FEWEST) & (errors > 1e-9)
+    usable = (sizes >= enough) & (errors > 1e-9)
     t = np.abs(shuffled[0] - shuffled[1]) / np.where(usable, errors, np.inf)
     critical = np.quantile(t.max(1), 1 - LEVEL, method="higher")
     difference = np.where(fewest >= FEWEST, means[0] - means[1], np.nan)
-    return difference[0], np.where(fewest >= BAND_FEWEST, critical * error, np.nan)[0]
+    return difference[0], np.where(fewest >= enough, critical * error, np.nan)[0]
 
 
 def _welch(values: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ With more than two features, these are the densities of the first two.
 """
 
 from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -37,11 +38,15 @@ class Endpoints:
         self._ends = cache(lambda subject: model.distributions(self._times(subject), subject))
 
     def arm_densities(self, seed: int) -> pd.DataFrame:
-        """Each arm's barycenter: `arm`, `n`, `x`, (`y`,) `start`, `end` and `difference`."""
+        """Each arm's barycenter: `arm`, `n`, `x`, (`y`,) `start`, `end` and `difference`.
+
+        Where most people have one time only, there is no `end` and no `difference`.
+        """
         d = min(len(self._model.features), 2)
-        samples = self._samples(d, seed)
-        if not samples:
+        members = self._members(seed)
+        if not members:
             return pd.DataFrame()
+        samples = {arm: self._samples(names, d, seed) for arm, names in members.items()}
         scale = np.concatenate(list(samples.values())).reshape(-1, d).std(0)
         centres = {a: [barycenter(s[:, end], scale) for end in (0, 1)] for a, s in samples.items()}
         pooled = np.reshape(list(centres.values()), (-1, d))
@@ -52,7 +57,9 @@ class Endpoints:
             start, end = (density_on_grid(smoothed(p, 1.1), axes).ravel() for p in points)
             densities = {"start": start, "end": end, "difference": end - start}
             tables.append(pd.DataFrame({"arm": arm, "n": len(samples[arm]), **grid, **densities}))
-        return pd.concat(tables, ignore_index=True)
+        table = pd.concat(tables, ignore_index=True)
+        followed = [np.ptp(self._times(name)) > 0 for name in chain(*members.values())]
+        return table if np.mean(followed) >= 0.5 else table.drop(columns=["end", "difference"])
 
     def portraits(self, subjects: np.ndarray) -> list[Portrait]:
         """These people's densities of each single feature."""
@@ -69,25 +76,26 @@ class Endpoints:
             result.append(Portrait(name, self._arms[name], times, axes, np.array(densities)))
         return result
 
-    def _samples(self, d: int, seed: int) -> dict[str, np.ndarray]:
-        """`[people, 2, draws, d]` for each arm that has enough people in the span."""
+    def _members(self, seed: int) -> dict[str, np.ndarray]:
+        """Those in the span, for each arm that has enough of them."""
         model, design, rng = self._model, self._design, np.random.default_rng(seed)
-        first, last = np.array([model.span(subject) for subject in model.subjects]).T
+        subjects = np.array(model.subjects, object)
+        first, last = np.array([model.span(subject) for subject in subjects]).T
         inside = (first <= design.end) & (last >= design.start)
-        samples = {}
-        for arm, members in design.groups(np.array(model.arms, object)).items():
-            chosen = rng.permutation(np.flatnonzero(members & inside))[:MOST_IN_BARYCENTER]
-            if len(chosen) >= FEWEST:
-                # One seed for both ends of a person, so that noise cancels in the difference.
-                people = [
-                    [
-                        draws(end, _DRAWS[d], seed + i)[:, :d]
-                        for end in self._ends(model.subjects[i])
-                    ]
-                    for i in chosen.tolist()
-                ]
-                samples[arm] = np.array(people)
-        return samples
+        return {
+            arm: rng.permutation(subjects[members & inside])[:MOST_IN_BARYCENTER]
+            for arm, members in design.groups(np.array(model.arms, object)).items()
+            if (members & inside).sum() >= FEWEST
+        }
+
+    def _samples(self, subjects: np.ndarray, d: int, seed: int) -> np.ndarray:
+        """`[people, 2, draws, d]`. A person's ends share a seed, so that their noise cancels."""
+        return np.array(
+            [
+                [draws(end, _DRAWS[d], seed + i)[:, :d] for end in self._ends(name)]
+                for i, name in enumerate(subjects)
+            ]
+        )
 
     def _times(self, subject: str) -> np.ndarray:
         return np.clip([self._design.start, self._design.end], *self._model.span(subject))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dyngmm.analysis.curves import cells
+from dyngmm.data.snapshots import Schema
 from dyngmm.models.mixture_model import MixtureModel
 
 _GLUCOSE = {  # mg/dL: the upper limit of the mean
@@ -14,8 +15,13 @@ _GLUCOSE = {  # mg/dL: the upper limit of the mean
     "high": 250,
     "very high": np.inf,
 }
-_PACE = {"steady": 0.6, "changing slowly": 1.0, "changing": 1.5, "changing fast": np.inf}
 _FAST = 1.5  # mg/dL/min
+_PACE = {
+    "steady": 0.6,
+    "changing slowly": 1.0,
+    "changing moderately": _FAST,
+    "changing fast": np.inf,
+}
 _APART = 0.5  # pooled SDs from the pooled mean, for a feature to be called high or low
 
 
@@ -25,10 +31,13 @@ def regimes(model: MixtureModel, shares: np.ndarray) -> pd.DataFrame:
     sds = np.sqrt(covariances.diagonal(axis1=1, axis2=2))
     if model.schema.is_cgm:
         descriptions = [describe_glucose(*pair) for pair in zip(means, sds, strict=True)]
+    elif model.moves:
+        descriptions = _describe_paths(model)
     else:
         offsets = means - shares @ means
         scores = offsets / np.sqrt(shares @ (sds**2 + offsets**2))
         descriptions = [describe_features(row, model.features) for row in scores]
+    descriptions = told_apart(descriptions, means[:, 0], model.schema)
     table = {"component": range(1, model.K + 1), "description": descriptions, "share": shares}
     for index in range(means.shape[1]):
         table |= {f"mean_{index}": means[:, index], f"sd_{index}": sds[:, index]}
@@ -38,10 +47,13 @@ def regimes(model: MixtureModel, shares: np.ndarray) -> pd.DataFrame:
 
 
 def component_paths(model: MixtureModel, times: np.ndarray) -> pd.DataFrame:
-    """The mean and SD of the first feature over time, for components that move."""
+    """`mean_i` and `sd_i` of the first two features over time, for components that move."""
     means, covariances = map(np.array, zip(*(parameters(model, t) for t in times), strict=True))
-    paths = {"mean": means[..., 0].ravel(), "sd": np.sqrt(covariances[..., 0, 0]).ravel()}
-    return pd.DataFrame(cells(times, model.K) | paths)
+    table = cells(times, model.K)
+    for i in range(min(means.shape[2], 2)):
+        table[f"mean_{i}"] = means[..., i].ravel()
+        table[f"sd_{i}"] = np.sqrt(covariances[..., i, i]).ravel()
+    return pd.DataFrame(table)
 
 
 def parameters(model: MixtureModel, t: float | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -66,6 +78,31 @@ def describe_features(scores: np.ndarray, features: list[str]) -> str:
     furthest = sorted(i for i in np.argsort(-np.abs(scores))[:2] if abs(scores[i]) > _APART)
     words = [f"{'high' if scores[i] > 0 else 'low'} {features[i]}" for i in furthest]
     return ", ".join(words) or "central"
+
+
+def told_apart(descriptions: list[str], centres: np.ndarray, schema: Schema) -> list[str]:
+    """Components that the same words describe also get the mean of their first feature."""
+    form = "{words}, near {centre} {unit}" if schema.is_cgm else "{words}, {name} near {centre}"
+    first = {"name": schema.features[0], "unit": schema.units[0]}
+    return [
+        form.format(words=words, centre=centre, **first) if descriptions.count(words) > 1 else words
+        for words, centre in zip(descriptions, _rounded(centres), strict=True)
+    ]
+
+
+def _describe_paths(model: MixtureModel) -> list[str]:
+    """Where a moving component is at one time says little, so these say where it goes."""
+    spans = np.array([model.span(subject) for subject in model.subjects])
+    ends = np.concatenate([parameters(model, t)[0][:, 0] for t in (spans.min(), spans.max())])
+    words = _rounded(ends)
+    pairs = zip(words[: model.K], words[model.K :], strict=True)
+    return [f"{model.features[0]} from {start} to {end}" for start, end in pairs]
+
+
+def _rounded(values: np.ndarray) -> list[str]:
+    """To the decimal place that shows their range to two figures."""
+    decimals = max(1 - int(np.floor(np.log10(np.ptp(values) or 1))), 0)
+    return [f"{round(v, decimals) + 0:.{decimals}f}".replace("-", "\N{MINUS SIGN}") for v in values]
 
 
 def _band(limits: dict[str, float], value: float) -> str:

@@ -55,5 +55,8 @@ def beyond_reference(changes: pd.DataFrame, arms: tuple[str, str]) -> pd.DataFra
     first, second = (changes[changes["arm"] == arm].filter(like="mean_change_") for arm in arms)
     sign = np.where(first.mean() >= second.mean(), 1, -1)
     beyond = (sign * first > (sign * second).quantile(0.9)).sum().to_numpy()
+    # The interpolated percentile of a small arm leaves more than a tenth above it.
+    by_chance = len(first) * (0.1 * len(second) + 0.9) / (len(second) + 1)
     index = pd.RangeIndex(1, len(sign) + 1, name="component")
-    return pd.DataFrame({"gained": sign > 0, "beyond": beyond, "n": len(first)}, index)
+    counts = {"beyond": beyond, "by_chance": by_chance, "n": len(first)}
+    return pd.DataFrame({"gained": sign > 0, **counts}, index)

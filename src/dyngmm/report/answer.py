@@ -3,6 +3,8 @@
 Which components, when and for whom are said only of an outcome whose overall test rejects.
 """
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -24,12 +26,14 @@ def answer(results: Results) -> list[str]:
         sentences = [f"The data has {'one arm' if single else 'no arms'}, so nothing is tested."]
     elif results.regimes.empty:
         sentences = [f"model={results.model.name} has no mixture weights to test between the arms."]
+    elif len(results.regimes) == 1:
+        sentences = ["With K=1 every weight is 1, so the arms cannot differ in it. Fit a larger K."]
     elif results.tests.empty:
         people = terms.people(FEWEST)
         sentences = [f"No time in the span has {people} in each arm, so nothing is tested."]
     else:
         sentences = _findings(results, arms, terms)
-    if results.tests.empty and not results.regimes.empty:
+    if results.tests.empty and len(results.regimes) > 1:
         top = results.regimes.loc[results.regimes["share"].idxmax()]
         sentences.append(
             f"Component {top['component']} ({top['description']}) has the most weight, "
@@ -53,7 +57,7 @@ def _findings(results: Results, arms: tuple[str, str], terms: Terms) -> list[str
     if not found.any():
         return [
             f"The arms {who} show no clear difference in {' or in '.join(quoted)}.",
-            "That does not show that they are the same: see the intervals for what is left open.",
+            _caveat(sizes["n_1"], sizes["n_2"]),
         ]
     sentences = [f"The arms {who} differ in {' and in '.join(quoted[found])}."]
     sentences += [f"They show no clear difference in {rest}." for rest in quoted[~found]]
@@ -69,6 +73,13 @@ def _findings(results: Results, arms: tuple[str, str], terms: Terms) -> list[str
     if outcome == CHANGE and not components.empty:
         sentences.append(_for_whom(results, components["component"].iloc[0], arms, terms))
     return sentences
+
+
+def _caveat(first: int, second: int) -> str:
+    splits = math.comb(first + second, first) // (2 if first == second else 1)
+    if splits < 1 / resampling.LEVEL:
+        return f"Arms this small can be split in only {splits} ways, too few to show any."
+    return "That does not show that they are the same: see the intervals for what is left open."
 
 
 def _which(results: Results, outcome: str, components: list[int], arms: tuple[str, str]) -> str:
@@ -100,10 +111,11 @@ def _when(times: np.ndarray, tested: int, terms: Terms) -> str:
 
 
 def _for_whom(results: Results, component: int, arms: tuple[str, str], terms: Terms) -> str:
-    gained, beyond, n = results.responders.loc[component]
+    gained, beyond, by_chance, n = results.responders.loc[component]
     return (
         f"For {beyond} of the {terms.people(n)} in {arms[0]}, the change in component {component} "
-        f"is {'above' if gained else 'below'} that of nine in ten in {arms[1]}."
+        f"is {'above' if gained else 'below'} that of nine in ten in {arms[1]}; with no "
+        f"effect, that would hold for about {by_chance:.0f}."
     )
 
 
@@ -114,16 +126,18 @@ def _time_in_range(results: Results) -> list[str]:
     level = rows.loc[LEVEL]
     if results.design.arms is None:
         return [f"Time in range is {number(level['mean_1'])}% on average."]
+    if not (level["n_1"] and level["n_2"]):
+        return []
+    means = (
+        f"Time in range is {number(level['mean_1'])}% in {level['arm_1']} and "
+        f"{number(level['mean_2'])}% in {level['arm_2']}"
+    )
     rows = rows.reindex(columns=["difference", "lower", "upper"]).dropna()
     if LEVEL not in rows.index:
-        return []
+        return [f"{means}."]
     gaps = {
         outcome: f"{number(gap, signed=True)} points (95% CI {number(low)} to {number(high)})"
         for outcome, (gap, low, high) in rows.iterrows()
     }
     change = f", and of {gaps[CHANGE]} in the change from baseline" if CHANGE in gaps else ""
-    return [
-        f"Time in range is {number(level['mean_1'])}% in {level['arm_1']} and "
-        f"{number(level['mean_2'])}% in {level['arm_2']}: an unadjusted difference of "
-        f"{gaps[LEVEL]}{change}."
-    ]
+    return [f"{means}: an unadjusted difference of {gaps[LEVEL]}{change}."]

@@ -1,6 +1,7 @@
 """Figures of the arms over time. Each gives None where it does not apply."""
 
 import textwrap
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,64 +12,45 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dyngmm.analysis import resampling
-from dyngmm.analysis.curves import LEVEL
+from dyngmm.analysis.curves import CHANGE, LEVEL
 from dyngmm.analysis.results import Results
 from dyngmm.analysis.two_sample import FEWEST
-from dyngmm.report.marks import ARM_LINES, arm_entries, legend, ribbon, zero_line
+from dyngmm.report.marks import ARM_LINES, arm_entries, bars, legend, ribbon, zero_line
 from dyngmm.report.style import FAINT, INK, panels
-from dyngmm.report.wording import MINUS, OUTCOMES, Terms, short
+from dyngmm.report.wording import OUTCOMES, Terms, gap_label
 
 _MOST_COLUMNS = 5
 _ENVELOPE, _QUARTILES = ("p05", "mean", "p95"), ("p25", "p50", "p75")
+_SPREAD = {LEVEL: _ENVELOPE, CHANGE: _QUARTILES}
+_TITLE_LINE = 0.13  # inches
 _FOUND: dict[str, Any] = {"marker": "o", "markersize": 2.6, "linestyle": "", "color": "#007A58"}
 _DIFFERENCE: dict[str, Any] = {"color": INK, "linewidth": 1}
 _P_CLASSES = {0.001: "#08306B", 0.01: "#2F7FBC", resampling.LEVEL: "#9ECAE1", 1: FAINT}
 
 
 def by_arm(results: Results, outcome: str) -> Figure | None:
-    """For each component, the arms' curves, and below them their difference."""
+    """For each component, the arms' values and their difference."""
     curves = _drawable(results.arm_weights, outcome)
     if curves.empty:
         return None
-    terms, regimes = Terms(results.model.schema), results.regimes
     differences = _at_times(results.differences, outcome)
-    each = 1 if differences.empty else 2
-    blocks = -(-len(regimes) // _MOST_COLUMNS)
-    columns = -(-len(regimes) // blocks)
-    layout: dict[str, Any] = {"margins": (0.65, 0.12, 0.75, 0.45), "sharex": True, "sharey": "row"}
-    gaps = (0.14, 0.2 if blocks == 1 else 0.6)
-    figure, axes = panels(each * blocks, columns, 1.35, gaps=gaps, **layout)
-    slots = axes.reshape(blocks, each, columns).transpose(0, 2, 1).reshape(-1, each)
-    for ax in slots[len(regimes) :].flat:
-        ax.set_visible(False)
-    for k, (slot, description) in enumerate(zip(slots, regimes["description"], strict=False), 1):
-        words = textwrap.wrap(description, 100 // columns, max_lines=2, placeholder="…")
-        slot[0].set_title("\n".join([f"Component {k}", *words, ""][:3]).rstrip(" "))
-        own = curves[curves["component"] == k]
-        _arms(slot[0], own, _ENVELOPE if outcome == LEVEL else _QUARTILES, terms)
-        if outcome != LEVEL:
-            zero_line(slot[0])
-        if each == 2:
-            tests = _at_times(results.tests, outcome).query("component == @k")
-            found = tests["time"][tests["p_adjusted"] <= resampling.LEVEL]
-            _difference(slot[1], differences[differences["component"] == k], terms, found)
-        if k > len(regimes) - columns:
-            slot[-1].set_xlabel(terms.time_axis)
-            slot[-1].tick_params(labelbottom=True)
-    for ax, label in zip(
-        axes[:, 0], [OUTCOMES[outcome], "Difference"][:each] * blocks, strict=True
-    ):
-        ax.set_ylabel(label)
-    entries = arm_entries(list(results.design.groups(np.array([]))))
-    if each == 2:
-        entries += [("first minus second", _DIFFERENCE), ("adjusted p ≤ 0.05", _FOUND)]
+    if not differences.empty:
+        tests = _at_times(results.tests, outcome)[["component", "time", "p_adjusted"]]
+        differences = differences.merge(tests.astype({"component": int}), how="left")
+    draw = _over_time if curves["time"].nunique() > 1 else _at_one_time
+    figure = draw(results, outcome, curves, differences)
+    entries = arm_entries(curves["arm"].unique(), 20)
+    if results.design.arms is not None and not differences.empty:
+        brief = len("".join(results.design.arms)) <= 22
+        gap = gap_label(results.design.arms, 22) if brief else "difference"
+        entries += [(gap, _DIFFERENCE), ("adjusted p ≤ 0.05", _FOUND)]
     legend(figure, entries)
     return figure
 
 
 def time_in_range(results: Results) -> Figure | None:
     curves = _drawable(results.arm_ranges, LEVEL)
-    if curves.empty:
+    if curves.empty or curves["time"].nunique() == 1:  # the table then says it all
         return None
     terms, arms = Terms(results.model.schema), results.design.arms
     differences = _at_times(results.range_differences, LEVEL)
@@ -76,18 +58,17 @@ def time_in_range(results: Results) -> Figure | None:
     _arms(axes[0], curves, _QUARTILES, terms)
     axes[0].set(ylabel="Time in range (%)", title="Median and quartiles")
     if arms is not None and not differences.empty:
-        _difference(axes[1], differences, terms, pd.Series([], dtype=float))
-        title = f"{short(arms[0], 22)} {MINUS} {short(arms[1], 22)}"
-        axes[1].set(ylabel="Difference in mean (points)", title=title)
+        _difference(axes[1], differences, terms.time(differences["time"].to_numpy()))
+        axes[1].set(ylabel="Difference in mean (points)", title=gap_label(arms, 22))
     for ax in axes:
         ax.set_xlabel(terms.time_axis)
-    legend(figure, arm_entries(list(results.design.groups(np.array([])))))
+    legend(figure, arm_entries(curves["arm"].unique()))
     return figure
 
 
 def p_values(results: Results) -> Figure | None:
     """The p-values by component and time, and the number of people behind them."""
-    if results.tests.empty or results.design.arms is None:
+    if results.tests.empty or results.design.arms is None or results.tests["time"].nunique() == 1:
         return None
     terms, tests = Terms(results.model.schema), results.tests.dropna(subset="time")
     outcomes = tests.groupby("outcome", sort=False)
@@ -106,12 +87,82 @@ def p_values(results: Results) -> Figure | None:
         column[2].set_title("Number in each arm")
     for ax, label in zip(axes[:, 0], ("Component", "Component", "Number"), strict=True):
         ax.set_ylabel(label)
-        ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5], integer=True, min_n_ticks=1))
+        most = 5 if label == "Number" else 13
+        ax.yaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5], integer=True, min_n_ticks=1))
     square = {"marker": "s", "markersize": 6, "linestyle": ""}
     names = ("p ≤ 0.001", "≤ 0.01", "≤ 0.05", "> 0.05")
     classes = [(n, {"color": c, **square}) for n, c in zip(names, _P_CLASSES.values(), strict=True)]
-    legend(figure, [*classes, *arm_entries([short(arm, 14) for arm in results.design.arms])])
+    legend(figure, [*classes, *arm_entries(results.design.arms, 14)])
     return figure
+
+
+def _over_time(
+    results: Results, outcome: str, curves: pd.DataFrame, differences: pd.DataFrame
+) -> Figure:
+    """A column for each component, in blocks one below the other if there are many."""
+    terms, count = Terms(results.model.schema), len(results.regimes)
+    each = 1 if differences.empty else 2
+    blocks = -(-count // _MOST_COLUMNS)
+    columns = -(-count // blocks)
+    titles = _titles(results.regimes["description"], 100 // columns)
+    heading = _TITLE_LINE * len(titles[0].split("\n"))
+    figure, axes = panels(
+        each * blocks,
+        columns,
+        1.35 if blocks == 1 else 1.05,
+        margins=(0.65, 0.12, 0.4 + heading, 0.45),
+        gaps=(0.14, 0.2 if blocks == 1 else 0.3 + heading),
+        sharex=True,
+        sharey="row",
+    )
+    slots = axes.reshape(blocks, each, columns).transpose(0, 2, 1).reshape(-1, each)
+    for ax in slots[count:].flat:
+        ax.set_visible(False)
+    for k, (slot, title) in enumerate(zip(slots, titles, strict=False), 1):
+        slot[0].set_title(title)
+        _arms(slot[0], curves[curves["component"] == k], _SPREAD[outcome], terms)
+        if outcome == CHANGE:
+            zero_line(slot[0])
+        if each == 2:
+            own = differences[differences["component"] == k]
+            _difference(slot[1], own, terms.time(own["time"].to_numpy()))
+        slot[-1].tick_params(labelbottom=True)
+        if k > count - columns:
+            slot[-1].set_xlabel(terms.time_axis)
+    labels = [OUTCOMES[outcome], "Difference in mean"][:each] * blocks
+    for ax, label in zip(axes[:, 0], labels, strict=True):
+        ax.set_ylabel(label)
+    return figure
+
+
+def _at_one_time(
+    results: Results, outcome: str, curves: pd.DataFrame, differences: pd.DataFrame
+) -> Figure:
+    """With no time to draw along, the components stand side by side."""
+    figure, (axes,) = panels(1, 1 if differences.empty else 2, sharex=True)
+    arms = curves.groupby("arm", sort=False)
+    shifts = (-0.13, 0.13) if len(arms) == 2 else (0,)
+    for (_, own), shift, line in zip(arms, shifts, ARM_LINES, strict=False):
+        bars(axes[0], own["component"] + shift, *(own[name] for name in _SPREAD[outcome]), **line)
+    moment = Terms(results.model.schema).moment(curves["time"].iloc[0])
+    axes[0].set(ylabel=OUTCOMES[outcome], title=f"At {moment}")
+    if not differences.empty:
+        _difference(axes[1], differences, differences["component"].to_numpy(), bars)
+        axes[1].set_ylabel("Difference in mean")
+    for ax in axes:
+        ax.set(xlabel="Component", xlim=(0.5, len(results.regimes) + 0.5))
+        ax.xaxis.set_major_locator(MaxNLocator(13, integer=True, min_n_ticks=1))
+    return figure
+
+
+def _titles(descriptions: pd.Series, width: int) -> list[str]:
+    """All of as many lines, so that they start level."""
+    wrapped = [textwrap.wrap(words, width, max_lines=3, placeholder="…") for words in descriptions]
+    most = max(map(len, wrapped))
+    return [
+        "\n".join([f"Component {k}", *lines, *[" "] * (most - len(lines))])
+        for k, lines in enumerate(wrapped, 1)
+    ]
 
 
 def _at_times(table: pd.DataFrame, outcome: str) -> pd.DataFrame:
@@ -119,12 +170,15 @@ def _at_times(table: pd.DataFrame, outcome: str) -> pd.DataFrame:
 
 
 def _drawable(curves: pd.DataFrame, outcome: str) -> pd.DataFrame:
-    """Blank where an arm is one person, and empty if it always is."""
+    """Blank where an arm is one person, and without the arms and times that are all blank."""
     curves = _at_times(curves, outcome)
-    if curves.empty or curves["n"].max() < FEWEST:
-        return pd.DataFrame()
+    if curves.empty:
+        return curves
     enough = curves["n"] >= FEWEST
-    return curves.assign(**{name: curves[name].where(enough) for name in _ENVELOPE + _QUARTILES})
+    curves = curves.assign(**{name: curves[name].where(enough) for name in _ENVELOPE + _QUARTILES})
+    shown = curves[enough]
+    inside = curves["time"].between(shown["time"].min(), shown["time"].max())
+    return curves[inside & curves["arm"].isin(shown["arm"])]
 
 
 def _arms(ax: Axes, curves: pd.DataFrame, columns: tuple[str, str, str], terms: Terms) -> None:
@@ -132,11 +186,14 @@ def _arms(ax: Axes, curves: pd.DataFrame, columns: tuple[str, str, str], terms: 
         ribbon(ax, terms.time(own["time"].to_numpy()), *(own[name] for name in columns), **line)
 
 
-def _difference(ax: Axes, rows: pd.DataFrame, terms: Terms, found: pd.Series) -> None:
-    times, marked = terms.time(rows["time"].to_numpy()), rows["time"].isin(found).to_numpy()
+def _difference(
+    ax: Axes, rows: pd.DataFrame, x: np.ndarray, draw: Callable[..., None] = ribbon
+) -> None:
     zero_line(ax)
-    ribbon(ax, times, rows["lower"], rows["difference"], rows["upper"], **_DIFFERENCE)
-    ax.plot(times[marked], rows["difference"][marked], **_FOUND)
+    draw(ax, x, rows["lower"], rows["difference"], rows["upper"], **_DIFFERENCE)
+    if "p_adjusted" in rows:
+        marked = (rows["p_adjusted"] <= resampling.LEVEL).to_numpy()
+        ax.plot(x[marked], rows["difference"][marked], **_FOUND)
 
 
 def _p_map(ax: Axes, times: np.ndarray, p: np.ndarray) -> None:

@@ -1,6 +1,6 @@
 """Marks that several figures share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ ARM_LINES: list[dict[str, Any]] = [
     {"color": "#332288", "linestyle": "-"},
     {"color": "#D55E00", "linestyle": (0, (4, 1.5))},
 ]
-MOST_IN_LEGEND = 10
+MOST_IN_LEGEND = 14
 
 
 def component_line(component: int) -> dict[str, Any]:
@@ -28,10 +28,14 @@ def ribbon(ax: Axes, x: np.ndarray, low: Any, centre: Any, high: Any, **line: An
     low, centre, high = (np.asarray(values, float) for values in (low, centre, high))
     ax.fill_between(x, low, high, color=line["color"], alpha=0.17, linewidth=0)
     ax.plot(x, centre, **line)
-    if (alone := _alone(high)).any():
-        ax.vlines(x[alone], low[alone], high[alone], color=line["color"], alpha=0.3, linewidth=5)
-    if (alone := alone | _alone(centre)).any():
-        ax.plot(x[alone], centre[alone], "o", color=line["color"])
+    if (alone := _alone(high) | _alone(centre)).any():
+        bars(ax, x[alone], low[alone], centre[alone], high[alone], **line)
+
+
+def bars(ax: Axes, x: Any, low: Any, centre: Any, high: Any, **line: Any) -> None:
+    """Dots on bars, in the colour of the line."""
+    ax.vlines(x, low, high, color=line["color"], alpha=0.3, linewidth=5)
+    ax.plot(x, centre, "o", color=line["color"])
 
 
 def zero_line(ax: Axes) -> None:
@@ -40,19 +44,21 @@ def zero_line(ax: Axes) -> None:
 
 def legend(figure: Figure, entries: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
     """One row along the top. The space before a label keeps one that starts with _ in it."""
+    crowded = len(entries) > 10
     figure.legend(
         [Line2D([], [], **line) for _, line in entries],
         [f" {label}" for label, _ in entries],
         loc="upper left",
         ncols=len(entries),
         borderaxespad=0.4,
-        handletextpad=0.3,
-        columnspacing=1.2,
+        handlelength=1.4 if crowded else 2,
+        handletextpad=0 if crowded else 0.3,
+        columnspacing=0.7 if crowded else 1.2,
     )
 
 
-def arm_entries(arms: Sequence[str]) -> list[tuple[str, Mapping[str, Any]]]:
-    return [(short(arm, 22), line) for arm, line in zip(arms, ARM_LINES, strict=False)]
+def arm_entries(arms: Iterable[str], most: int = 22) -> list[tuple[str, Mapping[str, Any]]]:
+    return [(short(arm, most), line) for arm, line in zip(arms, ARM_LINES, strict=False)]
 
 
 def component_entries(count: int) -> list[tuple[str, Mapping[str, Any]]]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import norm
@@ -18,19 +19,20 @@ _HALF_MASS = np.sqrt(2 * np.log(2))  # SDs out to the ellipse that holds half of
 
 
 def components(results: Results) -> Figure | None:
-    """Their shapes, and beside them their paths if they move."""
+    """Their shapes, or their paths if they move."""
     if results.regimes.empty:
         return None
     terms, paths = Terms(results.model.schema), results.component_paths
-    figure, (axes,) = panels(1, 1 if paths.empty else 2, 2.0, margins=(0.65, 0.12, 0.35, 0.5))
     flat = "correlation" not in results.regimes
-    (_bells if flat else _ellipses)(axes[0], results.regimes.itertuples())
-    axes[0].set(xlabel=terms.feature(0), ylabel=terms.density_axis if flat else terms.feature(1))
-    if not paths.empty:
-        for k, path in paths.groupby("component"):
-            times, mean, sd = terms.time(path["time"].to_numpy()), path["mean"], path["sd"]
-            ribbon(axes[1], times, mean - sd, mean, mean + sd, **component_line(k))
-        axes[1].set(xlabel=terms.time_axis, ylabel=terms.feature(0))
+    columns = 1 if flat or paths.empty else 2
+    figure, (axes,) = panels(1, columns, 2.0, margins=(0.65, 0.12, 0.35, 0.5))
+    if paths.empty:
+        (_bells if flat else _ellipses)(axes[0], results.regimes.itertuples())
+        height = terms.density_axis() if flat else terms.feature(1)
+        axes[0].set(xlabel=terms.feature(0), ylabel=height)
+    else:
+        for index, ax in enumerate(axes):
+            _paths(ax, paths, index, terms)
     legend(figure, component_entries(len(results.regimes)))
     return figure
 
@@ -58,16 +60,19 @@ def weights(results: Results) -> Figure | None:
     return figure
 
 
+def _paths(ax: Axes, paths: pd.DataFrame, index: int, terms: Terms) -> None:
+    for k, path in paths.groupby("component"):
+        times = terms.time(path["time"].to_numpy())
+        mean, sd = path[f"mean_{index}"], path[f"sd_{index}"]
+        ribbon(ax, times, mean - sd, mean, mean + sd, **component_line(k))
+    ax.set(xlabel=terms.time_axis, ylabel=terms.feature(index))
+
+
 def _bells(ax: Axes, regimes: Iterable[Any]) -> None:
     for regime in regimes:
         x = regime.mean_0 + regime.sd_0 * np.linspace(-3.3, 3.3, 101)
         y = regime.share * norm.pdf(x, regime.mean_0, regime.sd_0)
-        _shape(
-            ax,
-            x,
-            y,
-            regime.component,
-        )
+        _shape(ax, x, y, regime.component)
     ax.set_ylim(bottom=0)
 
 

@@ -57,6 +57,7 @@ def _environment() -> Environment:
         "LEVEL": resampling.LEVEL,
         "FEWEST": two_sample.FEWEST,
         "WILD_FEWEST": arm_tests.WILD_FEWEST,
+        "INTERVAL_FEWEST": differences.INTERVAL_FEWEST,
         "BAND_FEWEST": differences.BAND_FEWEST,
         "MOST_IN_BARYCENTER": endpoints.MOST_IN_BARYCENTER,
         "MOST_ROWS": MOST_ROWS,

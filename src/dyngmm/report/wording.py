@@ -46,13 +46,17 @@ class Terms:
         name = _CGM_FEATURES[name] if self.schema.is_cgm else short(name)
         return f"{name} ({unit})" if unit else name
 
-    @property
-    def density_axis(self) -> str:
-        return f"Density (per {self.schema.units[0]})" if self.schema.units[0] else "Density"
+    def density_axis(self, index: int = 0) -> str:
+        unit = self.schema.units[index]
+        return f"Density (per {unit})" if unit else "Density"
 
     def people(self, count: int) -> str:
         one, many = ("person", "people") if self.schema.is_cgm else ("subject", "subjects")
         return f"{count:,} {one if count == 1 else many}"
+
+
+def gap_label(arms: tuple[str, str], most: int) -> str:
+    return f" {MINUS} ".join(short(arm, most) for arm in arms)
 
 
 def short(label: str, most: int = 28) -> str:

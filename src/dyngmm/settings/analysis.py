@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from dyngmm.settings.base import Count, Group
+from dyngmm.settings.base import Group
 
 
 class AnalysisSettings(Group):
@@ -12,4 +12,4 @@ class AnalysisSettings(Group):
     start: float | None
     end: float | None
     calibration: Literal["auto", "wild", "permutation"]
-    resamples: Count
+    resamples: Annotated[int, Field(ge=19, le=100_000)]  # fewer cannot give a p-value of 0.05
