@@ -6,6 +6,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
+from dyngmm.config import CONF
 from dyngmm.errors import InputError
 from dyngmm.runs.folder import read_run
 
@@ -19,8 +20,12 @@ def group_choices(run: str, overrides: Sequence[str]) -> list[str]:
     config, _ = read_run(Path(run).expanduser())
     if "mixture" not in config["model"]:
         raise InputError(f"model={config['model']['name']} in {run} has no dictionary to apply.")
-    given = _keys(overrides)
-    return [f"{group}={config[group]['name']}" for group in ("model", "data") if group not in given]
+    names = {
+        group: config[group]["name"] for group in ("model", "data") if group not in _keys(overrides)
+    }
+    if "data" in names and not (CONF / "data" / f"{names['data']}.yaml").exists():
+        raise InputError("Say what the new data is, as in data=cgm or data=pedap.")
+    return [f"{group}={name}" for group, name in names.items()]
 
 
 def inherit(config: DictConfig, overrides: Sequence[str]) -> DictConfig:
