@@ -1,16 +1,16 @@
 """What the benchmarks share."""
 
 import os
+from itertools import chain
 from pathlib import Path
 
 from hydra import compose, initialize_config_dir
 
 from dyngmm.config import CONF, validate
-from dyngmm.data.module import SnapshotDataModule
-from dyngmm.models.registry import fit_model
-from dyngmm.models.training import Training, thread_limit
 from dyngmm.overrides import quote_text
 from dyngmm.settings.run import RunSettings
+
+FIT_STAGES = ("dictionary", "weights", "ode")
 
 
 def real_data():
@@ -27,14 +27,19 @@ def settings_for(*overrides):
         return validate(RunSettings, compose("config", quote_text(["out=unused", *overrides])))
 
 
-def fit(snapshots, *overrides):
+def fit(snapshots, *overrides, checkpoints=None):
+    # Not at the top: a process that measures its children's memory must stay small.
+    from dyngmm.data.module import SnapshotDataModule
+    from dyngmm.models.registry import fit_model
+    from dyngmm.models.training import Training, thread_limit
+
     settings = settings_for(*overrides)
     with thread_limit(settings.trainer.threads):
         data = SnapshotDataModule(snapshots, settings.holdout, settings.holdout_seed)
-        return fit_model(data, settings, Training(settings.trainer))
+        return fit_model(data, settings, Training(settings.trainer, checkpoints=checkpoints))
 
 
 def print_table(title, header, rows):
     print(f"\n{title}\n")
-    for cells in (header, ["---"] * len(header), *rows):
+    for cells in chain([header, ["---"] * len(header)], rows):
         print("|", " | ".join(map(str, cells)), "|", flush=True)

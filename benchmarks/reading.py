@@ -8,19 +8,16 @@ checked against what was written.
 """
 
 import argparse
-import multiprocessing
-import resource
-import sys
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.common import print_table, settings_for
+from benchmarks.processes import in_fresh_process
 from dyngmm.data.sources import load_dataset
 from dyngmm.settings.data import JaebData
 
@@ -66,8 +63,6 @@ def _summary(arm: str, day: np.ndarray, glucose: np.ndarray) -> dict[str, Any]:
 
 
 def settings_of(folder: str) -> JaebData:
-    from benchmarks.common import settings_for
-
     every_row = "data.min_coverage=0"  # so that all can be checked
     return settings_for("data=pedap", f"data.path={folder}", every_row).data
 
@@ -89,29 +84,15 @@ def with_pandas(folder: Path) -> tuple[float, None]:
     return time.perf_counter() - start, None
 
 
-def _with_peak_memory(task: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    result, peak = task(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return result, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-
-
-def in_fresh_process(task: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_with_peak_memory, task, *arguments).result()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--people", type=int, default=102)
     people = parser.parse_args().people
     with tempfile.TemporaryDirectory() as name:
         written, _ = in_fresh_process(write_release, Path(name), people)
-        settings, _ = in_fresh_process(settings_of, name)
-        (ours, read), our_peak = in_fresh_process(with_dyngmm, settings)
+        (ours, read), our_peak = in_fresh_process(with_dyngmm, settings_of(name))
         (theirs, _), their_peak = in_fresh_process(with_pandas, Path(name))
     pd.testing.assert_frame_equal(read, written, rtol=1e-9)
-    # Only now: it loads torch, and a child's peak memory starts at its parent's.
-    from benchmarks.common import print_table
-
     rows = [
         [name, f"{seconds:.1f}", f"{seconds / theirs:.2f}", f"{peak:.2f}"]
         for name, seconds, peak in (

@@ -1,0 +1,49 @@
+"""Time and peak memory, each in a process of its own.
+
+A child's peak starts at its parent's size, so a caller should not have imported torch.
+"""
+
+import multiprocessing
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from dyngmm.files import read_json
+
+_PER_GB = 1e9 if sys.platform == "darwin" else 1e9 / 1024
+
+
+def peak_gb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / _PER_GB
+
+
+def in_fresh_process(task, *arguments):
+    """The task's result, and the process's peak memory in GB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, task, *arguments).result()
+
+
+def whole_command(*overrides):
+    """Run `dyngmm train`: its metrics, with `wall` seconds, `peak_gb` and `report_mb`."""
+    with tempfile.TemporaryDirectory() as name:
+        command = [sys.executable, "-m", "dyngmm", "train", *overrides, f"out={name}"]
+        started = time.perf_counter()
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - started
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        return read_json(Path(name) / "metrics.json") | {
+            "wall": wall,
+            "peak_gb": usage.ru_maxrss / _PER_GB,
+            "report_mb": (Path(name) / "report.html").stat().st_size / 1e6,
+        }
+
+
+def _with_peak(task, *arguments):
+    return task(*arguments), peak_gb()
