@@ -55,7 +55,7 @@ def read_csv(path: Path, text: Iterable[str] = ("subject", "arm")) -> "pd.DataFr
     import pandas as pd  # the command line imports this module before it checks its settings
 
     converters = dict.fromkeys(text, _unescape)
-    table = pd.read_csv(path, converters=converters, float_precision="round_trip")
+    table = pd.read_csv(path, converters=converters)
     return table.rename(columns=_unescape)
 
 
