@@ -4,7 +4,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,12 +50,14 @@ def write_csv(path: Path, table: "pd.DataFrame") -> None:
     write_file(path, safe.rename(columns=_escape).to_csv(index=False, lineterminator="\n"))
 
 
-def read_csv(path: Path, text: Iterable[str] = ("subject", "arm")) -> "pd.DataFrame":
+def read_csv(path: Path, text: Sequence[str] = ("subject", "arm")) -> "pd.DataFrame":
     """Read what `write_csv` wrote. In the `text` columns, `007` and `NA` stay as they are."""
     import pandas as pd  # the command line imports this module before it checks its settings
 
+    numeric = pd.read_csv(path, nrows=0).columns.difference(list(text))
+    missing = {name: [""] for name in numeric}
     converters = dict.fromkeys(text, _unescape)
-    table = pd.read_csv(path, converters=converters)
+    table = pd.read_csv(path, converters=converters, keep_default_na=False, na_values=missing)
     return table.rename(columns=_unescape)
 
 
