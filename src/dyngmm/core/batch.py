@@ -19,9 +19,9 @@ class Batch(NamedTuple):
         return cls(pad_sequence(list(samples), batch_first=True), sizes, times)
 
     def thinned(self, rows: int) -> "Batch":
-        """The first few rows of each snapshot, about `rows` in all."""
-        each = max(rows // len(self.x), 1)
-        return Batch(self.x[:, :each], self.sizes.clamp_max(each), self.times)
+        """The same share of each snapshot's first rows, about `rows` in all."""
+        sizes = (self.sizes * min(rows / self.sizes.sum().item(), 1)).ceil().long()
+        return Batch(self.x[:, : sizes.max()], sizes, self.times)
 
     @property
     def mask(self) -> Tensor:

@@ -32,16 +32,23 @@ class SnapshotDataModule(LightningDataModule):
         self._offsets = np.cumsum([0, *map(len, self.train.times)])
 
     def reference(self, max_snapshots: int, max_rows: int, seed: int) -> Batch:
-        """A random sample of the snapshots, and of each one's rows, in random order."""
+        """A random sample of the snapshots, and of each one's rows, in random order.
+
+        As in the pooled rows, a small snapshot counts less. Those above the median size count
+        alike, which bounds the padding.
+        """
         rng = np.random.default_rng(seed)
         chosen = np.sort(rng.permutation(len(self.times))[:max_snapshots])
         owners = np.searchsorted(self._offsets, chosen, side="right") - 1
-        each = max(max_rows // len(chosen), 2)
+        each = max_rows // len(chosen)
+        usual = np.median(np.concatenate(self.train.sizes))
         samples = []
         for owner in np.unique(owners):
             own = self.train[owner].samples()
             for index in chosen[owners == owner] - self._offsets[owner]:
-                rows = rng.choice(len(own[index]), min(each, len(own[index])), replace=False)
+                size = len(own[index])
+                wanted = max(round(each * min(size / usual, 1)), 2)
+                rows = rng.choice(size, min(wanted, size), replace=False)
                 samples.append(torch.from_numpy(own[index][rows]))
         return Batch.pad(samples, self.times[chosen])
 

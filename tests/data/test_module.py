@@ -1,0 +1,54 @@
+"""Holding out, batching and spilling to disk lose no row."""
+
+import numpy as np
+import pytest
+
+from dyngmm.data import holdout, spool
+from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.snapshots import Schema, Series, Snapshots
+
+SCHEMA = Schema(["row"], [""], "days", "test")
+
+
+def person(subject, weeks=20, each_day=10):
+    """Each row's value is its number."""
+    rows = np.arange(weeks * 7 * each_day)
+    times, sizes = 7 * np.arange(weeks) + 3.5, np.full(weeks, 7 * each_day)
+    return Series(subject, "", times, sizes, rows[:, None] * 1.0, blocks=rows // each_day)
+
+
+def test_whole_days_and_whole_inner_windows_are_held_out():
+    kept, held = (part[0] for part in holdout.split(Snapshots(SCHEMA, [person("a")]), 0.2, 0))
+    assert sorted(np.r_[kept.x[:, 0], held.x[:, 0]]) == list(range(1400))
+    assert not set(kept.x[:, 0] // 10) & set(held.x[:, 0] // 10)
+    assert len(held.x) / 1400 == pytest.approx(0.2, abs=0.03)
+    assert len(kept.times) == 18
+    assert kept.times[[0, -1]].tolist() == [3.5, 136.5]
+
+
+def test_what_is_held_out_of_one_person_depends_on_no_other():
+    alone, together = (
+        holdout.split(Snapshots(SCHEMA, map(person, names)), 0.2, 0)[1] for names in ("b", "ab")
+    )
+    np.testing.assert_array_equal(alone[0].x, together[1].x)
+
+
+def test_every_snapshot_is_served_once_from_disk(monkeypatch):
+    monkeypatch.setattr(spool, "MEMORY_BYTES", 100)
+    cohort = [person("a", 3, 1000), person("b", 1), person("c").select(np.arange(1400) % 91 < 40)]
+    data = SnapshotDataModule(Snapshots(SCHEMA, cohort))
+    served = sorted(
+        (index.item(), x[:size].tolist())
+        for indices, batch in data.predict_dataloader()
+        for index, x, size in zip(indices, batch.x, batch.sizes, strict=True)
+    )
+    assert served == list(enumerate(x.tolist() for series in cohort for x in series.samples()))
+    rows = np.concatenate([series.x for series in cohort])
+    assert (data.mean.item(), data.sd.item()) == pytest.approx((rows.mean(), rows.std()))
+
+
+def test_small_snapshots_count_less_in_the_reference():
+    cohort = [person("a", 2, 10), person("b", 3, 30), person("c", 1, 300)]
+    reference = SnapshotDataModule(Snapshots(SCHEMA, cohort)).reference(6, 6 * 90, seed=0)
+    assert reference.sizes.tolist() == [30, 30, 90, 90, 90, 90]
+    assert reference.thinned(210).sizes.tolist() == [15, 15, 45, 45, 45, 45]
