@@ -1,6 +1,6 @@
 # CGM files: device exports, or any tables with a time and a glucose column.
 defaults:
-  - windowing
+  - /windowing@_here_
   - _self_
 
 name: cgm

@@ -1,6 +1,6 @@
 # The JAEB public release of the PEDAP trial. For another JAEB trial, copy this file.
 defaults:
-  - windowing
+  - /windowing@_here_
   - _self_
 
 name: jaeb

@@ -1,6 +1,6 @@
 # A simulated two-arm CGM trial, with a reading every 5 minutes.
 defaults:
-  - windowing
+  - /windowing@_here_
   - _self_
 
 name: trial

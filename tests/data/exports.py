@@ -21,8 +21,8 @@ START = datetime(2024, 3, 14, 22, 0)
 
 @cache
 def _defaults(source):
-    with initialize_config_dir(str(CONF / "data"), version_base=None):
-        return OmegaConf.to_container(compose(source))
+    with initialize_config_dir(str(CONF), version_base=None):
+        return OmegaConf.to_container(compose(f"data/{source}").data)
 
 
 def settings(source, **keys):
