@@ -1,5 +1,6 @@
 """The one error that users are meant to see."""
 
+import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -18,6 +19,9 @@ def exit_with_one_line() -> Iterator[None]:
         yield
     except InputError as error:
         _exit(f"Error: {error}", error, 1)
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise SystemExit(1) from None
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         _exit(f"Error: {where}{error.strerror or error}.", error, 1)

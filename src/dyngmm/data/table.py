@@ -11,6 +11,7 @@ from dyngmm.data.snapshots import SINGLE_SERIES, Schema, Series, Snapshots
 from dyngmm.errors import InputError
 
 _DAY = pd.Timedelta(days=1)
+_FEW_ROWS = 5
 
 
 def frame_dataset(
@@ -56,7 +57,16 @@ def frame_dataset(
         snapshots.append(Series(str(name), str(own[0]), distinct, sizes, x[rows]))
     arm_of = dict(zip(snapshots.subjects, snapshots.arms, strict=True))
     notes = [] if arm is None else arm_notes(arm_of)
-    return Dataset(snapshots, _quality(snapshots, start), notes=notes)
+    return Dataset(snapshots, _quality(snapshots, start), notes=notes + _few_rows(snapshots, time))
+
+
+def _few_rows(snapshots: Snapshots, time: str) -> list[str]:
+    if np.median(np.concatenate(snapshots.sizes)) >= _FEW_ROWS:
+        return []
+    return [
+        f"Most snapshots have under {_FEW_ROWS} rows, too few to show a distribution. Rows are "
+        f"pooled only where {time!r} is equal, so round it to longer steps."
+    ]
 
 
 def _check_columns(
