@@ -4,9 +4,13 @@ import subprocess
 import sys
 
 import pytest
+from omegaconf import OmegaConf
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from benchmarks.common import settings_for
+from dyngmm.analysis.ranking import SCORE
 from dyngmm.cli import main
+from dyngmm.config import CONF
 from dyngmm.files import read_json
 
 TRIAL = [
@@ -26,14 +30,41 @@ def sweep(tmp_path_factory):
 
 
 def read_back(run):
+    """The offline run's first record, and all that it logged."""
     (path,) = run.glob("wandb/offline-run-*/*.wandb")
     command = [sys.executable, "-m", "wandb", "leet", "inspect", "--json", str(path)]
-    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    records = [json.loads(line) for line in lines]
+    (start,) = (record["run"] for record in records if record["type"] == "run")
+    history = [record["history"]["item"] for record in records if record["type"] == "history"]
+    return start, {key: value for row in history for key, value in row.items()}
 
 
-def test_wandb(sweep):
-    print(read_back(sweep / "0")[:9000])
-    assert json.loads("0")
+@pytest.mark.parametrize(("job", "count"), [("0", 2), ("1", 3)])
+def test_wandb_has_a_run_for_each_job(sweep, job, count):
+    start, logged = read_back(sweep / job)
+    assert start["run_group"] == sweep.name
+    assert start["config"]["update"]["K"] == count
+    assert start["config"]["update"]["data"]["seed"] == 0  # resolved from ${seed}
+    assert {"stage1/loss", "stage2_pilot/loss", "figures/weights_by_arm.count"} < set(logged)
+    metrics = read_json(sweep / job / "metrics.json")
+    assert logged["held_out_log_density"] == metrics["held_out_log_density"]
+
+
+def test_wandb_gets_no_id_and_no_figure_of_one_person(sweep):
+    files = [path for path in sweep.glob("*/wandb/**/*") if path.is_file()]
+    assert not any(b"sim00" in path.read_bytes() for path in files)
+    figures = {path.name.rsplit("_", 2)[0] for path in files if path.suffix == ".png"}
+    assert "components" in figures
+    assert not figures & {"weights", "density_over_data"}
+
+
+def test_the_wandb_sweep_file_gives_valid_commands():
+    sweep = OmegaConf.to_container(OmegaConf.load(CONF / "wandb_sweep.yaml"))
+    chosen = [f"{key}={options['values'][-1]}" for key, options in sweep["parameters"].items()]
+    settings = settings_for(*sweep["command"][2:-1], *chosen)
+    assert (settings.K, settings.holdout, settings.logger.name) == (8, 0.2, "wandb")
+    assert sweep["metric"]["name"] == SCORE
 
 
 def test_tensorboard_gets_curves_scores_and_cohort_figures(tmp_path):
