@@ -44,6 +44,14 @@ def table(cohort, tmp_path_factory):
     return ["data=table", f"data.path={path}", *columns]
 
 
+@pytest.fixture(scope="module")
+def no_figures():
+    """For runs whose figures nobody looks at: drawing is most of a small run's time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("dyngmm.runs.reporting.draw_figures", lambda _: {})
+        yield
+
+
 @pytest.fixture
 def refusal(capsys):
     """Run a command that must fail, and return its one line."""

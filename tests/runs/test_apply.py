@@ -2,16 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.common import settings_for
 from dyngmm.cli import main
 from dyngmm.data.trial import simulate_trial
 from dyngmm.files import read_csv
+
+pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 @pytest.fixture(scope="module")
 def exports(tmp_path_factory):
     """Files of two people's middle weeks, and of three people's whole four."""
-    from benchmarks.common import settings_for
-
     folder = tmp_path_factory.mktemp("exports")
     trial = settings_for("data.treated=2", "data.controls=1", "data.weeks=2").data
     for number, person in enumerate(simulate_trial(trial)):

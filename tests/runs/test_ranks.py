@@ -5,6 +5,8 @@ import torch
 import dyngmm
 from dyngmm.cli import main
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 
 @pytest.mark.parametrize(
     ("recipe", "tolerance"),

@@ -17,6 +17,8 @@ KILLED_IN_STAGE_2 = """
 import os, signal, sys
 from dyngmm.cli import main
 from dyngmm.models.weight_stage import WeightStage
+
+pytestmark = pytest.mark.usefixtures("no_figures")
 WeightStage.on_train_epoch_end = lambda _: os.kill(os.getpid(), signal.SIGKILL)
 main(sys.argv[1:])
 """
@@ -43,7 +45,7 @@ def resumed(command, undisturbed, tmp_path):
         main([*command, f"out={tmp_path}"])
         for name in COMPARED:
             assert (tmp_path / name).read_bytes() == (undisturbed / name).read_bytes()
-        assert sorted(os.listdir(tmp_path)) == sorted(os.listdir(undisturbed))  # noqa: PTH208
+        assert {p.name for p in tmp_path.iterdir()} == {p.name for p in undisturbed.iterdir()}
         return read_json(tmp_path / "metrics.json")["resumed_stages"]
 
     return finish

@@ -5,6 +5,8 @@ import pytest
 from dyngmm.cli import main
 from dyngmm.files import read_csv, read_json
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 
 def scores(sweep):
     paths = sweep.glob("*/metrics.json")

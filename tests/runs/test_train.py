@@ -5,6 +5,8 @@ import dyngmm
 from dyngmm.cli import main
 from dyngmm.files import read_csv, read_json
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 SMALL_TRIAL = ["data.treated=4", "data.controls=3", "data.weeks=3", "analysis.resamples=49"]
 
 
