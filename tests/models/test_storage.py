@@ -1,0 +1,65 @@
+"""What a release saved must open in every later one. Never make these fixtures again."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+import dyngmm
+from dyngmm.cli import main
+from dyngmm.files import read_csv, read_json
+
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format_1"
+
+
+@pytest.mark.parametrize("name", ["dyn_gmm", "drift_gmm", "maf", "kde", "gamlss"])
+def test_format_1_opens_with_the_same_density(name):
+    expected = read_json(FORMAT_1 / "densities.json")
+    density = dyngmm.load(FORMAT_1 / name).density(
+        expected["x"], expected["t"], expected["subject"]
+    )
+    np.testing.assert_allclose(density, expected[name], rtol=1e-9)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_format_1_run_is_reported_and_applied(tmp_path):
+    saved = FORMAT_1 / "run"
+    run = shutil.copytree(saved, tmp_path / "run")
+    main(["report", str(run)])
+    trial = ["data.treated=2", "data.controls=2", "data.weeks=2", "data.baseline_weeks=1"]
+    main(["apply", f"run={run}", *trial, f"out={tmp_path / 'applied'}"])
+    for folder, name in (("run", "tests.csv"), ("applied", "weights.csv")):
+        pd.testing.assert_frame_equal(read_csv(tmp_path / folder / name), read_csv(saved / name))
+
+
+def flipped(content):
+    middle = len(content) // 2
+    return (
+        content[:middle]
+        + bytes(255 - byte for byte in content[middle : middle + 400])
+        + content[middle + 400 :]
+    )
+
+
+@pytest.mark.parametrize("damage", [lambda _: b"", lambda content: content[:-200], flipped])
+def test_a_damaged_file_is_named(tmp_path, damage):
+    (tmp_path / "model.pt").write_bytes(damage((FORMAT_1 / "dyn_gmm" / "model.pt").read_bytes()))
+    with pytest.raises(dyngmm.InputError, match=r"model\.pt is damaged"):
+        dyngmm.load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("state", "message"),
+    [
+        ({"format_version": 99}, "format 99.*Upgrade"),
+        ({"format_version": 1}, "not from dyngmm"),
+        (torch.zeros(3), "not from dyngmm"),
+    ],
+)
+def test_a_newer_or_foreign_file_is_refused(tmp_path, state, message):
+    torch.save(state, tmp_path / "model.pt")
+    with pytest.raises(dyngmm.InputError, match=message):
+        dyngmm.load(tmp_path)
