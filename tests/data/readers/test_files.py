@@ -115,6 +115,7 @@ def test_an_unreadable_file_stops_the_run_or_is_listed(tmp_path, name, content, 
     with pytest.raises(InputError, match=f"{name}.*{cause}") as error:
         load("cgm", path=tmp_path)
     assert "\n" not in str(error.value)
+    assert "data.skip_unreadable" in error.value.__notes__[0]
     dataset = load("cgm", path=tmp_path, skip_unreadable=True, min_coverage=0)
     assert dataset.quality.subject.tolist() == ["a"]
     assert dataset.notes == [f"Skipped {error.value}"]

@@ -37,7 +37,7 @@ class Cohort:
     ) -> None:
         self.notes: list[str] = []
         self.date_order: str | None = None  # as stated, or as all files that show one agree
-        self._options = options
+        self._options, self._several = options, len(files) > 1
         self._orders = self._date_orders(self._read(files), bool(roster))
         self._check_found()
         self._people = self._group(roster)
@@ -75,6 +75,8 @@ class Cohort:
             yield
         except InputError as error:
             if not self._options.skip_unreadable:
+                if self._several:
+                    error.add_note("To go on without this file, set data.skip_unreadable=true.")
                 raise
             self.notes.append(f"Skipped {error}")
 
