@@ -13,6 +13,7 @@ model:
     covariance: full
     em_steps: 0
     shrinkage: 0
+    reference_snapshots: 1024  # the paper pools them all, and its dictionary stays near k-means
     optimiser: adam
     learning_rate: 1.0e-3
     iterations: 50
