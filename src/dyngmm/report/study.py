@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from dyngmm.report.style import MUTED, colour, panels, save_figure, styled
 
@@ -36,7 +37,10 @@ def _figure(curves: pd.DataFrame, colours: dict[str, str]) -> Figure:
     for ax in axes.flat[len(sizes) :]:
         ax.set_visible(False)
     for ax in axes[:, 0]:
-        ax.set(ylabel="L2 error (mean ± SE)", ylim=(0, None))
+        ax.set(ylabel="L2 error (mean ± SE)", yscale="log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
     keys = [Line2D([], [], color=colours[model], label=model) for model in curves["model"].unique()]
     keys.append(Line2D([], [], color=MUTED, marker="D", linestyle="", label="stage 1"))
     keys.append(Line2D([], [], color=MUTED, linestyle=":", label="the zero function"))
