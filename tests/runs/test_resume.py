@@ -12,13 +12,14 @@ from dyngmm.cli import main
 from dyngmm.files import read_json
 from dyngmm.models.weight_stage import WeightStage
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 COMPARED = ("components.csv", "weights.csv", "trajectories.csv", "curves.csv")
 KILLED_IN_STAGE_2 = """
 import os, signal, sys
 from dyngmm.cli import main
 from dyngmm.models.weight_stage import WeightStage
 
-pytestmark = pytest.mark.usefixtures("no_figures")
 WeightStage.on_train_epoch_end = lambda _: os.kill(os.getpid(), signal.SIGKILL)
 main(sys.argv[1:])
 """
