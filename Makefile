@@ -8,7 +8,7 @@ run: $(INSTALLED)
 	$(BIN)/python train.py model=dyn_gmm K=5
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest --numprocesses 2 --quiet
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --quiet
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -17,7 +17,9 @@ lint: $(INSTALLED)
 
 install: $(INSTALLED)
 
+# pip compiles on one core. compileall uses all, but fails on files meant for other Pythons.
 $(INSTALLED): requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --requirement requirements.txt --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --requirement requirements.txt --editable '.[dev]'
+	$(BIN)/python -m compileall -qq -j 0 .venv || true
 	touch $@
