@@ -27,7 +27,7 @@ def read_state(path: Path) -> dict[str, Any]:
         if zipfile.ZipFile(io.BytesIO(content)).testzip() is not None:
             raise zipfile.BadZipFile
         state = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
-        newer = state["format_version"] > FORMAT_VERSION
+        newer = state.get("format_version") > FORMAT_VERSION
     except Exception as error:  # damage shows as almost any exception
         raise damaged(path) from error
     if newer:
