@@ -1,6 +1,7 @@
 """Tests, effect sizes and baselines, on curves with a planted difference."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -86,3 +87,12 @@ def test_the_baseline_is_before_randomisation_or_else_the_start(design, expected
     unsmoothed = smooth.assign(w=[0.1, 0.3, 0, 0, 0], n=[1, 3, 1, 1, 1])
     change = outcomes(smooth, unsmoothed, ["w"], design)["change"]
     np.testing.assert_allclose(change.values.ravel(), expected)
+
+
+def test_arms_too_large_to_test_are_refused_but_people_without_an_arm_do_not_count():
+    schema, times = SimpleNamespace(randomisation=None), np.arange(2.0)
+    settings = SimpleNamespace(start=None, end=None, arms=None)
+    arms = ["a", "b"] * 7500
+    assert Design.choose(schema, [*arms, ""], times, settings).arms == ("b", "a")
+    with pytest.raises(dyngmm.InputError, match=r"15,001 people.*random sample"):
+        Design.choose(schema, [*arms, "a"], times, settings)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dyngmm.analysis.two_sample import MOST_POINTS
 from dyngmm.data.snapshots import Schema
 from dyngmm.errors import InputError
 from dyngmm.settings.analysis import AnalysisSettings
@@ -42,7 +43,13 @@ class Design:
                 f"{first:g} to {last:g} ({schema.time_label}): change analysis.start or "
                 "analysis.end."
             )
-        return cls(_pair(arms, settings.arms), max(start, first), min(end, last), randomisation)
+        pair = _pair(arms, settings.arms)
+        if pair and (people := sum(arm in pair for arm in arms)) > MOST_POINTS:
+            raise InputError(
+                f"The two arms have {people:,} people, and the tests take at most {MOST_POINTS:,}. "
+                "Keep the arm of a random sample only: the others are still fitted."
+            )
+        return cls(pair, max(start, first), min(end, last), randomisation)
 
     def covers(self, times: np.ndarray) -> np.ndarray:
         return (times >= self.start) & (times <= self.end)
