@@ -12,6 +12,7 @@ from torch.distributions import Distribution
 
 from dyngmm.core.mixture import Density
 from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.rounding import rounding_steps
 from dyngmm.models.base import Model
 from dyngmm.models.maf_network import MafNetwork, MafStage
 from dyngmm.models.training import State, Training
@@ -148,7 +149,11 @@ def _shuffled_rows(data: SnapshotDataModule) -> list[Tensor]:
     parts = []
     for subject, series in enumerate(data.train):
         chosen = torch.randperm(len(series.x))[: math.ceil(share * len(series.x))]
-        x = (torch.from_numpy(series.x)[chosen] - data.mean) / data.sd
+        x = torch.from_numpy(series.x)[chosen]
+        # A flow would put a spike on each rounded value, and gain any log-density that it likes.
+        if (steps := rounding_steps(series.x, data.train.schema)).any():
+            x = x + torch.from_numpy(steps) * (torch.rand_like(x) - 0.5)
+        x = (x - data.mean) / data.sd
         times = _scaled(torch.from_numpy(series.times.repeat(series.sizes))[chosen], data.times)
         parts.append((x.float(), times.float(), torch.full_like(chosen, subject)))
     columns = [torch.cat(column) for column in zip(*parts, strict=True)]
