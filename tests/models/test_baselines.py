@@ -3,6 +3,11 @@ import pandas as pd
 from scipy.stats import gaussian_kde
 
 import dyngmm
+from dyngmm.config import fit_settings
+from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.snapshots import Schema, Series, Snapshots
+from dyngmm.models.registry import fit_model
+from dyngmm.models.training import Training
 
 
 def test_kde_is_scipys_mixed_linearly_in_time(cohort):
@@ -40,3 +45,26 @@ def test_only_the_spline_maf_has_two_modes_and_it_tells_people_apart():
         middle, mode = model.density([0, 3], 0, "two")
         assert (mode > middle) == (transform == "spline")
         assert model.density([0], 0, "one") > 2 * middle
+
+
+def test_maf_gains_nothing_from_rounding():
+    x = np.random.default_rng(0).integers(3, size=2000)
+    small = {"layers": 2, "hidden": 16, "context": 8, "epochs": 8, "learning_rate": 0.01}
+    frame = pd.DataFrame({"t": 0.0, "x": x})
+    model = dyngmm.fit(frame, "t", "x", model="maf", transform="spline", **small)
+    np.testing.assert_allclose(model.density([0, 0.5, 1, 1.5, 2], 0), 1 / 3, atol=0.1)
+
+
+def test_gamlss_does_not_follow_the_noise_of_single_days():
+    rng = np.random.default_rng(0)
+    weeks, days = np.arange(20.0), np.arange(140).repeat(100)
+    x = rng.normal(size=140)[days] + rng.normal(size=len(days))
+    schema = Schema(["x"], [""], "week", "test")
+
+    def error(blocks):
+        series = Series("p", "", weeks, np.full(20, 700), x[:, None], blocks)
+        data, settings = SnapshotDataModule(Snapshots(schema, [series])), fit_settings("gamlss", {})
+        model = fit_model(data, settings, Training(settings.trainer))
+        return np.std([fitted.mean.item() for fitted in model.distributions(weeks)])
+
+    assert error(days) < error(None) / 2

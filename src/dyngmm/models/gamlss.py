@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 from torch import Tensor
 from torch.distributions import Distribution
@@ -61,9 +62,25 @@ def _fit(series: Series, centre: float, scale: float, size: int) -> tuple[Tensor
         torch.tensor([[len(x), x.mean(), x.var()] for x in samples]).double().T
     )
     t = _in_span(series.times, series.times)
+    sizes = sizes / _design_effect(series)
     coefficients, converged = fit_location_scale(t, sizes, means, variances, size)
     location, log_sd = coefficients.T
     return torch.stack([centre + scale * location, log_sd + np.log(scale)], 1), converged
+
+
+def _design_effect(series: Series) -> float:
+    """How many rows are worth one independent row, since those of one day are alike.
+
+    It is the mean square between a snapshot's blocks, over the variance within snapshots.
+    """
+    if series.blocks is None:
+        return 1.0
+    residuals = pd.Series(np.concatenate([x[:, 0] - x.mean() for x in series.samples()]))
+    blocks = residuals.groupby([series.snapshot_of_row(), series.blocks]).agg(["sum", "size"])
+    freedom = len(blocks) - len(series.times)
+    if not freedom or not residuals.any():
+        return 1.0
+    return max((blocks["sum"] ** 2 / blocks["size"]).sum() / freedom / residuals.var(), 1.0)
 
 
 def _in_span(times: np.ndarray, known: np.ndarray) -> Tensor:
