@@ -17,6 +17,13 @@ def quote_text(arguments: Sequence[str]) -> list[str]:
     return [_quoted(argument, sweeping) for argument in arguments]
 
 
+def as_typed(override: str) -> str:
+    """Without the quotes that `quote_text` would put back."""
+    key, _, value = override.partition("=")
+    bare = f"{key}={value[1:-1]}"
+    return bare if _is_quoted(value) and _quoted(bare, sweeping=False) == override else override
+
+
 def value_of(key: str, arguments: Sequence[str]) -> str | None:
     """The last value given for a key, without its quotes."""
     values = [item.removeprefix(f"{key}=") for item in arguments if item.startswith(f"{key}=")]

@@ -8,6 +8,7 @@ import pandas as pd
 from dyngmm.analysis.ranking import SCORE, rank_runs
 from dyngmm.errors import InputError
 from dyngmm.files import write_csv
+from dyngmm.overrides import as_typed
 from dyngmm.report.style import save_figure
 from dyngmm.report.sweep import sweep_figure
 from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, read_run
@@ -50,7 +51,7 @@ def compare(sweep: Path) -> str:
 
 
 def _own_overrides(overrides: list[str]) -> list[str]:
-    return [override for override in overrides if not override.startswith(_OF_THE_SWEEP)]
+    return [as_typed(override) for override in overrides if not override.startswith(_OF_THE_SWEEP)]
 
 
 def _with_holdout(overrides: list[str], share: float) -> list[str]:
