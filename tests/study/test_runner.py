@@ -47,3 +47,9 @@ def test_a_repeated_command_runs_only_what_is_missing(study, capsys):
 def test_a_bad_grid_is_refused_before_any_work(refusal, tmp_path, overrides, named):
     assert named in refusal("study", "preset=quick", *overrides.split(), f"out={tmp_path}")
     assert not list(tmp_path.iterdir())
+
+
+def test_submitit_jobs_fill_one_folder(tmp_path):
+    grid = ["d=1", "n=20,30", "models=kde", "replicates=1", "jobs=1"]
+    main(["study", "-m", "hydra/launcher=submitit_local", *grid, f"out={tmp_path}"])
+    assert list(read_csv(tmp_path / "summary.csv")["n"]) == [20, 30]
