@@ -10,7 +10,7 @@ from sklearn.mixture import GaussianMixture
 
 from benchmarks.common import fit, print_table, real_data, settings_for
 from dyngmm.data.snapshots import Snapshots
-from dyngmm.data.sources import load_dataset
+from dyngmm.runs.inputs import load_dataset
 
 PAPER_MEANS = np.array([90.74, 129.24, 173.03, 229.53, 305.20])
 NO_ODE = ("model.ode.epochs=0",)

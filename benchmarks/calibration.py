@@ -10,16 +10,16 @@ import pandas as pd
 from scipy import stats
 
 from benchmarks.common import fit, print_table, real_data, settings_for
-from dyngmm.analysis.arm_tests import choose_calibration, embeddings, families
-from dyngmm.analysis.consensus import window_metrics
-from dyngmm.analysis.curves import CHANGE, outcomes, person_means
-from dyngmm.analysis.design import Design
-from dyngmm.analysis.differences import band
-from dyngmm.analysis.resampling import LEVEL, adjusted_p_values, p_values, relabellings
-from dyngmm.analysis.two_sample import Resampler
-from dyngmm.data import trial
-from dyngmm.data.sources import load_dataset
-from dyngmm.data.windowing import window_cohort
+from dyngmm.cgm import trial
+from dyngmm.cgm.metrics import window_metrics
+from dyngmm.cgm.windowing import window_cohort
+from dyngmm.inference.curves import CHANGE, outcomes, person_means
+from dyngmm.inference.design import Design
+from dyngmm.inference.differences import band
+from dyngmm.inference.mmd import Resampler
+from dyngmm.inference.mmd_tests import choose_calibration, embeddings, families
+from dyngmm.inference.resampling import LEVEL, adjusted_p_values, p_values, relabellings
+from dyngmm.runs.inputs import load_dataset
 
 POOL = 200  # people
 RESAMPLES = 199

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from hydra import compose, initialize_config_dir
 
-from dyngmm.config import CONF, validate
-from dyngmm.overrides import quote_text
+from dyngmm.settings.compose import CONF, validate
+from dyngmm.settings.overrides import quote_text
 from dyngmm.settings.run import RunSettings
 
 FIT_STAGES = ("dictionary", "weights", "ode")

@@ -18,7 +18,7 @@ import pandas as pd
 
 from benchmarks.common import print_table, settings_for
 from benchmarks.processes import in_fresh_process
-from dyngmm.data.sources import load_dataset
+from dyngmm.runs.inputs import load_dataset
 from dyngmm.settings.data import JaebData
 
 TABLE = "Data Files/PEDAPDexcomClarityCGM.txt"

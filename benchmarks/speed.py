@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.common import FIT_STAGES, fit, print_table, settings_for
 from benchmarks.processes import in_fresh_process, peak_gb, whole_command
-from dyngmm.data.sources import load_dataset
+from dyngmm.runs.inputs import load_dataset
 
 LITERAL_PEOPLE, LITERAL_EPOCHS = 3, 10
 

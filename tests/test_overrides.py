@@ -1,6 +1,6 @@
 import pytest
 
-from dyngmm.overrides import as_typed, quote_text
+from dyngmm.settings.overrides import as_typed, quote_text
 
 
 @pytest.mark.parametrize(

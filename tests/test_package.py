@@ -13,7 +13,8 @@ from nbclient import NotebookClient
 import dyngmm
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["core", "data", "models", "analysis", "report", "study", "runs"]
+LAYERS = ["settings", "core", "tables", "data", "cgm", "models", "inference", "analysis"]
+LAYERS += ["report", "study", "runs", "api", "cli"]
 
 
 def python(*arguments, **options):
@@ -30,10 +31,20 @@ def imports(layer):
                 yield from (alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", LAYERS[:-1])
+@pytest.mark.parametrize("layer", LAYERS[:-2])
 def test_imports_point_one_way(layer):
     above = tuple(f"dyngmm.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :])
     assert not [name for name in imports(layer) if name.startswith(above)]
+
+
+def test_inference_knows_no_model_and_no_glucose():
+    assert not [n for n in imports("inference") if n.startswith(("dyngmm.models", "dyngmm.cgm"))]
+
+
+@pytest.mark.parametrize("layer", ["core", "tables", "inference"])
+def test_the_general_layers_do_not_speak_of_glucose(layer):
+    paths = (ROOT / "src" / "dyngmm" / layer).glob("[!_]*.py")
+    assert not [path for path in paths if "glucose" in path.read_text(encoding="utf-8").lower()]
 
 
 def test_core_is_tensor_maths():
@@ -63,7 +74,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     python("-m", "pip", "install", "--no-deps", "--no-index", "--target", site, wheel, check=True)
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}, "check": True}
-    conf = python("-c", "from dyngmm.config import CONF; print(CONF)", **away).stdout
+    conf = python("-c", "from dyngmm.settings.compose import CONF; print(CONF)", **away).stdout
     assert Path(conf.strip()) == site.resolve() / "dyngmm" / "conf"
     assert not python(site / "bin" / "dyngmm", "train", "data=simulation", **away).stderr
     (run,) = (tmp_path / "runs").iterdir()

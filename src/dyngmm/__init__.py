@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 from dyngmm.errors import InputError
 
 if TYPE_CHECKING:
-    from dyngmm.analysis.two_sample import mmd_test
     from dyngmm.api import fit
-    from dyngmm.data.readers import read_cgm
+    from dyngmm.cgm.read import read_cgm
+    from dyngmm.inference.mmd import mmd_test
     from dyngmm.models.registry import load
 
 __all__ = ["InputError", "fit", "load", "mmd_test", "read_cgm"]
@@ -21,8 +21,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "fit": "dyngmm.api",
     "load": "dyngmm.models.registry",
-    "mmd_test": "dyngmm.analysis.two_sample",
-    "read_cgm": "dyngmm.data.readers",
+    "mmd_test": "dyngmm.inference.mmd",
+    "read_cgm": "dyngmm.cgm.read",
 }
 
 

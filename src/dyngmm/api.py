@@ -1,21 +1,18 @@
 """Fitting from Python. The command line goes through the same `fit_and_score`."""
 
-import time
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from dyngmm.analysis.scores import scores
-from dyngmm.config import fit_settings
+from dyngmm.data.frames import frame_dataset
 from dyngmm.data.module import SnapshotDataModule
-from dyngmm.data.table import frame_dataset
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model
-from dyngmm.models.registry import fit_model
 from dyngmm.models.training import Training, thread_limit
-from dyngmm.settings.run import FitSettings
+from dyngmm.runs.fitting import fit_and_score
+from dyngmm.settings.compose import fit_settings
 
 
 def fit(
@@ -44,11 +41,3 @@ def fit(
     with thread_limit(chosen.trainer.threads):
         data = SnapshotDataModule(dataset.snapshots, chosen.holdout, chosen.holdout_seed)
         return fit_and_score(data, chosen, Training(chosen.trainer))
-
-
-def fit_and_score(data: SnapshotDataModule, settings: FitSettings, training: Training) -> Model:
-    model = fit_model(data, settings, training)
-    started = time.perf_counter()
-    model.metrics.update(scores(model, data))
-    model.metrics["seconds"]["scores"] = time.perf_counter() - started
-    return model

@@ -13,10 +13,10 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from dyngmm import __version__
-from dyngmm.config import CONF, validate
 from dyngmm.errors import InputError, exit_with_one_line
-from dyngmm.overrides import quote_text, value_of
 from dyngmm.settings.analysis import AnalysisSettings
+from dyngmm.settings.compose import CONF, validate
+from dyngmm.settings.overrides import quote_text, value_of
 
 USAGE = """\
 dyngmm learns how a probability distribution changes in continuous time.

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from dyngmm.analysis.barycenters import barycenter
-from dyngmm.analysis.consensus import window_metrics
-from dyngmm.analysis.regimes import describe_glucose
-from dyngmm.data.dataset import Trace
+from dyngmm.cgm.metrics import window_metrics
+from dyngmm.cgm.regimes import describe_glucose
+from dyngmm.cgm.trace import Trace
 
 
 def metrics(glucose, minutes):

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 from benchmarks.common import settings_for
+from dyngmm.cgm.trial import TREATED, simulate_trial
 from dyngmm.data.simulation import PROCESSES, draw
-from dyngmm.data.sources import load_dataset
-from dyngmm.data.trial import TREATED, simulate_trial
+from dyngmm.runs.inputs import load_dataset
 
 
 def people(effect, *overrides):

@@ -3,11 +3,11 @@ import pandas as pd
 from scipy.stats import gaussian_kde
 
 import dyngmm
-from dyngmm.config import fit_settings
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.data.snapshots import Schema, Series, Snapshots
 from dyngmm.models.registry import fit_model
 from dyngmm.models.training import Training
+from dyngmm.settings.compose import fit_settings
 
 
 def test_kde_is_scipys_mixed_linearly_in_time(cohort):

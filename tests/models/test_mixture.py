@@ -8,8 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dyngmm
-from dyngmm.analysis.l2 import l2_distance, l2_norm
-from dyngmm.config import fit_settings
 from dyngmm.core.batch import Batch
 from dyngmm.core.dictionary import Components
 from dyngmm.core.mixture import GaussianMixture
@@ -17,6 +15,8 @@ from dyngmm.core.mmd import component_gram
 from dyngmm.core.simplex import solve_simplex_qp
 from dyngmm.data.simulation import draw, fixed, paper
 from dyngmm.models.mixture_stage import Frame, MixtureStage
+from dyngmm.settings.compose import fit_settings
+from dyngmm.study.l2 import l2_distance, l2_norm
 
 TIMES = np.linspace(0, 1, 11)
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from benchmarks.common import settings_for
+from dyngmm.cgm.trial import simulate_trial
 from dyngmm.cli import main
-from dyngmm.data.trial import simulate_trial
 from dyngmm.files import read_csv
 
 pytestmark = pytest.mark.usefixtures("no_figures")

@@ -10,8 +10,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from benchmarks.common import settings_for
 from dyngmm.analysis.ranking import SCORE
 from dyngmm.cli import main
-from dyngmm.config import CONF
 from dyngmm.files import read_json
+from dyngmm.settings.compose import CONF
 
 TRIAL = [
     "data.treated=3",

@@ -12,8 +12,8 @@ import pandas as pd
 import torch
 from torch.distributions import Distribution
 
-from dyngmm.analysis.consensus import TARGET, in_range
 from dyngmm.analysis.marginals import marginal, padded_axis
+from dyngmm.cgm.metrics import TARGET, in_range
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel

@@ -3,25 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from dyngmm.analysis.curves import cells
+from dyngmm.cgm.regimes import describe_glucose
 from dyngmm.data.snapshots import Schema
+from dyngmm.inference.curves import cells
 from dyngmm.models.mixture_model import MixtureModel
 
-_GLUCOSE = {  # mg/dL: the upper limit of the mean
-    "low": 70,
-    "low in range": 100,
-    "mid-range": 140,
-    "high in range": 180,
-    "high": 250,
-    "very high": np.inf,
-}
-_FAST = 1.5  # mg/dL/min
-_PACE = {
-    "steady": 0.6,
-    "changing slowly": 1.0,
-    "changing moderately": _FAST,
-    "changing fast": np.inf,
-}
 _APART = 0.5  # pooled SDs from the pooled mean, for a feature to be called high or low
 
 
@@ -62,17 +48,6 @@ def parameters(model: MixtureModel, t: float | None = None) -> tuple[np.ndarray,
     return table[:, 1 : 1 + d], table[:, 1 + d :].reshape(-1, d, d)
 
 
-def describe_glucose(mean: np.ndarray, sd: np.ndarray) -> str:
-    """From the mean glucose, and the mean and root mean square of the rate if there is one."""
-    level = _band(_GLUCOSE, mean[0])
-    if len(mean) == 1:
-        return level
-    pace = np.hypot(mean[1], sd[1])
-    if abs(mean[1]) > max(sd[1] / 2, 0.3):
-        return f"{level}, {'rising' if mean[1] > 0 else 'falling'}{' fast' * int(pace >= _FAST)}"
-    return f"{level}, {_band(_PACE, pace)}"
-
-
 def describe_features(scores: np.ndarray, features: list[str]) -> str:
     """By the two features in which a component lies furthest from the centre."""
     furthest = sorted(i for i in np.argsort(-np.abs(scores))[:2] if abs(scores[i]) > _APART)
@@ -103,7 +78,3 @@ def _rounded(values: np.ndarray) -> list[str]:
     """To the decimal place that shows their range to two figures."""
     decimals = max(1 - int(np.floor(np.log10(np.ptp(values) or 1))), 0)
     return [f"{round(v, decimals) + 0:.{decimals}f}".replace("-", "\N{MINUS SIGN}") for v in values]
-
-
-def _band(limits: dict[str, float], value: float) -> str:
-    return next(word for word, limit in limits.items() if value < limit)

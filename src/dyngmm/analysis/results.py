@@ -6,17 +6,20 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from dyngmm.analysis import arm_tests, consensus, endpoints, excerpts, fit_check, regimes, spread
-from dyngmm.analysis.curves import CHANGE, outcomes
-from dyngmm.analysis.design import Design
-from dyngmm.analysis.differences import mean_differences
+from dyngmm.analysis import consensus, end_densities, fit_check, previews, quantile_curves, regimes
+from dyngmm.cgm.metrics import window_metrics
+from dyngmm.cgm.trace import CgmDataset, thin_trace
 from dyngmm.data.dataset import Dataset
+from dyngmm.inference import mmd_tests
+from dyngmm.inference.curves import CHANGE, outcomes
+from dyngmm.inference.design import Design
+from dyngmm.inference.differences import mean_differences
 from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
 from dyngmm.progress import progress
 from dyngmm.settings.analysis import AnalysisSettings
 
-MOST_PORTRAITS = 120
+MOST_PANELS = 120
 
 
 @dataclass
@@ -57,18 +60,18 @@ class Results:
     # Of any model's densities.
     fit: pd.DataFrame = field(default_factory=pd.DataFrame)
     arm_densities: pd.DataFrame = field(default_factory=pd.DataFrame)
-    overlays: list[excerpts.Overlay] = field(default_factory=list)
-    portraits: list[endpoints.Portrait] = field(default_factory=list)
+    overlays: list[previews.Overlay] = field(default_factory=list)
+    person_densities: list[end_densities.PersonDensities] = field(default_factory=list)
 
 
 def digest(dataset: Dataset, model: Model) -> Digests:
     """One person's rows are in memory at a time."""
     checks, histograms = fit_check.check_fit(dataset.snapshots, model)
-    example = excerpts.example_rows(dataset.snapshots, model)
+    example = previews.example_rows(dataset.snapshots, model)
     digests = Digests(dataset.quality, checks, histograms, example)
-    if dataset.traces is not None and (days := model.schema.window_days):
+    if isinstance(dataset, CgmDataset) and (days := model.schema.window_days):
         tables = [
-            (consensus.window_metrics(trace, days), excerpts.thin_trace(trace))
+            (window_metrics(trace, days), thin_trace(trace))
             for trace in progress(dataset.traces, "CGM metrics")
         ]
         digests.cgm_metrics, digests.traces = map(pd.concat, zip(*tables, strict=True))
@@ -88,11 +91,11 @@ def analyse(model: Model, digests: Digests, settings: AnalysisSettings, seed: in
     if not digests.fit_checks.empty:
         results.fit = fit_check.fit_summary(digests.fit_checks)
     if not digests.example.empty:
-        results.overlays = excerpts.overlays(digests.example, model)
-    ends = endpoints.Endpoints(model, design)
+        results.overlays = previews.overlays(digests.example, model)
+    ends = end_densities.EndDensities(model, design)
     results.arm_densities = ends.arm_densities(seed)
-    results.portraits = ends.portraits(
-        excerpts.evenly(np.array(model.subjects, object), MOST_PORTRAITS)
+    results.person_densities = ends.person_densities(
+        previews.evenly(np.array(model.subjects, object), MOST_PANELS)
     )
     return results
 
@@ -103,23 +106,23 @@ def _add_weights(results: Results, model: MixtureModel, seed: int) -> None:
     results.stage_one = model.snapshot_weights()
     results.regimes = regimes.regimes(model, results.stage_one[columns].mean().to_numpy())
     if model.moves:
-        times = excerpts.evenly(np.unique(results.trajectories["time"]), 40)
+        times = previews.evenly(np.unique(results.trajectories["time"]), 40)
         results.component_paths = regimes.component_paths(model, times)
     curves = outcomes(results.trajectories, results.stage_one, columns, design)
     if not curves:
         return
-    results.arm_weights = spread.arm_curves(curves, design)
-    results.changes = spread.person_changes(curves[CHANGE])
+    results.arm_weights = quantile_curves.arm_curves(curves, design)
+    results.changes = quantile_curves.person_changes(curves[CHANGE])
     if design.arms is None:
         return
     started = time.perf_counter()
     calibration = settings.calibration
     if calibration == "auto":
-        calibration = arm_tests.choose_calibration(curves, design.arms)
+        calibration = mmd_tests.choose_calibration(curves, design.arms)
     draws = settings.resamples, seed
-    results.tests = arm_tests.compare_arms(curves, design.arms, calibration, *draws)
+    results.tests = mmd_tests.compare_arms(curves, design.arms, calibration, *draws)
     results.differences = mean_differences(curves, design.arms, *draws)
-    results.responders = spread.beyond_reference(results.changes, design.arms)
+    results.responders = quantile_curves.beyond_reference(results.changes, design.arms)
     results.test_seconds = time.perf_counter() - started
 
 
@@ -129,7 +132,7 @@ def _add_cgm_metrics(results: Results, windows: pd.DataFrame, seed: int) -> None
     level = outcomes(windows, windows, ["time_in_range"], design)
     level.pop(CHANGE, None)
     if level:
-        results.arm_ranges = spread.arm_curves(level, design)
+        results.arm_ranges = quantile_curves.arm_curves(level, design)
     if level and design.arms is not None:
         resamples = results.settings.resamples
         results.range_differences = mean_differences(level, design.arms, resamples, seed)

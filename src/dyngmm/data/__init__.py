@@ -1,1 +1,1 @@
-"""From files and simulators to snapshots."""
+"""Snapshots, and the long tables, rosters and simulations that they come from."""

@@ -8,7 +8,7 @@ from dyngmm.data.snapshots import Schema
 def rounding_steps(x: np.ndarray, schema: Schema) -> np.ndarray:
     """For rows `[n, d]`, each feature's step; 0 where values seldom repeat."""
     if schema.lag_minutes:
-        # Uneven times blur the steps of a rate, so they are taken from those of the glucose.
+        # Uneven times blur the steps of a rate, so they are taken from those of the first feature.
         return _step(x[:, 0]) / schema.lag_minutes ** np.arange(x.shape[1])
     return np.array([_step(column) for column in x.T])
 

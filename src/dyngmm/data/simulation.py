@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dyngmm.data.dataset import Dataset
-from dyngmm.data.table import frame_dataset
+from dyngmm.data.frames import frame_dataset
 from dyngmm.settings.data import SimulationData
 
 

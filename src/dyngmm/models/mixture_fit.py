@@ -149,6 +149,6 @@ def _noise(components: Components, frame: Frame, data: SnapshotDataModule) -> tu
     grid = torch.linspace(0, 1, 101 if components.moves else 1, dtype=torch.float64)
     grams = component_gram(*components.at(grid), torch.full_like(grid, frame.pooled_distance / 2))
     metric = grams.mean(0)
-    clarity = np.interp(frame.times(data.times), grid, relative_precision(grams, metric))
+    identifiability = np.interp(frame.times(data.times), grid, relative_precision(grams, metric))
     sizes = np.concatenate(data.train.sizes)
-    return metric, torch.from_numpy(clarity * np.minimum(sizes / np.median(sizes), 1))
+    return metric, torch.from_numpy(identifiability * np.minimum(sizes / np.median(sizes), 1))

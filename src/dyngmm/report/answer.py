@@ -8,11 +8,11 @@ import math
 import numpy as np
 import pandas as pd
 
-from dyngmm.analysis import resampling
-from dyngmm.analysis.arm_tests import ALL
-from dyngmm.analysis.curves import CHANGE, LEVEL
 from dyngmm.analysis.results import Results
-from dyngmm.analysis.two_sample import FEWEST
+from dyngmm.inference import resampling
+from dyngmm.inference.curves import CHANGE, LEVEL
+from dyngmm.inference.mmd import FEWEST
+from dyngmm.inference.mmd_tests import ALL
 from dyngmm.report.wording import Terms, joined, number, p_value
 
 _OUTCOMES = {LEVEL: "the mixture weights themselves", CHANGE: "the weights' change from baseline"}

@@ -11,11 +11,11 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from dyngmm.analysis import resampling
-from dyngmm.analysis.curves import CHANGE, LEVEL
 from dyngmm.analysis.results import Results
-from dyngmm.analysis.two_sample import FEWEST
-from dyngmm.report.marks import ARM_LINES, arm_entries, bars, legend, ribbon, zero_line
+from dyngmm.inference import resampling
+from dyngmm.inference.curves import CHANGE, LEVEL
+from dyngmm.inference.mmd import FEWEST
+from dyngmm.report.plotting import ARM_LINES, arm_entries, bars, legend, ribbon, zero_line
 from dyngmm.report.style import FAINT, INK, panels
 from dyngmm.report.wording import OUTCOMES, Terms, gap_label
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dyngmm.analysis.results import Results
-from dyngmm.report.marks import ARM_LINES, arm_entries, legend, zero_line
+from dyngmm.report.plotting import ARM_LINES, arm_entries, legend, zero_line
 from dyngmm.report.style import INK, MUTED, colour, panels
 from dyngmm.report.wording import MINUS, Terms, short
 

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from dyngmm.analysis.curves import CHANGE, LEVEL
 from dyngmm.analysis.results import Results
+from dyngmm.inference.curves import CHANGE, LEVEL
 from dyngmm.report import arm_figures, density_figures, mixture_figures
 from dyngmm.report.style import png, stamp, styled
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy.stats import norm
 
 from dyngmm.analysis.results import Results
-from dyngmm.report.marks import component_entries, component_line, legend, ribbon
+from dyngmm.report.plotting import component_entries, component_line, legend, ribbon
 from dyngmm.report.style import panels
 from dyngmm.report.wording import Terms, short
 

@@ -9,8 +9,10 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from dyngmm.analysis import arm_tests, consensus, differences, endpoints, resampling, two_sample
+from dyngmm.analysis import end_densities
 from dyngmm.analysis.results import Results
+from dyngmm.cgm import metrics
+from dyngmm.inference import differences, mmd, mmd_tests, resampling
 from dyngmm.report import people, wording
 from dyngmm.report.style import colour
 
@@ -53,13 +55,13 @@ def _environment() -> Environment:
         "colour": colour,
         "svg": people,
         "OUTCOMES": wording.OUTCOMES,
-        "METRICS": consensus.METRICS,
+        "METRICS": metrics.METRICS,
         "LEVEL": resampling.LEVEL,
-        "FEWEST": two_sample.FEWEST,
-        "WILD_FEWEST": arm_tests.WILD_FEWEST,
+        "FEWEST": mmd.FEWEST,
+        "WILD_FEWEST": mmd_tests.WILD_FEWEST,
         "INTERVAL_FEWEST": differences.INTERVAL_FEWEST,
         "BAND_FEWEST": differences.BAND_FEWEST,
-        "MOST_IN_BARYCENTER": endpoints.MOST_IN_BARYCENTER,
+        "MOST_IN_BARYCENTER": end_densities.MOST_IN_BARYCENTER,
         "MOST_ROWS": MOST_ROWS,
     }
     return environment

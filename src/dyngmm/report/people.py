@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from dyngmm.analysis.consensus import TARGET
-from dyngmm.analysis.endpoints import Portrait
-from dyngmm.analysis.excerpts import evenly
+from dyngmm.analysis.end_densities import PersonDensities
+from dyngmm.analysis.previews import evenly
 from dyngmm.analysis.results import Results
+from dyngmm.cgm.metrics import TARGET
 from dyngmm.report.style import INK, colour
 from dyngmm.report.wording import MINUS, Terms
 
@@ -60,7 +60,7 @@ class Plot:
 
 
 class Panel(NamedTuple):
-    person: Portrait
+    person: PersonDensities
     plots: list[Plot]
 
 
@@ -72,7 +72,7 @@ def person_panels(results: Results) -> list[Panel]:
     ]
     arrays = [{name: column.to_numpy() for name, column in table.items()} for table in tables]
     panels = []
-    for person in results.portraits:
+    for person in results.person_densities:
         trace, points, path = (
             {name: column[own.get(person.subject, [])] for name, column in table.items()}
             for table, own in zip(arrays, rows, strict=True)
@@ -113,7 +113,7 @@ def _weights(
     return plot
 
 
-def _density(person: Portrait, index: int, terms: Terms) -> Plot:
+def _density(person: PersonDensities, index: int, terms: Terms) -> Plot:
     x, (start, end) = person.axes[index], person.densities[index]
     top = max(start.max(), end.max()) or 1
     plot = Plot("Density", terms.feature(index), 2.8, (x[0], x[-1]), (0, top))

@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from dyngmm.analysis.curves import CHANGE, LEVEL
 from dyngmm.data.snapshots import Schema
+from dyngmm.inference.curves import CHANGE, LEVEL
 
 OUTCOMES = {LEVEL: "Weight", CHANGE: "Change from baseline"}
 MINUS, MISSING = "\N{MINUS SIGN}", "\N{EN DASH}"

@@ -6,9 +6,9 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from dyngmm.config import CONF
 from dyngmm.errors import InputError
 from dyngmm.runs.folder import read_run
+from dyngmm.settings.compose import CONF
 
 _FIT_KEYS = ("K", "ridge", "bandwidth", "bandwidth_scale", "seed", "model")
 # What makes a snapshot mean the same. Where the data comes from is not inherited.

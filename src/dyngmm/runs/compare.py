@@ -8,10 +8,10 @@ import pandas as pd
 from dyngmm.analysis.ranking import SCORE, rank_runs
 from dyngmm.errors import InputError
 from dyngmm.files import write_csv
-from dyngmm.overrides import as_typed
 from dyngmm.report.style import save_figure
 from dyngmm.report.sweep import sweep_figure
 from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, read_run
+from dyngmm.settings.overrides import as_typed
 
 _OF_THE_SWEEP = ("out=", "overwrite=", "experiment=sweep")  # no part of a single run's command
 

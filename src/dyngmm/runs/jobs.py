@@ -12,11 +12,11 @@ from hydra.experimental.callback import Callback
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from dyngmm.config import validate
 from dyngmm.errors import exit_with_one_line
 from dyngmm.files import write_file
 from dyngmm.runs import apply
 from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, require_free
+from dyngmm.settings.compose import validate
 from dyngmm.settings.run import RunSettings
 from dyngmm.settings.study import StudySettings
 

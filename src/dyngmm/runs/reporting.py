@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyngmm.analysis.consensus import METRICS
-from dyngmm.analysis.design import Design
 from dyngmm.analysis.results import Digests, analyse, digest
+from dyngmm.cgm.metrics import METRICS
 from dyngmm.data.dataset import Dataset
 from dyngmm.errors import InputError
 from dyngmm.files import read_csv, write_csv, write_file
+from dyngmm.inference.design import Design
 from dyngmm.models.base import Model
 from dyngmm.report.answer import answer
 from dyngmm.report.figures import FIGURES, draw_figures, shareable

@@ -13,7 +13,6 @@ import pandas as pd
 import torch
 
 from dyngmm import __version__
-from dyngmm.api import fit_and_score
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.files import write_csv, write_json
@@ -22,6 +21,7 @@ from dyngmm.models.mixture_model import MixtureModel
 from dyngmm.models.training import Training, thread_limit
 from dyngmm.runs import reporting
 from dyngmm.runs.checkpoints import StageFiles
+from dyngmm.runs.fitting import fit_and_score
 from dyngmm.runs.folder import METRICS, UNFINISHED, clear_results, write_config
 from dyngmm.runs.inputs import load_inputs
 from dyngmm.runs.ranks import other_ranks

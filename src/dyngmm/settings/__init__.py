@@ -1,1 +1,1 @@
-"""The types and ranges of the config keys. Their defaults stand in conf/ alone."""
+"""The config keys: their types, composing and overrides. Their defaults stand in conf/ alone."""

@@ -11,9 +11,7 @@ import pandas as pd
 import torch
 from torch.distributions import Distribution
 
-from dyngmm.analysis.l2 import l2_distance, l2_norm
 from dyngmm.analysis.scores import log_densities
-from dyngmm.config import fit_settings, validate
 from dyngmm.core.mixture import GaussianMixture
 from dyngmm.data import holdout
 from dyngmm.data.module import SnapshotDataModule
@@ -23,9 +21,11 @@ from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
 from dyngmm.models.registry import fit_model
 from dyngmm.models.training import Training, thread_limit
+from dyngmm.settings.compose import fit_settings, validate
 from dyngmm.settings.data import SimulationData
 from dyngmm.settings.run import FitSettings
 from dyngmm.settings.study import Contender
+from dyngmm.study.l2 import l2_distance, l2_norm
 
 TIMES = 11
 _FRESH_ROWS = 500  # at each time, for the held-out log-density

@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 from joblib import Parallel, delayed
 
-from dyngmm.analysis.study import over_time, summarise
 from dyngmm.errors import InputError
 from dyngmm.files import read_csv, write_csv
 from dyngmm.progress import progress
-from dyngmm.report.study import draw_study
 from dyngmm.settings.study import StudySettings
 from dyngmm.study.cell import Cell, recipe, run_cell
+from dyngmm.study.figures import draw_study
+from dyngmm.study.summary import over_time, summarise
 
 
 def run_study(settings: StudySettings) -> str:

@@ -1,0 +1,83 @@
+"""Whose readings a file holds, by its path, when it has no subject column."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from dyngmm.tables.cells import label, squash
+from dyngmm.tables.discovery import File
+
+_DATE = (
+    r"(?<!\d)((19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d|[0-3]?\d[-_.][0-3]?\d[-_.](19|20)\d\d)"
+    r"([-_ T]\d\d[-_.]?\d\d([-_.]?\d\d)?)?(?!\d)"
+)
+_YEAR_OR_MONTH = r"^(19|20)\d\d([-_.][01]\d)?$"
+_OCCASION = (
+    "export|download|upload|part|visit|week|wk|month|day|baseline|followup"
+    "|jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sept?(ember)?"
+    "|oct(ober)?|nov(ember)?|dec(ember)?"
+)
+_GROUP = "(arm|group|site|cohort)[a-z]?|centre|center|batch"
+_CONTENT = (
+    "study|trial|raw|data|file|cgm|glucose|reading|entries|sensor|dexcom|clarity|libre(view)?"
+    "|carelink|medtronic|nightscout"
+)
+_ARM = "controls?|treatment|treated|intervention|t[12]d"
+# Names that are nobody's. With a longer number, as in CGM001 or Control1, they are ids.
+_NOBODY = re.compile(rf"(({_OCCASION}|{_GROUP})s?\d*|({_CONTENT})s?(\d|20\d\d)?|{_ARM})*")
+_AFTER_ID = re.compile(rf"(?i)([-_. ]+({_OCCASION})[-_ ]?\d*)+$")
+
+
+def ids_from_paths(
+    files: Sequence[File], roster: Collection[str], ids_from: str | None
+) -> list[str]:
+    if ids_from == "folder":
+        return [_person_in(_folders(file)) for file in files]
+    stems = {file.stem for file in files}
+    shared = Counter(map(_without_occasion, stems))
+
+    def named(file: File) -> str:
+        first_download = re.sub(r" ?\(\d+\)$", "", file.stem)
+        stem = first_download if first_download in stems else file.stem
+        if ids_from == "file":
+            return label(stem)
+        short = _without_occasion(stem)
+        names = [*file.place.parent.parts, short if shared[short] > 1 else stem]
+        return _rostered_id(file, roster) or _person_in(names)
+
+    return [named(file) for file in files]
+
+
+def _folders(file: File) -> Sequence[str]:
+    return file.place.parent.parts or [Path(file.name).resolve().parent.name.removesuffix(".zip")]
+
+
+def _person_in(names: Sequence[str]) -> str:
+    """Of a path's names, the first that may be a person's; one with a number of its own wins."""
+    possible = [name for name in names if not _NOBODY.fullmatch(squash(re.sub(_DATE, "", name)))]
+    names = possible or names
+    numbered = (n for n in names if re.search(r"\d", re.sub(f"{_DATE}|{_YEAR_OR_MONTH}", "", n)))
+    return label(next(numbered, names[0]))
+
+
+def _without_occasion(stem: str) -> str:
+    """`P01` for `P01_march` and `P01 2024-03-14`. Without a date, what is left needs a number."""
+    undated = re.sub(rf"[-_. ]+{_DATE}$", "", stem)
+    short = _AFTER_ID.sub("", undated)
+    short = short if re.search(r"\d", short) else undated
+    return stem if _NOBODY.fullmatch(squash(short)) else short
+
+
+def _rostered_id(file: File, roster: Collection[str]) -> str | None:
+    """The id on the roster that is the file's name, a folder's name, or a word of the file's."""
+    stem = label(file.stem)
+    for name in (stem, *map(label, reversed(file.place.parent.parts))):
+        if name in roster:
+            return name
+    cuts = [match.start() for match in re.finditer(r"[\W_]|$", stem)]
+    starts = [0, *(cut + 1 for cut in cuts)]
+    words = {stem[a:b] for a in starts for b in cuts if a < b and stem[a:b] in roster}
+    words = {word for word in words if stem.startswith(word) or not word.isdigit()}  # not a date
+    longest = max(words, key=len, default=None)
+    return longest if longest and all(word in longest for word in words) else None

@@ -1,0 +1,115 @@
+"""CGM files at a path, for a run or as a DataFrame."""
+
+import os
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dyngmm.cgm.cohort import Cohort, Options
+from dyngmm.cgm.formats import jaeb
+from dyngmm.cgm.readings import drop_repeats
+from dyngmm.cgm.release import files_named
+from dyngmm.data.notes import listing
+from dyngmm.data.roster import Roster
+from dyngmm.errors import InputError
+from dyngmm.settings.data import spell_date_order, spell_ids_from, spell_unit
+from dyngmm.tables.discovery import File, find_files
+
+_NO_READINGS = re.compile(r"(?i)read[-_ ]?me|licen[cs]e|roster$")
+_LEFT_OUT = {
+    "impossible": "Error codes or impossible values left out",
+    "missing": "Rows without a time or a value left out",
+}
+
+
+def read_cgm(
+    path: str | os.PathLike[str],
+    *,
+    unit: str | None = None,
+    date_order: str | None = None,
+    time: str | None = None,
+    glucose: str | None = None,
+    subject: str | None = None,
+    ids_from: str | None = None,
+    skip_unreadable: bool = False,
+) -> pd.DataFrame:
+    """Read the sensor readings in a file, a folder, a zip or a glob.
+
+    The options are the `data=cgm` keys of the same names; `time`, `glucose` and `subject` name
+    columns. What a run would list in its report is raised as warnings.
+
+    Returns:
+        Columns `subject` (text), `time` (on the device's clock) and `glucose` (mg/dL), sorted by
+        subject and time, with one row for each.
+    """
+    options = Options(
+        columns=chosen_columns(time, glucose, subject),
+        unit=_spelled("unit", unit, spell_unit),
+        date_order=_spelled("date_order", date_order, spell_date_order),
+        ids_from=_spelled("ids_from", ids_from, spell_ids_from),
+        skip_unreadable=skip_unreadable,
+    )
+    cohort = open_cohort(path, options)
+    people = [drop_repeats(person) for person in cohort]
+    notes = cohort.notes
+    for reason, heading in _LEFT_OUT.items():
+        losers = (person for person in people if person.dropped.get(reason))
+        notes += listing(heading, [f"{one.subject} ({one.dropped[reason]})" for one in losers])
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    subjects = pd.Series([person.subject for person in people])
+    return pd.DataFrame(
+        {
+            "subject": subjects.repeat([len(person.time) for person in people]).array,
+            "time": np.concatenate([person.time for person in people]),
+            "glucose": np.concatenate([person.glucose for person in people]),
+        }
+    )
+
+
+def chosen_columns(time: str | None, glucose: str | None, subject: str | None) -> dict[str, str]:
+    names = {"time": time, "glucose": glucose, "subject": subject}
+    return {role: name for role, name in names.items() if name is not None}
+
+
+def open_cohort(
+    path: str | os.PathLike[str], options: Options, roster: Roster | None = None
+) -> Cohort:
+    files = find_files(path)
+    if roster is not None:
+        itself = Path(roster.file.name).resolve()
+        files = [file for file in files if Path(file.name).resolve() != itself]
+    tables, notes = _tables(files, alone=Path(path).expanduser().is_file())
+    if not tables:
+        raise InputError(f"data.path: {path} holds no CSV, text, JSON, workbook or Parquet file.")
+    cohort = Cohort(tables, options, set(roster.ids if roster else ()))
+    cohort.notes += notes
+    return cohort
+
+
+def _tables(files: list[File], alone: bool) -> tuple[list[File], list[str]]:
+    """The files to read. A release's other CGM tables overlap its main one."""
+    if alone and len(files) == 1:
+        return files, []
+    if files_named(files, jaeb.ROSTER):
+        for pattern in jaeb.READINGS:
+            if main := files_named(files, pattern):
+                return main, listing("Of this JAEB release, read only", [f.name for f in main])
+    others = [str(file.place) for file in files if not _may_hold_readings(file)]
+    tables = [file for file in files if _may_hold_readings(file)]
+    return tables, listing("Passed over, as no tables of readings", others)
+
+
+def _may_hold_readings(file: File) -> bool:
+    return file.is_named_as_table and not _NO_READINGS.match(file.stem)
+
+
+def _spelled(option: str, value: str | None, spell: Callable[[str], str]) -> str | None:
+    try:
+        return None if value is None else spell(str(value))
+    except ValueError as error:
+        raise InputError(f"{option}={value!r}: {error}.") from None

@@ -1,0 +1,48 @@
+"""Each person's readings in time order, which the clinical measures are taken from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dyngmm.data.dataset import Dataset
+from dyngmm.data.spool import Spool
+
+_TRACE_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One person's sorted, distinct readings in the windows kept, with or without a rate."""
+
+    subject: str
+    arm: str
+    day: np.ndarray  # days from the origin
+    glucose: np.ndarray  # mg/dL
+    minutes: np.ndarray  # the wear time that each reading stands for
+    window: np.ndarray  # the time of each reading's snapshot
+
+
+@dataclass(frozen=True, kw_only=True)
+class CgmDataset(Dataset):
+    """A dataset that also has the readings behind its snapshots."""
+
+    traces: Spool[Trace]  # in the order of the snapshots' subjects
+
+
+def thin_trace(trace: Trace) -> pd.DataFrame:
+    """The lowest, mean and highest reading in each even step of time that has any."""
+    width = np.ptp(trace.day) / _TRACE_STEPS or 1
+    step = ((trace.day - trace.day[0]) / width).astype(int).clip(max=_TRACE_STEPS - 1)
+    starts = np.flatnonzero(np.diff(step, prepend=-1))
+    counts = np.diff(starts, append=len(step))
+    return pd.DataFrame(
+        {
+            "subject": trace.subject,
+            "time": (np.add.reduceat(trace.day, starts) / counts).round(4),
+            "low": np.minimum.reduceat(trace.glucose, starts).round(),
+            "mean": (np.add.reduceat(trace.glucose, starts) / counts).round(),
+            "high": np.maximum.reduceat(trace.glucose, starts).round(),
+            "stretch": np.cumsum(np.diff(step[starts], prepend=0) > 1),  # a new one after a gap
+        }
+    )

@@ -1,0 +1,174 @@
+"""From raw CGM readings to snapshots, with an account of every row. Nothing is interpolated."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dyngmm.cgm import rates, sampling
+from dyngmm.cgm.readings import MAX_YEARS, SENSOR_HIGH, SENSOR_LOW, Readings, one_per_time
+from dyngmm.cgm.trace import CgmDataset, Trace
+from dyngmm.data.notes import listing
+from dyngmm.data.snapshots import Schema, Series, Snapshots
+from dyngmm.data.spool import Spool
+from dyngmm.errors import InputError
+from dyngmm.progress import progress
+from dyngmm.settings.data import Windowing
+
+UNITS = {"glucose": "mg/dL", "rate": "mg/dL/min", "acceleration": "mg/dL/min²"}
+MAX_WINDOWS = 20_000  # of one person
+_DAY = 86400
+_ALWAYS_COUNTED = ("dropped_no_rate", "dropped_repeated", "dropped_sparse_window")
+
+
+def window_cohort(
+    cohort: Iterable[Readings],
+    settings: Windowing,
+    source: str,
+    origins: Mapping[str, np.datetime64] | None = None,
+) -> CgmDataset:
+    """Window each person in turn. `origins` holds day 0 of people whom an earlier run saw."""
+    people = Spool(cohort)
+    times = (person.seconds[one_per_time(person.seconds)] for person in people)
+    lag = settings.lag_minutes or sampling.cohort_lag(times)
+    schema = Schema(
+        features=list(settings.features),
+        units=[UNITS[feature] for feature in settings.features],
+        time_label="days",
+        source=source,
+        randomisation=0.0,
+        window_days=settings.window_days,
+        lag_minutes=lag,
+    )
+    snapshots, traces, accounts = Snapshots(schema), Spool[Trace](), []
+    for person in progress(people, "Windowing"):
+        read = len(person.time) + sum(person.dropped.values())
+        account = {"subject": person.subject, "arm": person.arm, "readings_read": read}
+        account |= {f"dropped_{reason}": count for reason, count in person.dropped.items()}
+        if len(person.time):
+            origin = _origin(person, origins or {})
+            _check_span(person, origin, settings)
+            series, trace, counts = _window(person, origin, settings, lag)
+            account |= {"origin": str(origin), **counts}
+            if len(series.times):
+                snapshots.append(series)
+                traces.append(trace)
+        accounts.append(account)
+    if not len(snapshots):
+        raise InputError(_no_window(settings, lag))
+    quality = _quality_table(accounts)
+    return CgmDataset(snapshots, quality, _notes(quality, snapshots, settings), traces=traces)
+
+
+def _origin(readings: Readings, known: Mapping[str, np.datetime64]) -> np.datetime64:
+    start = readings.randomised
+    if start is None:
+        start = known.get(readings.subject, readings.time.min())
+    return start.astype("datetime64[D]")
+
+
+def _check_span(person: Readings, origin: np.datetime64, settings: Windowing) -> None:
+    first, last = np.array([person.time.min(), person.time.max()], "datetime64[D]")
+    if np.ptp(np.array([first, last, origin])) > np.timedelta64(366 * MAX_YEARS, "D"):
+        raise InputError(
+            f"Subject {person.subject!r} has readings from {first} to {last} and day 0 on "
+            f"{origin}, more than the limit of {MAX_YEARS} years apart. Correct the year."
+        )
+    if np.ptp(person.seconds) / _DAY / settings.window_days > MAX_WINDOWS:
+        raise InputError(
+            f"Subject {person.subject!r} has readings from {first} to {last}, more than the limit "
+            f"of {MAX_WINDOWS:,} windows. Raise data.window_days, or correct a mistyped year."
+        )
+
+
+def _window(
+    person: Readings, origin: np.datetime64, settings: Windowing, lag: float
+) -> tuple[Series, Trace, dict[str, int]]:
+    x = rates.derivatives(person, lag, len(settings.features) - 1)
+    rows = _distinct(person.seconds, x)
+    seconds, x = person.seconds[rows], x[rows]
+    glucose, complete = x[:, 0], ~np.isnan(x[:, -1])
+    interval = sampling.local_intervals(seconds)
+    elapsed = seconds - origin.astype("datetime64[s]").astype(np.int64)
+
+    index = elapsed // round(_DAY * settings.window_days)
+    window = index - index[0]
+    times = (np.arange(index[0], index[-1] + 1) + 0.5) * settings.window_days
+    sizes = np.bincount(window[complete], minlength=len(times))
+    covered = sampling.wear_minutes(seconds[complete], interval[complete])
+    coverage = np.bincount(window[complete], covered, len(times)) / (1440 * settings.window_days)
+    usable = (coverage >= settings.min_coverage) & (sizes > 1)
+    inside = usable[window]
+    kept = inside & complete
+
+    blocks = (elapsed[kept] // _DAY).astype(np.int32)
+    series = Series(person.subject, person.arm, times[usable], sizes[usable], x[kept], blocks)
+    trace = Trace(
+        person.subject,
+        person.arm,
+        elapsed[inside] / _DAY,
+        glucose[inside],
+        sampling.wear_minutes(seconds, interval)[inside],
+        times[window[inside]],
+    )
+    counts = {
+        "readings_kept": kept.sum(),
+        "dropped_repeated": person.dropped.get("repeated", 0) + len(person.time) - len(rows),
+        "dropped_no_rate": (inside & ~complete).sum(),
+        "dropped_sparse_window": (~inside).sum(),
+        "sensor_low": (glucose == SENSOR_LOW).sum(),
+        "sensor_high": (glucose == SENSOR_HIGH).sum(),
+        "windows_kept": usable.sum(),
+        "windows_dropped": ((np.bincount(window) > 0) & ~usable).sum(),
+    }
+    return series, trace, {name: int(count) for name, count in counts.items()}
+
+
+def _distinct(seconds: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Rows in time order without repeats, of which one with a rate is kept.
+
+    The same value again within seconds is a repeat too: some exports round the time.
+    """
+    rows = one_per_time(seconds, *x.T)
+    soon = np.flatnonzero(np.diff(seconds[rows]) < 60)
+    if len(soon):
+        slow = sampling.local_intervals(seconds[rows])[soon] > 120
+        soon = soon[slow & (x[rows[soon], 0] == x[rows[soon + 1], 0])]
+    return np.delete(rows, np.where(np.isnan(x[rows[soon], -1]), soon, soon + 1))
+
+
+def _no_window(settings: Windowing, lag: float) -> str:
+    rated = len(settings.features) > 1
+    return (
+        f"No usable window: none of {settings.window_days:g} days is {settings.min_coverage:.0%} "
+        f"covered by readings{f' with a rate over {lag:g} minutes' if rated else ''}. Lower "
+        f"data.min_coverage or data.window_days{', or set data.lag_minutes' if rated else ''}."
+    )
+
+
+def _quality_table(accounts: list[dict[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame(accounts)
+    reasons = {name for name in table if name.startswith("dropped_") and table[name].any()}
+    counts = ["readings_read", "readings_kept", *sorted(reasons.union(_ALWAYS_COUNTED))]
+    counts += ["sensor_low", "sensor_high", "windows_kept", "windows_dropped"]
+    return table[["subject", "arm", "origin"]].fillna("").join(table[counts].fillna(0).astype(int))
+
+
+def _notes(quality: pd.DataFrame, snapshots: Snapshots, settings: Windowing) -> list[str]:
+    unusable = quality.filter(regex="^dropped_(missing|impossible|no_rate)$").sum(axis=1)
+    poor = (quality.windows_kept > 0) & (4 * unusable > quality.readings_kept)
+    apart = [
+        subject
+        for subject, times in zip(snapshots.subjects, snapshots.times, strict=True)
+        if np.diff(times, prepend=0).max() > 365 + settings.window_days
+    ]
+    return [
+        *listing(
+            "Left out, with no usable window", list(quality.subject[quality.windows_kept == 0])
+        ),
+        *listing(
+            "Over a fifth of the readings have no value or no rate", list(quality.subject[poor])
+        ),
+        *listing("Over a year passes without a usable window, so check the dates of", apart),
+    ]

@@ -1,0 +1,92 @@
+"""Any long table in a file, as a frame of numbers, dates and labels."""
+
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dyngmm.data.dataset import Dataset
+from dyngmm.data.frames import frame_dataset
+from dyngmm.data.roster import arm_labels
+from dyngmm.errors import InputError
+from dyngmm.settings.data import TableData
+from dyngmm.tables import limits
+from dyngmm.tables.cells import Column
+from dyngmm.tables.dates import SECOND, Calendar, is_date
+from dyngmm.tables.discovery import File, one_file
+from dyngmm.tables.headers import Table, find_table, named, open_grids, require
+from dyngmm.tables.numbers import interpretations, read_numbers
+
+
+class LongTable(NamedTuple):
+    frame: pd.DataFrame  # indexed by line, with the columns named as in the settings
+    locate: Callable[[Hashable], str]
+    notes: list[str]
+
+
+def table_dataset(settings: TableData, origin: np.datetime64 | None = None) -> Dataset:
+    """The snapshots of `data=table`. `origin` is day 0 of an earlier run's dates."""
+    table = read_long_table(settings)
+    dataset = frame_dataset(
+        table.frame,
+        settings.time,
+        settings.features,
+        settings.subject,
+        settings.arm,
+        randomisation=settings.randomisation,
+        origin=origin,
+        locate=table.locate,
+    )
+    return dataset.with_notes(table.notes)
+
+
+def read_long_table(settings: TableData) -> LongTable:
+    keys = {settings.time: "data.time"} | dict.fromkeys(settings.features, "data.features")
+    labels = {settings.subject: "data.subject", settings.arm: "data.arm"}
+    keys |= {name: key for name, key in labels.items() if name is not None}
+    file = one_file(settings.path, "data.path")
+    table = _find(file, list(keys))
+    indices = [require(table, name, key) for name, key in keys.items()]
+    columns = dict(zip(keys, table.read(indices), strict=True))
+    time = columns[settings.time]
+    if not len(time):
+        raise InputError(f"{file.name}: the table is empty: it has no rows below its header.")
+
+    dated = is_date(first := time.cells[0].as_py()) and not interpretations(first)
+    numeric = [*([] if dated else [settings.time]), *settings.features]
+    numbers = read_numbers([columns[name] for name in numeric], settings.decimal)
+    values = dict(zip(numeric, numbers, strict=True))
+    if dated:
+        values[settings.time] = _instants(time, settings.date_order)
+    for name, read in ((settings.subject, Column.labels), (settings.arm, arm_labels)):
+        if name is not None:
+            values[name] = read(columns[name])
+    texts = (text for name in labels if name is not None for text in columns[name].distinct()[0])
+    frame = pd.DataFrame(values, index=time.lines)
+    return LongTable(frame, lambda line: f"{time.place} {line}", table.encoding_notes(texts))
+
+
+def _find(file: File, names: list[str]) -> Table:
+    """The header is the first row that has as many of the names as any row has."""
+    grids = open_grids(file)
+
+    def hits(cells: list[str]) -> int:
+        return sum(bool(named(cells, name)) for name in names)
+
+    most = max((hits(cells) for grid in grids for cells in grid.head), default=0)
+    if not most or not (table := find_table(file, grids, lambda table: hits(table.header) == most)):
+        raise InputError(
+            f"{file.name}: no header in the first {limits.HEADER_ROWS} lines has a column "
+            f"{' or '.join(map(repr, names))}. Check data.time and data.features."
+        )
+    return table
+
+
+def _instants(column: Column, date_order: str | None) -> np.ndarray:
+    """Times that state an offset are taken to UTC, so that their differences are elapsed time."""
+    calendar = Calendar()
+    stamps, offsets = calendar.read(column)
+    order = date_order or calendar.settle()
+    calendar.check(order)
+    return calendar.resolve(stamps - np.nan_to_num(offsets).astype(int) * 60 * SECOND, order)

@@ -1,0 +1,106 @@
+"""The defaults in conf/, and the check that turns a config into settings."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+from pydantic import ValidationError
+
+from dyngmm.errors import InputError
+from dyngmm.settings.base import Group
+from dyngmm.settings.run import FitSettings
+
+G = TypeVar("G", bound=Group)
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# Inside the package in a wheel, and at the top level in a checkout.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
+
+
+def fit_settings(model: str, overrides: Mapping[str, Any]) -> FitSettings:
+    """What `train model=MODEL KEY=VALUE ...` would use, without Hydra's global state."""
+    options = {key: _plain(value) for key, value in overrides.items()}
+    trainer = options.pop("trainer", "cpu")
+    config = OmegaConf.merge(
+        OmegaConf.load(CONF / "config.yaml"),
+        _group_option("model", model),
+        {"trainer": _group_option("trainer", trainer)},
+    )
+    assert isinstance(config, DictConfig)
+    config = OmegaConf.masked_copy(config, list(FitSettings.model_fields))
+    for key, value in options.items():
+        own = key.split(".")[0] in config.model
+        OmegaConf.update(config, f"model.{key}" if own else key, value)
+    return validate(FitSettings, config)
+
+
+def validate(kind: type[G], config: DictConfig | Mapping[str, Any], prefix: str = "") -> G:
+    """Check every key, and name the first that is wrong."""
+    values = resolve(config) if isinstance(config, DictConfig) else config
+    try:
+        return kind.model_validate(values)
+    except ValidationError as error:
+        raise InputError(_describe(error, values, prefix)) from None
+
+
+def resolve(config: DictConfig) -> Any:
+    try:
+        return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    except MissingMandatoryValue as error:
+        raise InputError(f"{error.full_key} is needed. Add {error.full_key}=...") from None
+    except OmegaConfBaseException as error:
+        raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+
+
+def _group_option(group: str, name: str) -> DictConfig:
+    """One file of a config group, on top of the siblings that its defaults list names."""
+    names = sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+    if name not in names:
+        raise InputError(f"There is no {group}={name}. Choose from {', '.join(names)}.")
+    option = OmegaConf.load(CONF / group / f"{name}.yaml")
+    assert isinstance(option, DictConfig)
+    bases = [_group_option(group, base) for base in option.pop("defaults", []) if base != "_self_"]
+    merged = OmegaConf.merge(*bases, option)
+    assert isinstance(merged, DictConfig)
+    return merged
+
+
+def _plain(value: Any) -> Any:
+    """NumPy and torch values, and paths, as the built-in types that a config can hold."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _describe(error: ValidationError, values: Mapping[str, Any], prefix: str) -> str:
+    problems = error.errors()
+    key, value = _locate(problems[0]["loc"], values)
+    if problems[0]["type"] == "extra_forbidden":
+        return f"There is no setting {prefix}{key}. Remove it, or check its spelling."
+    if problems[0]["type"] == "missing":
+        return f"The setting {problems[0]['loc'][-1]} is missing{f' from {key}' if key else ''}."
+    # A key with several allowed types fails once for each; a failed range says the most.
+    own = [problem for problem in problems if _locate(problem["loc"], values)[0] == key]
+    telling = [problem for problem in own if not problem["type"].endswith("_type")] or own
+    reasons = " or ".join(
+        dict.fromkeys(problem["msg"].removeprefix("Value error, ") for problem in telling)
+    )
+    reasons = reasons.replace("Input should", "it should", 1).replace("Input should ", "")
+    shown = "" if isinstance(value, Mapping) else f"={value}"
+    return f"{prefix}{key}{shown} is not valid: {reasons.rstrip('.')}."
+
+
+def _locate(location: tuple[int | str, ...], values: Any) -> tuple[str, Any]:
+    """The dotted key and its value. Pydantic's location also holds the names of types."""
+    path = []
+    for part in location:
+        if isinstance(values, Mapping) and part in values:
+            path.append(str(part))
+            values = values[part]
+    return ".".join(path), values
