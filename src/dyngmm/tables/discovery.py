@@ -4,6 +4,7 @@ import glob
 import gzip
 import lzma
 import os
+import posixpath
 import re
 import zipfile
 import zlib
@@ -124,7 +125,7 @@ def _unzipped(path: Path, folder: PurePosixPath = PurePosixPath()) -> list[File]
     limits.check_unpacked(str(path), unpacked, path.stat().st_size)
     entries = [e for e in entries if not (e.is_dir() or _CLUTTER.search(e.filename))]
     places = [PurePosixPath(entry.filename.replace("\\", "/").lstrip("/")) for entry in entries]
-    wrapper = os.path.commonpath([place.parent for place in places] or [PurePosixPath()])
+    wrapper = posixpath.commonpath([place.parent for place in places] or [PurePosixPath()])
     return [
         File(
             f"{path}/{place}",
