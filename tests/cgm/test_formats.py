@@ -127,7 +127,7 @@ def test_a_mixed_folder(tmp_path):
 def test_reading_needs_no_torch_and_ignores_the_machines_zone(tmp_path):
     path = exports.write_nightscout(tmp_path / "a.json", wave())
     script = (
-        "import sys; from dyngmm.data.readers import read_cgm;"
+        "import sys; from dyngmm import read_cgm;"
         f"print(read_cgm({str(path)!r}).time[0], 'torch' in sys.modules)"
     )
     environment = os.environ | {"TZ": "America/New_York", "PYTHONPATH": os.pathsep.join(sys.path)}

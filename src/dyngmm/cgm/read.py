@@ -16,7 +16,8 @@ from dyngmm.cgm.release import files_named
 from dyngmm.data.notes import listing
 from dyngmm.data.roster import Roster
 from dyngmm.errors import InputError
-from dyngmm.settings.data import spell_date_order, spell_ids_from, spell_unit
+from dyngmm.settings.cgm import CgmData
+from dyngmm.settings.spelling import spell_date_order, spell_ids_from, spell_unit
 from dyngmm.tables.discovery import File, find_files
 
 _NO_READINGS = re.compile(r"(?i)read[-_ ]?me|licen[cs]e|roster$")
@@ -68,6 +69,17 @@ def read_cgm(
             "time": np.concatenate([person.time for person in people]),
             "glucose": np.concatenate([person.glucose for person in people]),
         }
+    )
+
+
+def options_of(settings: CgmData) -> Options:
+    """What the `data=cgm` keys say about reading the files."""
+    return Options(
+        columns=chosen_columns(settings.time, settings.glucose, settings.subject),
+        unit=settings.unit,
+        date_order=settings.date_order,
+        ids_from=settings.ids_from,
+        skip_unreadable=settings.skip_unreadable,
     )
 
 

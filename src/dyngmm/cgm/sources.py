@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from dyngmm.cgm import trial
-from dyngmm.cgm.cohort import Options
-from dyngmm.cgm.read import chosen_columns, open_cohort
+from dyngmm.cgm.read import open_cohort, options_of
 from dyngmm.cgm.release import Release
 from dyngmm.cgm.trace import CgmDataset
 from dyngmm.cgm.windowing import window_cohort
 from dyngmm.data.roster import Roster
-from dyngmm.settings.data import CgmData, JaebData, TrialData
+from dyngmm.settings.cgm import CgmData
+from dyngmm.settings.trial import JaebData, TrialData
 from dyngmm.tables.discovery import one_file
 
 Origins = Mapping[str, np.datetime64]
@@ -31,17 +31,10 @@ def cgm_dataset(settings: TrialData | CgmData | JaebData, origins: Origins) -> C
 
 
 def _cgm(settings: CgmData, origins: Origins) -> CgmDataset:
-    options = Options(
-        columns=chosen_columns(settings.time, settings.glucose, settings.subject),
-        unit=settings.unit,
-        date_order=settings.date_order,
-        ids_from=settings.ids_from,
-        skip_unreadable=settings.skip_unreadable,
-    )
     roster = None
     if settings.roster:
         roster = Roster(one_file(settings.roster, "data.roster"), settings.arm, settings.subject)
-    cohort = open_cohort(settings.path, options, roster)
+    cohort = open_cohort(settings.path, options_of(settings), roster)
     people = iter(cohort)
     if roster is not None:
         roster.fill(settings.date_order, cohort.date_order)

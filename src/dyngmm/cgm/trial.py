@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 
 from dyngmm.cgm.readings import SENSOR_HIGH, SENSOR_LOW, Readings
 from dyngmm.progress import progress
-from dyngmm.settings.data import TrialData
+from dyngmm.settings.trial import TrialData
 
 SOURCE = "simulated trial"
 TREATED, CONTROL = "treatment", "control"

@@ -14,7 +14,7 @@ from dyngmm.data.snapshots import Schema, Series, Snapshots
 from dyngmm.data.spool import Spool
 from dyngmm.errors import InputError
 from dyngmm.progress import progress
-from dyngmm.settings.data import Windowing
+from dyngmm.settings.windowing import Windowing
 
 UNITS = {"glucose": "mg/dL", "rate": "mg/dL/min", "acceleration": "mg/dL/min²"}
 MAX_WINDOWS = 20_000  # of one person

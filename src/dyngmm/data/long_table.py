@@ -10,7 +10,7 @@ from dyngmm.data.dataset import Dataset
 from dyngmm.data.frames import frame_dataset
 from dyngmm.data.roster import arm_labels
 from dyngmm.errors import InputError
-from dyngmm.settings.data import TableData
+from dyngmm.settings.table import TableData
 from dyngmm.tables import limits
 from dyngmm.tables.cells import Column
 from dyngmm.tables.dates import SECOND, Calendar, is_date

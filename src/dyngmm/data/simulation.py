@@ -11,7 +11,7 @@ import pandas as pd
 
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.frames import frame_dataset
-from dyngmm.settings.data import SimulationData
+from dyngmm.settings.simulation import SimulationData
 
 
 class Truth(NamedTuple):

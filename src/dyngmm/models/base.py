@@ -14,7 +14,8 @@ from dyngmm.data.module import SnapshotDataModule
 from dyngmm.data.snapshots import Schema
 from dyngmm.errors import InputError
 from dyngmm.models import storage
-from dyngmm.models.training import State, Training
+from dyngmm.models.state import State, to_state
+from dyngmm.models.training import Training
 from dyngmm.settings.run import FitSettings
 
 
@@ -37,7 +38,6 @@ class Model(ABC):
         self.subjects: list[str] = state["subjects"]
         self.arms: list[str] = state["arms"]
         self.metrics: dict[str, Any] = state["metrics"]
-        self._parameters: State = state["parameters"]
         self._indices = {subject: index for index, subject in enumerate(self.subjects)}
         self._offsets = np.cumsum([0, *state["counts"]])
 
@@ -54,7 +54,7 @@ class Model(ABC):
                 "counts": [len(times) for times in data.train.times],
                 "times": data.times,
                 "sizes": torch.from_numpy(np.concatenate(data.train.sizes)),
-                "parameters": parameters,
+                "parameters": to_state(parameters),
                 "metrics": {"convergence": convergence, "seconds": dict(training.seconds)},
             }
         )
@@ -63,12 +63,12 @@ class Model(ABC):
     @abstractmethod
     def _fit_parameters(
         data: SnapshotDataModule, settings: FitSettings, training: Training
-    ) -> tuple[State, dict[str, Any]]:
-        """The parameters to save, and an account of convergence."""
+    ) -> tuple[tuple, dict[str, Any]]:
+        """The parameters to save, as a named tuple, and an account of convergence."""
 
     @abstractmethod
     def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
-        """At times inside this subject's span."""
+        """The distributions at times inside this subject's span."""
 
     def distribution(self, t: float, subject: str | None = None) -> Distribution:
         """The distribution at time `t`, with event shape `(d,)`."""
@@ -109,10 +109,7 @@ class Model(ABC):
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write `model.pt` into the folder."""
-        path = Path(folder).expanduser() / storage.MODEL_FILE
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} exists. Choose another folder, or pass overwrite=True.")
-        storage.write_state(path, self._state)
+        storage.save_model(Path(folder).expanduser(), self._state, overwrite)
 
     def __repr__(self) -> str:
         return f"<{self.name} of {', '.join(self.features)} for {len(self.subjects)} subject(s)>"

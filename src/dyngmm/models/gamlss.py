@@ -1,6 +1,6 @@
 """Baseline: for each subject, one Gaussian with a smooth mean and log SD."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,19 +15,33 @@ from dyngmm.data.module import SnapshotDataModule
 from dyngmm.data.snapshots import Series
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model
-from dyngmm.models.training import State, Training
+from dyngmm.models.state import State, from_state
+from dyngmm.models.training import Training
 from dyngmm.progress import progress
 from dyngmm.settings.model import GamlssSettings
 from dyngmm.settings.run import FitSettings
 
 
+class Splines(NamedTuple):
+    """Each subject's spline coefficients for the mean and the log SD."""
+
+    coefficients: Tensor  # [subjects, size, 2]
+    converged: bool
+
+
 class GamlssModel(Model):
+    """A Gaussian for each subject and time."""
+
     family = "gamlss"
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._parameters = from_state(Splines, state["parameters"])
 
     @staticmethod
     def _fit_parameters(
         data: SnapshotDataModule, settings: FitSettings, training: Training
-    ) -> tuple[State, dict[str, Any]]:
+    ) -> tuple[Splines, dict[str, Any]]:
         assert isinstance(settings.model, GamlssSettings)
         size, features = settings.model.spline_size, data.train.schema.features
         if len(features) > 1:
@@ -36,17 +50,17 @@ class GamlssModel(Model):
                 f"Keep one, as in data.features=[{features[0]}], or choose another model."
             )
 
-        def fit() -> State:
+        def fit() -> Splines:
             centre, scale = data.mean.item(), data.sd.item()
             fits = [_fit(series, centre, scale, size) for series in progress(data.train, "GAMLSS")]
             coefficients, converged = zip(*fits, strict=True)
-            return {"coefficients": torch.stack(coefficients), "converged": all(converged)}
+            return Splines(torch.stack(coefficients), all(converged))
 
-        parameters = training.stage("gamlss", fit)
-        return parameters, {"converged": parameters["converged"]}
+        parameters = training.stage("gamlss", Splines, fit)
+        return parameters, {"converged": parameters.converged}
 
     def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
-        coefficients = self._parameters["coefficients"][subject]
+        coefficients = self._parameters.coefficients[subject]
         curves = evaluate_spline(coefficients, _in_span(times, self._times(subject)))
         one = torch.ones(1, dtype=torch.float64)
         return [

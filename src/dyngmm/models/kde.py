@@ -1,7 +1,7 @@
 """Baseline: a Gaussian KDE of each snapshot by Scott's rule, mixed linearly between times."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -11,29 +11,41 @@ from torch.distributions import Distribution
 from dyngmm.core.mixture import GaussianMixture
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.models.base import Model
-from dyngmm.models.training import State, Training
+from dyngmm.models.state import State, from_state
+from dyngmm.models.training import Training
 from dyngmm.settings.run import FitSettings
 
 
+class Kernels(NamedTuple):
+    """Every fitted row, and each snapshot's kernel covariance."""
+
+    rows: Tensor  # [n, d]
+    kernels: Tensor  # [snapshots, d, d]
+
+
 class KdeModel(Model):
-    """Its parameters are the data, so a saved KDE holds every row."""
+    """A kernel estimate of each snapshot. A saved one holds every row."""
 
     family = "kde"
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._parameters = from_state(Kernels, state["parameters"])
 
     @staticmethod
     def _fit_parameters(
         data: SnapshotDataModule, settings: FitSettings, training: Training
-    ) -> tuple[State, dict[str, Any]]:
-        def fit() -> State:
+    ) -> tuple[Kernels, dict[str, Any]]:
+        def fit() -> Kernels:
             samples = [torch.from_numpy(x) for series in data.train for x in series.samples()]
             kernels = torch.stack([_scott(sample, data.sd) for sample in samples])
-            return {"rows": torch.cat(samples), "kernels": kernels}
+            return Kernels(torch.cat(samples), kernels)
 
-        return training.stage("kde", fit), {}
+        return training.stage("kde", Kernels, fit), {}
 
     @cached_property
     def _samples(self) -> tuple[Tensor, ...]:
-        return self._parameters["rows"].split(self._state["sizes"].tolist())
+        return self._parameters.rows.split(self._state["sizes"].tolist())
 
     def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
         known = self._times(subject)
@@ -46,7 +58,7 @@ class KdeModel(Model):
         for index, share in ((left, 1 - fraction), (left + 1, fraction)):
             if share > 0:
                 rows = self._samples[index]
-                kernels = self._parameters["kernels"][index].expand(len(rows), -1, -1)
+                kernels = self._parameters.kernels[index].expand(len(rows), -1, -1)
                 parts.append((rows.new_full([len(rows)], share / len(rows)), rows, kernels))
         return GaussianMixture(*map(torch.cat, zip(*parts, strict=True)))
 

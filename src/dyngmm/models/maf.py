@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -15,7 +15,8 @@ from dyngmm.data.module import SnapshotDataModule
 from dyngmm.data.rounding import rounding_steps
 from dyngmm.models.base import Model
 from dyngmm.models.maf_network import MafNetwork, MafStage
-from dyngmm.models.training import State, Training
+from dyngmm.models.state import State, from_state
+from dyngmm.models.training import Training
 from dyngmm.settings.model import MafSettings
 from dyngmm.settings.run import FitSettings
 
@@ -25,33 +26,46 @@ _CHUNK = 4096
 _QUADRATURE_POINTS = 2**14
 
 
+class TrainedNetwork(NamedTuple):
+    """The flow's parameters and sizes, and the units in which it sees the rows."""
+
+    network: dict[str, Tensor]
+    settings: dict[str, Any]
+    mean: Tensor  # [d]
+    sd: Tensor  # [d]
+    report: dict[str, Any]
+
+
 class MafModel(Model):
+    """One flow for all subjects and times."""
+
     family = "maf"
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        settings = MafSettings(**self._parameters["settings"])
+        self._parameters = from_state(TrainedNetwork, state["parameters"])
+        settings = MafSettings(**self._parameters.settings)
         with torch.random.fork_rng(devices=[]):
             self._network = MafNetwork(len(self.features), len(self.subjects), settings)
-        self._network.load_state_dict(self._parameters["network"])
+        self._network.load_state_dict(self._parameters.network)
         self._network.double().requires_grad_(False)
 
     @staticmethod
     def _fit_parameters(
         data: SnapshotDataModule, settings: FitSettings, training: Training
-    ) -> tuple[State, dict[str, Any]]:
-        def fit() -> State:
+    ) -> tuple[TrainedNetwork, dict[str, Any]]:
+        def fit() -> TrainedNetwork:
             assert isinstance(settings.model, MafSettings)
             with torch.random.fork_rng(devices=[]):
                 torch.default_generator.manual_seed(settings.seed)
                 return _train(data, settings.model, training)
 
-        parameters = training.stage("maf", fit)
-        return parameters, parameters["report"]
+        parameters = training.stage("maf", TrainedNetwork, fit)
+        return parameters, parameters.report
 
     def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
         scaled = _scaled(torch.from_numpy(times), self._state["times"])
-        mean, sd = self._parameters["mean"], self._parameters["sd"]
+        mean, sd = self._parameters.mean, self._parameters.sd
         return [FlowDistribution(self._network, t, subject, mean, sd) for t in scaled]
 
 
@@ -121,7 +135,7 @@ class _Minibatches:
             yield tuple(part[chosen] for part in self.rows)
 
 
-def _train(data: SnapshotDataModule, settings: MafSettings, training: Training) -> State:
+def _train(data: SnapshotDataModule, settings: MafSettings, training: Training) -> TrainedNetwork:
     rows = _shuffled_rows(data)
     validating = min(max(len(rows[0]) // 10, 1), _MOST_VALIDATION_ROWS)
     fitted = len(rows[0]) - validating
@@ -134,13 +148,8 @@ def _train(data: SnapshotDataModule, settings: MafSettings, training: Training) 
     stage = MafStage(network, [part[fitted:] for part in rows], settings.learning_rate, steps)
     batches = _Minibatches([part[:fitted] for part in rows], size, steps)
     training.fit(stage, batches, settings.epochs, "MAF")
-    return {
-        "network": stage.best_state,
-        "settings": settings.model_dump(),
-        "mean": data.mean,
-        "sd": data.sd,
-        "report": {"best_epoch": stage.best_epoch, "batch_size": size, "steps_per_epoch": steps},
-    }
+    report = {"best_epoch": stage.best_epoch, "batch_size": size, "steps_per_epoch": steps}
+    return TrainedNetwork(stage.best_state, settings.model_dump(), data.mean, data.sd, report)
 
 
 def _shuffled_rows(data: SnapshotDataModule) -> list[Tensor]:

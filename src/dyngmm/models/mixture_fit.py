@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -19,42 +19,71 @@ from dyngmm.data.module import SnapshotDataModule
 from dyngmm.errors import InputError
 from dyngmm.models import storage
 from dyngmm.models.mixture_stage import Frame, MixtureStage
-from dyngmm.models.training import State, Training, WholeBatch
-from dyngmm.models.weight_stage import fit_flow
+from dyngmm.models.state import from_state
+from dyngmm.models.training import Training, WholeBatch
+from dyngmm.models.weight_stage import FittedFlow, fit_flow
 from dyngmm.settings.model import MixtureSettings, MixtureStageSettings
 from dyngmm.settings.run import FitSettings
 
 
+class FittedDictionary(NamedTuple):
+    """The components, in the frame's units, and the data that they have a meaning for."""
+
+    frame: Frame
+    components: Components
+    schema: dict[str, Any]  # the features, and the lag of their rates
+    report: dict[str, Any]
+
+
+class SnapshotWeights(NamedTuple):
+    """Each snapshot's own weights, `[snapshots, K]`."""
+
+    weights: Tensor
+
+
+class TwoStages(NamedTuple):
+    """The parameters of a mixture model."""
+
+    dictionary: FittedDictionary
+    weights: Tensor  # [snapshots, K]
+    ode: FittedFlow
+
+
 def fit_two_stages(
     data: SnapshotDataModule, settings: FitSettings, training: Training
-) -> tuple[State, dict[str, Any]]:
+) -> tuple[TwoStages, dict[str, Any]]:
     assert isinstance(settings.model, MixtureSettings)
     mixture, ode = settings.model.mixture, settings.model.ode
     if settings.dictionary is None:
         dictionary = training.stage(
-            "dictionary", lambda: _fit_dictionary(data, settings, mixture, training)
+            "dictionary",
+            FittedDictionary,
+            lambda: _fit_dictionary(data, settings, mixture, training),
         )
     else:
         dictionary = _saved_dictionary(Path(settings.dictionary).expanduser(), data, settings.K)
-    frame, components = Frame(**dictionary["frame"]), Components(**dictionary["components"])
+    frame, components = dictionary.frame, dictionary.components
 
     stage = MixtureStage(components, frame, settings, mixture)
-    weights = training.stage("weights", lambda: _fit_weights(stage, data, training))["weights"]
+    (weights,) = training.stage(
+        "weights", SnapshotWeights, lambda: _fit_weights(stage, data, training)
+    )
 
     metric, precision = _noise(components, frame, data)
     flow = training.stage(
         "ode",
+        FittedFlow,
         lambda: fit_flow(
             data.train.times, weights, precision, metric, ode, settings.seed, training
         ),
     )
-    parameters = {"dictionary": dictionary, "weights": weights, "ode": flow}
-    return parameters, {"dictionary": dictionary["report"], "ode": flow["report"]}
+    parameters = TwoStages(dictionary, weights, flow)
+    return parameters, {"dictionary": dictionary.report, "ode": flow.report}
 
 
 def _fit_dictionary(
     data: SnapshotDataModule, fit: FitSettings, settings: MixtureStageSettings, training: Training
-) -> State:
+) -> FittedDictionary:
     reference = data.reference(settings.reference_snapshots, settings.reference_rows, fit.seed)
     _require_distinct_points(reference.rows, fit.K)
     scale = data.sd if settings.standardise else torch.ones_like(data.sd)
@@ -71,11 +100,11 @@ def _fit_dictionary(
     with torch.no_grad():
         components = stage.dictionary().sorted()
     _, sharing, shape, _ = start.covariances.shape
-    return {
-        "frame": frame._asdict(),
-        "components": {name: part.detach() for name, part in components._asdict().items()},
-        "schema": {key: getattr(data.train.schema, key) for key in ("features", "lag_minutes")},
-        "report": {
+    return FittedDictionary(
+        frame,
+        Components(*(part.detach() for part in components)),
+        schema={key: getattr(data.train.schema, key) for key in ("features", "lag_minutes")},
+        report={
             "converged": stage.converged,
             "iterations": max(len(stage.losses) - 1, 0),
             "loss": stage.losses[-1] if stage.losses else None,
@@ -84,7 +113,7 @@ def _fit_dictionary(
             "mean_spline_size": len(start.means),
             "covariance_spline_size": len(start.covariances),
         },
-    }
+    )
 
 
 def _start(reference: Batch, fit: FitSettings, settings: MixtureStageSettings) -> Components:
@@ -102,15 +131,15 @@ def _require_distinct_points(rows: Tensor, count: int) -> None:
         )
 
 
-def _saved_dictionary(folder: Path, data: SnapshotDataModule, count: int) -> State:
+def _saved_dictionary(folder: Path, data: SnapshotDataModule, count: int) -> FittedDictionary:
     """An earlier run's dictionary, if it means the same for this data."""
     state = storage.read_state(storage.model_path(folder))
-    dictionary = state.get("parameters", {}).get("dictionary")
-    if dictionary is None:
+    if "dictionary" not in state.get("parameters", {}):
         raise InputError(f"The model in {folder} has no dictionary. Name a run of a mixture model.")
-    frame, components = Frame(**dictionary["frame"]), Components(**dictionary["components"])
+    dictionary = from_state(FittedDictionary, state["parameters"]["dictionary"])
+    frame, components = dictionary.frame, dictionary.components
     saved = {"K": components.means.shape[1]}
-    saved |= {f"data.{key}": value for key, value in dictionary["schema"].items()}
+    saved |= {f"data.{key}": value for key, value in dictionary.schema.items()}
     schema = data.train.schema
     given = {"K": count, "data.features": schema.features}
     if len(schema.features) > 1 and schema.lag_minutes and saved["data.lag_minutes"]:
@@ -130,14 +159,16 @@ def _saved_dictionary(folder: Path, data: SnapshotDataModule, count: int) -> Sta
     return dictionary
 
 
-def _fit_weights(stage: MixtureStage, data: SnapshotDataModule, training: Training) -> State:
+def _fit_weights(
+    stage: MixtureStage, data: SnapshotDataModule, training: Training
+) -> SnapshotWeights:
     """One pass over the rows for each snapshot's I and J, then all programmes at once."""
     outputs = training.predict(stage, data, "Weights")
     indices, quadratic, linear = map(torch.cat, zip(*outputs, strict=True))
     at_once = max(2**22 // linear.shape[1] ** 2, 1)
     parts = zip(quadratic.split(at_once), linear.split(at_once), strict=True)
     weights = torch.cat([solve_simplex_qp(*part) for part in parts])
-    return {"weights": weights[indices.argsort()]}
+    return SnapshotWeights(weights[indices.argsort()])
 
 
 def _noise(components: Components, frame: Frame, data: SnapshotDataModule) -> tuple[Tensor, Tensor]:

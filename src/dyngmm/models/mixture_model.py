@@ -10,16 +10,15 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.distributions import Distribution
 
-from dyngmm.core.dictionary import Components
 from dyngmm.core.field import Flow, Solution
 from dyngmm.core.mixture import GaussianMixture
 from dyngmm.core.simplex import LINKS
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model
-from dyngmm.models.mixture_fit import fit_two_stages
-from dyngmm.models.mixture_stage import Frame
-from dyngmm.models.training import State, Training
+from dyngmm.models.mixture_fit import TwoStages, fit_two_stages
+from dyngmm.models.state import State, from_state
+from dyngmm.models.training import Training
 from dyngmm.models.weight_stage import SUBJECTS_AT_ONCE, interpolate
 from dyngmm.settings.run import FitSettings
 
@@ -33,18 +32,19 @@ class MixtureModel(Model):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        dictionary, ode = self._parameters["dictionary"], self._parameters["ode"]
-        self._frame = Frame(**dictionary["frame"])
-        self._components = self._frame.in_data_units(Components(**dictionary["components"]))
-        self._flow = Flow(ode["start"], ode["layers"]).requires_grad_(False)
-        self._link = LINKS[ode["link"]]
+        self._parameters = from_state(TwoStages, state["parameters"])
+        dictionary, _, ode = self._parameters
+        self._frame = dictionary.frame
+        self._components = self._frame.in_data_units(dictionary.components)
+        self._flow = Flow(ode.start, ode.layers).requires_grad_(False)
+        self._link = LINKS[ode.link]
         self.K: int = self._components.means.shape[1]
         self.moves = self._components.moves
 
     @staticmethod
     def _fit_parameters(
         data: SnapshotDataModule, settings: FitSettings, training: Training
-    ) -> tuple[State, dict[str, Any]]:
+    ) -> tuple[TwoStages, dict[str, Any]]:
         return fit_two_stages(data, settings, training)
 
     def weights(self, times: ArrayLike, subject: str | None = None) -> Tensor:
@@ -68,9 +68,7 @@ class MixtureModel(Model):
 
     def snapshot_weights(self) -> pd.DataFrame:
         """Stage 1: each snapshot's own weights, before any smoothing in time."""
-        table = self._table(
-            self._state["counts"], self._state["times"], self._parameters["weights"]
-        )
+        table = self._table(self._state["counts"], self._state["times"], self._parameters.weights)
         table.insert(3, "n", self._state["sizes"].numpy())
         return table
 
@@ -84,7 +82,7 @@ class MixtureModel(Model):
     def snapshot_distributions(self, subject: str | None = None) -> list[Distribution]:
         """Stage 1's mixture at each of `snapshot_times`."""
         index = self._index(subject)
-        weights = self._parameters["weights"][self._snapshots(index)]
+        weights = self._parameters.weights[self._snapshots(index)]
         return self._mixtures(self._times(index), weights)
 
     def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
@@ -99,7 +97,7 @@ class MixtureModel(Model):
         return means.expand(len(times), -1, -1), covariances.expand(len(times), self.K, -1, -1)
 
     def _weights(self, times: np.ndarray, subject: int) -> Tensor:
-        knots = self._parameters["ode"]["clock"][self._snapshots(subject)].numpy()
+        knots = self._parameters.ode.clock[self._snapshots(subject)].numpy()
         clock = interpolate(self._times(subject), knots, times)
         own = Solution(*(part[subject, None] for part in self._solution))
         return self._link.to_weights(own.at(clock[None])[0])
@@ -107,7 +105,7 @@ class MixtureModel(Model):
     @cached_property
     def _solution(self) -> Solution:
         groups = torch.arange(len(self.subjects)).split(SUBJECTS_AT_ONCE)
-        solutions = [self._flow(group, self._parameters["ode"]["step"]) for group in groups]
+        solutions = [self._flow(group, self._parameters.ode.step) for group in groups]
         return Solution(*map(torch.cat, zip(*solutions, strict=True)))
 
     def _table(self, counts: list[int], times: ArrayLike, weights: Tensor) -> pd.DataFrame:

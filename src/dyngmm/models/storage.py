@@ -20,6 +20,13 @@ def write_state(path: Path, state: dict[str, Any]) -> None:
     write_file(path, buffer.getvalue())
 
 
+def save_model(folder: Path, state: dict[str, Any], overwrite: bool) -> None:
+    path = folder / MODEL_FILE
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another folder, or pass overwrite=True.")
+    write_state(path, state)
+
+
 def read_state(path: Path) -> dict[str, Any]:
     content = path.read_bytes()
     try:

@@ -16,10 +16,9 @@ from lightning.pytorch.strategies import DDPStrategy
 from threadpoolctl import threadpool_limits
 
 from dyngmm.errors import InputError
+from dyngmm.models.state import Record, State, from_state, to_state
 from dyngmm.progress import progress
 from dyngmm.settings.run import TrainerSettings
-
-State = dict[str, Any]  # tensors and plain values, as `torch.load(weights_only=True)` reads
 
 
 class Checkpoints(Protocol):
@@ -47,12 +46,12 @@ class Training:
         self.curves: list[dict[str, Any]] = []
         self.resumed: list[str] = []
 
-    def stage(self, name: str, work: Callable[[], State]) -> State:
+    def stage(self, name: str, kind: type[Record], work: Callable[[], Record]) -> Record:
         """Do a stage's work and keep the result, unless an interrupted run has done so."""
         saved = self.checkpoints.get(name)
         if saved is None:
             started, known = time.perf_counter(), len(self.curves)
-            result = work()
+            result = to_state(work())
             seconds = time.perf_counter() - started
             saved = {"result": result, "seconds": seconds, "curves": self.curves[known:]}
             self.checkpoints[name] = saved
@@ -60,7 +59,7 @@ class Training:
             self.resumed.append(name)
             self.curves += saved["curves"]
         self.seconds[name] = saved["seconds"]
-        return saved["result"]
+        return from_state(kind, saved["result"])
 
     def fit(self, module: LightningModule, batches: Iterable, epochs: int, label: str) -> None:
         """Train for at most `epochs` passes over `batches`, and leave the module on the CPU."""

@@ -1,7 +1,7 @@
 """Stage 2: a neural ODE through each subject's snapshot weights."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -13,7 +13,7 @@ from torch.nn.utils.rnn import pad_sequence
 from dyngmm.core.field import Flow, matched_flow, random_flow
 from dyngmm.core.simplex import LINKS
 from dyngmm.core.smoother import Walks, choose_drift, smooth
-from dyngmm.models.training import State, Training, WholeBatch
+from dyngmm.models.training import Training, WholeBatch
 from dyngmm.settings.model import WeightStageSettings
 
 SUBJECTS_AT_ONCE = 128  # bounds the memory of a solve, and the cost of choosing the epochs
@@ -21,7 +21,20 @@ _MATCH_POINTS = 8  # per hidden unit
 _LEAST_GAIN, _LEAST_SNAPSHOTS = 0.002, 0.25  # of the held-out loss; a smaller gain is noise
 
 
+class FittedFlow(NamedTuple):
+    """Stage 2's result: each subject's starting state and network."""
+
+    start: Tensor  # [P, K]
+    layers: list[Tensor]
+    clock: Tensor  # the ODE's time at each snapshot
+    link: str
+    step: float
+    report: dict[str, Any]
+
+
 class Targets(NamedTuple):
+    """The weights that the ODEs should pass through."""
+
     walks: Walks
     clock: Tensor  # [P, m]: the ODE's time at each snapshot
 
@@ -92,7 +105,7 @@ def fit_flow(
     settings: WeightStageSettings,
     seed: int,
     training: Training,
-) -> State:
+) -> FittedFlow:
     """Fit every subject's ODE. `weights` and `precision` have a row per snapshot."""
     targets = _targets(times, weights, precision, settings)
     drift = choose_drift(targets.walks, metric) if settings.start == "smoother" else None
@@ -109,14 +122,14 @@ def fit_flow(
         pilot, held_out = _pilot(targets, seed)
         epochs = train(pilot, held_out, epochs).best_epoch if held_out.any() else 0
     stage = train(targets, torch.zeros_like(targets.clock), epochs)
-    return {
-        "start": stage.flow.start,
-        "layers": [layer.detach() for layer in stage.flow.layers],
-        "clock": targets.clock[targets.walks.precision > 0],
-        "link": settings.link,
-        "step": settings.step,
-        "report": {"epochs": epochs, "smoother_drift": drift},
-    }
+    return FittedFlow(
+        start=stage.flow.start,
+        layers=[layer.detach() for layer in stage.flow.layers],
+        clock=targets.clock[targets.walks.precision > 0],
+        link=settings.link,
+        step=settings.step,
+        report={"epochs": epochs, "smoother_drift": drift},
+    )
 
 
 def interpolate(knots: np.ndarray, values: np.ndarray, at: np.ndarray) -> Tensor:

@@ -6,8 +6,8 @@ from pathlib import Path
 from dyngmm import __version__
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.errors import InputError
+from dyngmm.models.state import State
 from dyngmm.models.storage import read_state, write_state
-from dyngmm.models.training import State
 from dyngmm.runs.folder import UNFINISHED
 from dyngmm.settings.run import FitSettings
 

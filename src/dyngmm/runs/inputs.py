@@ -9,8 +9,10 @@ from dyngmm.data.dataset import Dataset
 from dyngmm.data.long_table import table_dataset
 from dyngmm.data.simulation import simulate
 from dyngmm.files import read_csv
-from dyngmm.settings.data import DataSettings, SimulationData, TableData
+from dyngmm.settings.data import DataSettings
 from dyngmm.settings.run import RunSettings
+from dyngmm.settings.simulation import SimulationData
+from dyngmm.settings.table import TableData
 
 
 def load_inputs(settings: RunSettings) -> Dataset:

@@ -22,8 +22,8 @@ from dyngmm.models.mixture_model import MixtureModel
 from dyngmm.models.registry import fit_model
 from dyngmm.models.training import Training, thread_limit
 from dyngmm.settings.compose import fit_settings, validate
-from dyngmm.settings.data import SimulationData
 from dyngmm.settings.run import FitSettings
+from dyngmm.settings.simulation import SimulationData
 from dyngmm.settings.study import Contender
 from dyngmm.study.l2 import l2_distance, l2_norm
 

@@ -1,0 +1,47 @@
+"""The keys of a simulated trial, and of a public trial release."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from dyngmm.settings.base import Count, Location, Natural, NonNegative, Positive, Seed, Share
+from dyngmm.settings.spelling import DateOrder, Unit
+from dyngmm.settings.windowing import Windowing
+
+
+class TrialData(Windowing):
+    """A simulated CGM trial."""
+
+    name: Literal["trial"]
+    treated: Count
+    controls: Count
+    weeks: Count
+    baseline_weeks: Natural
+    effect: Literal["none", "level", "rate"]
+    level_factor: Positive
+    rate_factor: Positive
+    responders: Share
+    onset_weeks: NonNegative
+    seed: Seed
+
+
+class JaebData(Windowing):
+    """A public trial release. Its tables are found by name, anywhere under `path`."""
+
+    name: Literal["jaeb"]
+    trial: str
+    path: Location
+    readings: str
+    roster: str
+    arm: str
+    visits: str | None
+    last_visit: str | None
+    stop_at_visit: bool
+    unit: Unit | None
+    date_order: DateOrder | None
+
+    @model_validator(mode="after")
+    def _visit_is_known(self) -> Self:
+        if (self.stop_at_visit or self.visits) and not (self.visits and self.last_visit):
+            raise ValueError("to find the last visit, set both data.visits and data.last_visit")
+        return self
