@@ -6,6 +6,9 @@ defaults:
 
 hydra:
   output_subdir: null
+  callbacks:
+    sweep_guard:
+      _target_: dyngmm.runs.jobs.SweepGuard
   run:
     dir: .
   sweep:

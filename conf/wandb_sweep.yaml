@@ -1,6 +1,9 @@
 # A sweep that wandb hands out to agents. It needs an account:
 #   wandb sweep conf/wandb_sweep.yaml
-#   wandb agent SWEEP_ID
+#   DYNGMM_PATH=exports wandb agent SWEEP_ID
+# This file is uploaded, so put no path in it. Take paths from the agent's environment instead, by
+# adding to the command:  - data=cgm  - data.path=${oc.env:DYNGMM_PATH}
+program: dyngmm
 project: dyngmm
 method: grid
 metric:
@@ -13,8 +16,8 @@ parameters:
     values: [0.25, 0.5, 1]
   ridge:
     values: [1.0e-4, 1.0e-2]
-command:  # add your data's keys here
-  - dyngmm
+command:
+  - ${program}
   - train
   - logger=wandb
   - logger.mode=online

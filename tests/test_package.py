@@ -13,7 +13,7 @@ from nbclient import NotebookClient
 import dyngmm
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["settings", "core", "tables", "data", "cgm", "models", "inference", "analysis"]
+LAYERS = ["output", "settings", "core", "tables", "data", "cgm", "models", "inference", "analysis"]
 LAYERS += ["report", "study", "runs", "api", "cli"]
 
 

@@ -1,4 +1,4 @@
 name: wandb
 project: dyngmm
 entity: null
-mode: ${oc.env:WANDB_MODE,offline}  # online needs an account
+mode: ${oc.env:WANDB_MODE,offline}  # or disabled; online needs an account

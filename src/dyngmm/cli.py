@@ -13,7 +13,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from dyngmm import __version__
+from dyngmm.console import print_any_text
 from dyngmm.errors import InputError, exit_with_one_line
+from dyngmm.runs.slurm import with_resources
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.compose import CONF, validate
 from dyngmm.settings.overrides import quote_text, value_of
@@ -33,6 +35,7 @@ Add --help to a command for its keys."""
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. What the user can mend ends in one line and a non-zero exit."""
+    print_any_text()
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if command in ("-h", "--help", "--version"):
         print(__version__ if command == "--version" else USAGE)
@@ -86,9 +89,12 @@ def _report(arguments: list[str]) -> None:
     analysis = validate(AnalysisSettings, merged.analysis, prefix="analysis.")
 
     from dyngmm.models.registry import load
-    from dyngmm.runs.reporting import write_report
+    from dyngmm.output.folder import writing
+    from dyngmm.runs.reporting import REPORT_FILES, write_report
 
-    report = write_report(folder, load(folder), config, analysis)
+    with writing(folder) as output:
+        output.require_free(REPORT_FILES)
+        report = write_report(output, load(folder), config, analysis)
     print(*report.answer, f"Report: {folder / 'report.html'}", sep="\n")
 
 
@@ -113,7 +119,7 @@ _COMMANDS = {
 
 def _run_hydra(job: Callable[[DictConfig], None], config_name: str, arguments: list[str]) -> None:
     # Hydra reads sys.argv, and prints errors itself unless told to raise them.
-    argv = patch.object(sys, "argv", ["dyngmm", *quote_text(arguments)])
+    argv = patch.object(sys, "argv", ["dyngmm", *quote_text(with_resources(arguments))])
     with argv, patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
         hydra.main(str(CONF), config_name, version_base="1.3")(job)()
 

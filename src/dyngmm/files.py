@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-PARTIAL_SUFFIX = ".partial"
-
 # What a spreadsheet would run as a formula. Leading apostrophes are part of the pattern so that
 # adding one is reversible.
 _FORMULA = re.compile(r"'*(?![+-]?\d+(\.\d+)?\Z)\s*[=+\-@\t\r]")
@@ -21,7 +19,7 @@ _FORMULA = re.compile(r"'*(?![+-]?\d+(\.\d+)?\Z)\s*[=+\-@\t\r]")
 def write_file(path: Path, content: bytes | str) -> None:
     """Replace `path` in one step, so that a crash or a full disk leaves the old file or none."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}")
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with partial.open("wb") as stream:
             stream.write(content.encode() if isinstance(content, str) else content)
@@ -34,24 +32,30 @@ def write_file(path: Path, content: bytes | str) -> None:
         partial.unlink(missing_ok=True)
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    """Write strict JSON: a number that is not finite becomes null."""
-    write_file(path, json.dumps(_finite(content), indent=2, ensure_ascii=False) + "\n")
+def partial_files(path: Path) -> list[Path]:
+    """What `write_file` left of `path` in processes that were killed."""
+    own = re.compile(rf"\.{re.escape(path.name)}\.\d+\.partial")
+    return [file for file in path.parent.glob(".*.partial") if own.fullmatch(file.name)]
+
+
+def json_text(content: dict[str, Any]) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+    return json.dumps(_finite(content), indent=2, ensure_ascii=False) + "\n"
 
 
 def read_json(path: Path) -> dict[str, Any]:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-def write_csv(path: Path, table: "pd.DataFrame") -> None:
-    """Write a table, with an apostrophe before any text that a spreadsheet would run."""
+def csv_text(table: "pd.DataFrame") -> str:
+    """A table as CSV, with an apostrophe before any text that a spreadsheet would run."""
     text = table.select_dtypes(exclude=["number", "bool", "datetime"])
     safe = table.assign(**{name: text[name].map(_escape) for name in text})
-    write_file(path, safe.rename(columns=_escape).to_csv(index=False, lineterminator="\n"))
+    return safe.rename(columns=_escape).to_csv(index=False, lineterminator="\n")
 
 
 def read_csv(path: Path, text: Sequence[str] = ("subject", "arm")) -> "pd.DataFrame":
-    """Read what `write_csv` wrote. In the `text` columns, `007` and `NA` stay as they are."""
+    """Read what `csv_text` made. In the `text` columns, `007` and `NA` stay as they are."""
     import pandas as pd  # the command line imports this module before it checks its settings
 
     numeric = pd.read_csv(path, nrows=0).columns.difference(list(text))

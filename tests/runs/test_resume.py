@@ -72,8 +72,8 @@ def test_ctrl_c(interrupted, tmp_path, resumed):
     assert resumed() == ["dictionary", "weights"]
 
 
-@pytest.mark.parametrize("writes", [1, 4, 12])
-def test_a_full_disk(command, tmp_path, refusal, monkeypatch, resumed, writes):
+@pytest.mark.parametrize(("writes", "stages"), [(2, 1), (7, 3), (9, 3), (20, 3)])
+def test_a_full_disk(command, tmp_path, refusal, monkeypatch, resumed, writes, stages):
     room = iter(range(writes))
 
     def sync(_):
@@ -84,7 +84,16 @@ def test_a_full_disk(command, tmp_path, refusal, monkeypatch, resumed, writes):
         patch.setattr(os, "fsync", sync)
         assert "No space left on device" in refusal(*command, f"out={tmp_path}")
     assert not list(tmp_path.rglob("*.partial"))
-    assert resumed() == ["dictionary", "weights", "ode"][:writes]
+    assert resumed() == ["dictionary", "weights", "ode"][:stages]
+
+
+def test_resuming_leaves_the_users_files(interrupted, command, tmp_path):
+    (tmp_path / "figures").mkdir()
+    own = [tmp_path / "figures" / "mine.png", tmp_path / "unfinished" / "mine.pt"]
+    for path in own:
+        path.write_text("mine")
+    main([*command, f"out={tmp_path}"])
+    assert [path.read_text() for path in own] == ["mine", "mine"]
 
 
 def test_a_damaged_stage_is_done_again(interrupted, tmp_path, resumed):

@@ -1,6 +1,7 @@
 import shlex
 
 import pytest
+from omegaconf import OmegaConf
 
 from dyngmm.cli import main
 from dyngmm.files import read_csv, read_json
@@ -53,6 +54,17 @@ def test_launchers_give_the_same_scores_on_one_thread_each(table, sweep, tmp_pat
     main(["train", "-m", *table, "K=1,2", "holdout=0.2", *launcher.split(), f"out={tmp_path}"])
     assert sorted(scores(tmp_path).values()) == sorted(scores(sweep).values())
     assert read_json(tmp_path / "1" / "metrics.json")["threads"] == 1
+
+
+@pytest.mark.parametrize(
+    ("command", "gpus"), [("train", None), ("train trainer=gpu", 1), ("study", None)]
+)
+def test_a_slurm_job_asks_for_what_it_needs(command, gpus, capsys):
+    slurm = ["hydra/launcher=submitit_slurm", "hydra.launcher.mem_gb=3"]
+    main([*command.split(), *slurm, "--cfg", "hydra"])
+    asked = OmegaConf.create(capsys.readouterr().out).hydra.launcher
+    assert (asked.timeout_min, asked.cpus_per_task, asked.mem_gb) == (720, 4, 3)
+    assert asked.gpus_per_node == gpus
 
 
 def test_the_sweep_preset_takes_other_values(table, tmp_path):

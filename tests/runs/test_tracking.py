@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import pytest
+from lightning.fabric.utilities.rank_zero import rank_zero_only
 from omegaconf import OmegaConf
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -59,15 +60,30 @@ def test_wandb_gets_no_id_and_no_figure_of_one_person(sweep):
     assert not figures & {"weights", "density_over_data"}
 
 
+def test_wandb_gets_no_path_and_no_host(sweep):
+    start, _ = read_back(sweep / "0")
+    assert start["config"]["update"]["out"] == "withheld"
+    assert start["host"] == "withheld"
+
+
+def test_wandb_can_be_disabled(table, tmp_path, monkeypatch):
+    monkeypatch.setenv("WANDB_MODE", "disabled")
+    main(["train", *table, "model=kde", "logger=wandb", f"out={tmp_path}"])
+    assert (tmp_path / "metrics.json").exists()
+    assert not (tmp_path / "wandb").exists()
+
+
 def test_the_wandb_sweep_file_gives_valid_commands():
     sweep = OmegaConf.to_container(OmegaConf.load(CONF / "wandb_sweep.yaml"))
     chosen = [f"{key}={options['values'][-1]}" for key, options in sweep["parameters"].items()]
     settings = settings_for(*sweep["command"][2:-1], *chosen)
     assert (settings.K, settings.holdout, settings.logger.name) == (8, 0.2, "wandb")
+    assert (sweep["program"], sweep["command"][0]) == ("dyngmm", "${program}")
     assert sweep["metric"]["name"] == SCORE
 
 
-def test_tensorboard_gets_curves_scores_and_cohort_figures(tmp_path):
+def test_tensorboard_gets_curves_scores_and_cohort_figures(tmp_path, monkeypatch):
+    monkeypatch.setattr(rank_zero_only, "rank", 1)  # as Lightning starts under SLURM_PROCID=1
     main(["train", *TRIAL, "K=2", "logger=tensorboard", f"out={tmp_path}"])
     events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
     assert {"stage1/loss", "stage2_pilot/loss"} <= set(events.Tags()["scalars"])

@@ -9,22 +9,27 @@ import torch
 
 from dyngmm.errors import InputError
 from dyngmm.files import write_file
+from dyngmm.output.folder import writing
 
 MODEL_FILE = "model.pt"
 FORMAT_VERSION = 1
 
 
-def write_state(path: Path, state: dict[str, Any]) -> None:
+def state_bytes(state: dict[str, Any]) -> bytes:
     buffer = io.BytesIO()
     torch.save({**state, "format_version": FORMAT_VERSION}, buffer)
-    write_file(path, buffer.getvalue())
+    return buffer.getvalue()
 
 
-def save_model(folder: Path, state: dict[str, Any], overwrite: bool) -> None:
-    path = folder / MODEL_FILE
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another folder, or pass overwrite=True.")
-    write_state(path, state)
+def save_model(path: Path, state: dict[str, Any], overwrite: bool) -> None:
+    """Write the model into a folder. It is its own record, so it needs no manifest."""
+    with writing(path) as folder:
+        folder.require_free([MODEL_FILE])
+        if folder.owns(MODEL_FILE) and not overwrite:
+            raise InputError(
+                f"{path / MODEL_FILE} exists. Choose another folder, or pass overwrite=True."
+            )
+        write_file(path / MODEL_FILE, state_bytes(state))
 
 
 def read_state(path: Path) -> dict[str, Any]:

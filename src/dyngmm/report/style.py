@@ -5,14 +5,13 @@ Draw inside `styled`, which is also a decorator:
     with styled():
         figure, axes = panels(1, 2)
         axes[0, 0].plot(x, y, color=colour(0))
-        save_figure(figure, path)
+        image = png(figure)
 """
 
 import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib.style
@@ -22,8 +21,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
-
-from dyngmm.files import write_file
 
 # Okabe and Ito's colours, then two of Paul Tol's: all stay apart for colour-blind readers.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#332288", "#999933")
@@ -123,11 +120,6 @@ def png(figure: Figure) -> bytes:
     pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     pixels.save(stream, "png", compress_level=1, dpi=(figure.dpi, figure.dpi))
     return stream.getvalue()
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write a PNG, whole or not at all."""
-    write_file(path, png(figure))
 
 
 def _skip_if_bare(axis: Axis) -> None:

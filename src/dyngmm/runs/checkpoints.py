@@ -7,27 +7,41 @@ from dyngmm import __version__
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.errors import InputError
 from dyngmm.models.state import State
-from dyngmm.models.storage import read_state, write_state
+from dyngmm.models.storage import read_state, state_bytes
+from dyngmm.output.folder import OutputFolder
 from dyngmm.runs.folder import UNFINISHED
 from dyngmm.settings.run import FitSettings
 
+_STAGES = ("dictionary", "weights", "ode", "maf", "kde", "gamlss")
+STAGE_FILES = {stage: f"{UNFINISHED}/{stage}.pt" for stage in _STAGES}
+
 
 class StageFiles:
-    """A stage is reused only by the same fit of the same data. A damaged one is done again."""
+    """A run's checkpoints, which `Training` reads and writes."""
 
-    def __init__(self, folder: Path, settings: FitSettings, snapshots: Snapshots) -> None:
-        self._folder = folder / UNFINISHED
-        keys = set(FitSettings.model_fields) - {"trainer"}
-        self._fit = f"{__version__} {snapshots.checksum} {settings.model_dump_json(include=keys)}"
-        self.found: dict[str, State] = {}
-        for path in self._folder.glob("*.pt"):
-            with suppress(InputError):
-                state = read_state(path)
-                if state.get("fit") == self._fit:
-                    self.found[path.stem] = state
+    def __init__(self, folder: OutputFolder, settings: FitSettings, snapshots: Snapshots) -> None:
+        self._folder, self._fit = folder, _fit_key(settings, snapshots)
+        self._found = finished_stages(folder.path, settings, snapshots)
 
     def get(self, stage: str) -> State | None:
-        return self.found.get(stage)
+        return self._found.get(stage)
 
     def __setitem__(self, stage: str, state: State) -> None:
-        write_state(self._folder / f"{stage}.pt", {**state, "fit": self._fit})
+        content = state_bytes({**state, "fit": self._fit})
+        self._folder.write(STAGE_FILES[stage], content, working=True)
+
+
+def finished_stages(folder: Path, settings: FitSettings, snapshots: Snapshots) -> dict[str, State]:
+    """The stages that the same fit of the same data has saved. A damaged one is done again."""
+    found = {}
+    for stage, name in STAGE_FILES.items():
+        with suppress(InputError, FileNotFoundError):
+            state = read_state(folder / name)
+            if state.get("fit") == _fit_key(settings, snapshots):
+                found[stage] = state
+    return found
+
+
+def _fit_key(settings: FitSettings, snapshots: Snapshots) -> str:
+    keys = set(FitSettings.model_fields) - {"trainer"}
+    return f"{__version__} {snapshots.checksum} {settings.model_dump_json(include=keys)}"

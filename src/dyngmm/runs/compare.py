@@ -7,8 +7,9 @@ import pandas as pd
 
 from dyngmm.analysis.ranking import SCORE, rank_runs
 from dyngmm.errors import InputError
-from dyngmm.files import write_csv
-from dyngmm.report.style import save_figure
+from dyngmm.files import csv_text
+from dyngmm.output.folder import writing
+from dyngmm.report.style import png
 from dyngmm.report.sweep import sweep_figure
 from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, read_run
 from dyngmm.settings.overrides import as_typed
@@ -36,8 +37,9 @@ def compare(sweep: Path) -> str:
     sets = results["held_out_checksum"].factorize()[0] + 1
     table = swept.join(results[SCORE]).assign(held_out_set=sets)
     ranking = rank_runs(table.rename_axis("run").reset_index())
-    write_csv(sweep / "ranking.csv", ranking)
-    save_figure(sweep_figure(ranking, list(swept) or ["run"]), sweep / "ranking.png")
+    figure = png(sweep_figure(ranking, list(swept) or ["run"]))
+    with writing(sweep) as output:
+        output.update({"ranking.csv": csv_text(ranking), "ranking.png": figure})
 
     shown = ranking if sets.max() > 1 else ranking.drop(columns="held_out_set")
     lines = [shown.to_string(index=False, float_format="{:.4f}".format)]

@@ -1,72 +1,35 @@
 """The run folder. `metrics.json` is written last, and marks a run as finished."""
 
-import shutil
 from pathlib import Path
 from typing import Any
 
 from omegaconf import OmegaConf
 
 from dyngmm.errors import InputError
-from dyngmm.files import PARTIAL_SUFFIX, read_json, write_file
+from dyngmm.files import read_json
+from dyngmm.output.folder import OutputFolder
 
-CONFIG, METRICS, ERROR = "config.yaml", "metrics.json", "error.txt"
+CONFIG, METRICS, MODEL, ERROR = "config.yaml", "metrics.json", "model.pt", "error.txt"
 UNFINISHED = "unfinished"  # holds the finished stages until the run ends
-
-# Everything that a run may write, and so all that it may ever delete. The marker goes first.
-RESULTS = (
-    METRICS,
-    CONFIG,
-    "model.pt",
-    "components.csv",
-    "component_paths.csv",
-    "weights.csv",
-    "trajectories.csv",
-    "curves.csv",
-    "data_quality.csv",
-    "cgm_metrics.csv",
-    "fit_check.csv",
-    "digests",
-    "tests.csv",
-    "differences.csv",
-    "arm_weights.csv",
-    "changes.csv",
-    "arm_densities.csv",
-    "cgm_summary.csv",
-    "report.html",
-    "figures",
-)
 
 
 def is_finished(folder: Path) -> bool:
     return (folder / METRICS).exists()
 
 
-def require_free(folder: Path, overwrite: bool) -> None:
-    """Refuse a folder in which a run would replace anything but an interrupted run."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"out={folder} is a file. Name a folder.")
-    taken = [name for name in RESULTS if (folder / name).exists()]
-    interrupted = (folder / UNFINISHED).is_dir() and not is_finished(folder)
-    if taken and not interrupted and not overwrite:
-        holds = "a finished run" if is_finished(folder) else taken[0]
-        raise InputError(f"out={folder} holds {holds}. Choose another, or add overwrite=true.")
-
-
-def clear_results(folder: Path) -> None:
-    """Make room for new results, so that none of an earlier run is taken for one of this."""
-    (folder / UNFINISHED).mkdir(parents=True, exist_ok=True)
-    for path in [
-        *(folder / name for name in (*RESULTS, ERROR)),
-        *folder.glob(f".*{PARTIAL_SUFFIX}"),
-    ]:
-        if path.is_dir():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
-
-
-def write_config(folder: Path, config: dict[str, Any]) -> None:
-    write_file(folder / CONFIG, OmegaConf.to_yaml(config))
+def require_no_result(folder: OutputFolder, overwrite: bool) -> None:
+    """Refuse to replace a run or a model unasked. What an interrupted run wrote is no result."""
+    interrupted = not is_finished(folder.path) and any(
+        folder.lists(path.relative_to(folder.path).as_posix())
+        for path in folder.path.glob(f"{UNFINISHED}/*")
+    )
+    holds = None
+    if folder.owns(METRICS):
+        holds = "a finished run"
+    elif folder.owns(MODEL) and not (interrupted and folder.lists(MODEL)):
+        holds = "a saved model"
+    if holds and not overwrite:
+        raise InputError(f"out={folder.path} holds {holds}. Choose another, or add overwrite=true.")
 
 
 def read_run(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -4,15 +4,19 @@ from pathlib import Path
 
 import numpy as np
 
+from dyngmm.cgm.release import files_named
 from dyngmm.cgm.sources import Origins, cgm_dataset
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.long_table import table_dataset
 from dyngmm.data.simulation import simulate
 from dyngmm.files import read_csv
+from dyngmm.runs.folder import MODEL
 from dyngmm.settings.data import DataSettings
 from dyngmm.settings.run import RunSettings
 from dyngmm.settings.simulation import SimulationData
 from dyngmm.settings.table import TableData
+from dyngmm.settings.trial import JaebData
+from dyngmm.tables.discovery import find_files
 
 
 def load_inputs(settings: RunSettings) -> Dataset:
@@ -29,6 +33,22 @@ def load_dataset(settings: DataSettings, origins: Origins | None = None) -> Data
             return table_dataset(settings, min(origins.values()) if origins else None)
         case _:
             return cgm_dataset(settings, origins or {})
+
+
+def input_files(settings: RunSettings) -> list[Path]:
+    """The files that a run reads, which no result may replace."""
+    data, paths = settings.data, []
+    if isinstance(data, JaebData):  # of a release, only the tables that are named
+        names = filter(None, (data.readings, data.roster, data.visits))
+        files = [file for name in names for file in files_named(find_files(data.path), name)]
+    else:
+        keys = [key for key in ("path", "roster") if getattr(data, key, None)]
+        files = [file for key in keys for file in find_files(getattr(data, key), f"data.{key}")]
+        files = [file for file in files if file.is_named_as_table or len(files) <= len(keys)]
+    if settings.dictionary:
+        run = Path(settings.dictionary).expanduser()
+        paths = [run, run / MODEL]
+    return paths + [Path(file.name) for file in files]
 
 
 def _origins(run: str) -> dict[str, np.datetime64]:

@@ -12,16 +12,18 @@ from hydra.experimental.callback import Callback
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from dyngmm.errors import exit_with_one_line
-from dyngmm.files import write_file
+from dyngmm.console import print_any_text
+from dyngmm.errors import InputError, exit_with_one_line
+from dyngmm.output.folder import writing
 from dyngmm.runs import apply
-from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, require_free
+from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, require_no_result
 from dyngmm.settings.compose import validate
 from dyngmm.settings.run import RunSettings
 from dyngmm.settings.study import StudySettings
 
 
 def train_job(config: DictConfig) -> None:
+    print_any_text()  # a launcher's worker does not come through `main`
     hydra = HydraConfig.get()
     overrides = list(hydra.overrides.task)
     if hydra.mode == RunMode.MULTIRUN:
@@ -36,6 +38,7 @@ def apply_job(config: DictConfig) -> None:
 
 
 def study_job(config: DictConfig) -> None:
+    print_any_text()
     with nullcontext() if HydraConfig.get().mode == RunMode.MULTIRUN else exit_with_one_line():
         settings = validate(StudySettings, config)
         from dyngmm.study.runner import run_study
@@ -52,20 +55,21 @@ def _sweep_job(config: DictConfig, overrides: list[str], folder: Path) -> None:
         account = f"{' '.join(overrides)}: {error}"
         print(f"\nJob {folder.name} failed. {account}", file=sys.stderr, flush=True)
         if not is_finished(folder):
-            with suppress(OSError):
-                write_file(folder / ERROR, account + "\n")
+            with suppress(OSError, InputError), writing(folder) as output:
+                output.write(ERROR, account + "\n")
         raise
 
 
 def _train(config: DictConfig, overrides: list[str], folder: Path, sweep: str | None = None) -> str:
     config.out = str(folder)
     settings = validate(RunSettings, config)
-    require_free(folder, settings.overwrite)
-    with _long_lived():
-        from dyngmm.runs.train import train
-
     try:
-        return train(settings, overrides, sweep)
+        with writing(folder) as output:
+            require_no_result(output, settings.overwrite)
+            with _long_lived():
+                from dyngmm.runs.train import train
+
+            return train(settings, output, overrides, sweep)
     except (KeyboardInterrupt, OSError) as error:
         if (folder / UNFINISHED).is_dir():
             error.add_note(
@@ -86,6 +90,19 @@ def _long_lived() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+class SweepGuard(Callback):
+    """Stops a sweep before Hydra replaces a `multirun.yaml` that is not from one of ours."""
+
+    def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
+        path = Path(config.hydra.sweep.dir) / "multirun.yaml"
+        with exit_with_one_line():  # Hydra would turn an exception into a warning
+            if path.is_symlink() or (path.exists() and b"name: dyngmm" not in path.read_bytes()):
+                raise InputError(
+                    f"{path} is not from a dyngmm sweep, and would be replaced. Move it, or "
+                    "choose another out."
+                )
 
 
 class SweepNotice(Callback):

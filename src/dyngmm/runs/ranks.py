@@ -21,7 +21,7 @@ from dyngmm.data.module import SnapshotDataModule
 from dyngmm.errors import InputError
 from dyngmm.models.registry import fit_model
 from dyngmm.models.training import Training, thread_limit
-from dyngmm.runs.checkpoints import StageFiles
+from dyngmm.runs.checkpoints import finished_stages
 from dyngmm.runs.inputs import load_inputs
 from dyngmm.settings.run import RunSettings
 
@@ -46,9 +46,10 @@ def other_ranks(settings: RunSettings) -> Iterator[None]:
         except RuntimeError as error:
             if all(process.poll() is None for process in ranks):
                 raise
-            last_words = (meeting / "errors.txt").read_text().splitlines() or ["it was killed"]
+            last_words = (meeting / "errors.txt").read_text("utf-8", "replace").splitlines()
+            cause = last_words[-1] if last_words else "it was killed"
             raise InputError(
-                f"A process of trainer=ddp failed ({last_words[-1]}). Repeat the command with "
+                f"A process of trainer=ddp failed ({cause}). Repeat the command with "
                 f"out={settings.out} to resume."
             ) from error
 
@@ -70,7 +71,9 @@ def _start(rank: int, meeting: Path, cleanup: ExitStack) -> subprocess.Popen[str
 
 @contextmanager
 def _joined(rank: int, meeting: Path, settings: RunSettings) -> Iterator[None]:
-    loopback = next(name for _, name in socket.if_nameindex() if name.lower().startswith("lo"))
+    loopback = next((name for _, name in socket.if_nameindex() if name.lower()[:2] == "lo"), None)
+    if loopback is None:
+        raise InputError("trainer=ddp finds no loopback interface here. Use trainer=cpu.")
     # LOCAL_RANK tells Lightning that the processes are there already.
     with patch.dict(os.environ, LOCAL_RANK=str(rank), GLOO_SOCKET_IFNAME=loopback):
         torch.distributed.init_process_group(
@@ -90,7 +93,7 @@ def _follow(rank: int, meeting: Path) -> None:
     settings = RunSettings.model_validate_json((meeting / "settings.json").read_bytes())
     snapshots = load_inputs(settings).snapshots
     data = SnapshotDataModule(snapshots, settings.holdout, settings.holdout_seed)
-    finished = StageFiles(Path(settings.out), settings, snapshots).found
+    finished = finished_stages(Path(settings.out), settings, snapshots)
     print("ready", flush=True)
     if sys.stdin.readline():  # else rank 0 is gone
         with _joined(rank, meeting, settings), thread_limit(settings.trainer.threads):

@@ -12,9 +12,10 @@ from dyngmm.analysis.results import Digests, analyse, digest
 from dyngmm.cgm.metrics import METRICS
 from dyngmm.data.dataset import Dataset
 from dyngmm.errors import InputError
-from dyngmm.files import read_csv, write_csv, write_file
+from dyngmm.files import csv_text, read_csv
 from dyngmm.inference.design import Design
 from dyngmm.models.base import Model
+from dyngmm.output.folder import OutputFolder
 from dyngmm.report.answer import answer
 from dyngmm.report.figures import FIGURES, draw_figures, shareable
 from dyngmm.report.page import render_page
@@ -32,6 +33,12 @@ _DIGESTS = {
 }
 _TABLES = ("tests", "differences", "arm_weights", "changes", "arm_densities", "cgm_summary")
 _TEXT = ("subject", "arm", "feature", "origin")
+REPORT_FILES = (
+    "report.html",
+    *(f"{n}.csv" for n in _TABLES),
+    *(f"figures/{n}.png" for n in FIGURES),
+)
+FILES = (*(file for file, _ in _DIGESTS.values()), *REPORT_FILES)
 
 
 @dataclass(frozen=True)
@@ -48,45 +55,39 @@ def check_before_fit(dataset: Dataset, settings: RunSettings) -> None:
     Design.choose(snapshots.schema, snapshots.arms, times, settings.analysis)
 
 
-def write_digests(folder: Path, dataset: Dataset, model: Model) -> None:
+def write_digests(folder: OutputFolder, dataset: Dataset, model: Model) -> None:
     """Keep what the report needs from the rows, so that it can be made again without them."""
     digests = digest(dataset, model)
-    for name, (file, _) in _DIGESTS.items():
-        _write_table(folder / file, getattr(digests, name))
+    folder.update({file: _text(getattr(digests, name)) for name, (file, _) in _DIGESTS.items()})
 
 
 def write_report(
-    folder: Path, model: Model, config: dict[str, Any], analysis: AnalysisSettings
+    folder: OutputFolder, model: Model, config: dict[str, Any], analysis: AnalysisSettings
 ) -> Report:
     """Test the arms and write the page, from the run folder alone."""
     started = time.perf_counter()
-    tables = {name: _read_table(folder / file, need) for name, (file, need) in _DIGESTS.items()}
-    digests = Digests(_read_table(folder / _QUALITY, ["subject", "arm"]), **tables)
+    tables = {
+        name: _read_table(folder.path / file, need) for name, (file, need) in _DIGESTS.items()
+    }
+    digests = Digests(_read_table(folder.path / _QUALITY, ["subject", "arm"]), **tables)
     results = analyse(model, digests, analysis, config["seed"])
     sentences, images = answer(results), draw_figures(results)
     page = render_page(results, sentences, images, config)
 
     # Nothing is touched until all is made, so that a refusal leaves the earlier report whole.
-    for name in _TABLES:
-        _write_table(folder / f"{name}.csv", getattr(results, name))
-    paths = {name: folder / "figures" / f"{name}.png" for name in FIGURES}
-    for name, path in paths.items():
-        if name in images:
-            write_file(path, images[name])
-        else:
-            path.unlink(missing_ok=True)
-    write_file(folder / "report.html", page)
+    folder.update(
+        {f"{name}.csv": _text(getattr(results, name)) for name in _TABLES}
+        | {f"figures/{name}.png": images.get(name) for name in FIGURES}
+        | {"report.html": page}
+    )
 
-    shared = [paths[name] for name in images if name in shareable(results)]
+    shared = [folder.path / f"figures/{name}.png" for name in images if name in shareable(results)]
     rest = time.perf_counter() - started - results.test_seconds
     return Report(sentences, shared, {"tests": results.test_seconds, "report": rest})
 
 
-def _write_table(path: Path, table: pd.DataFrame) -> None:
-    if table.empty:
-        path.unlink(missing_ok=True)
-    else:
-        write_csv(path, table)
+def _text(table: pd.DataFrame) -> str | None:
+    return None if table.empty else csv_text(table)
 
 
 def _read_table(path: Path, columns: list[str]) -> pd.DataFrame:

@@ -7,40 +7,51 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from lightning.fabric.utilities.rank_zero import rank_zero_only
 from lightning.pytorch import loggers
 from matplotlib.image import imread
 
 from dyngmm.settings.run import RunSettings, TensorboardLogger, WandbLogger
 
-_WITHHELD = {"path", "roster"}  # a file is often named after its person
+# Keys that hold a path. A file is often named after its person, and a folder after its owner.
+_WITHHELD = {"out", "dictionary", "path", "roster"}
 
 
 @contextmanager
 def dashboards(settings: RunSettings, sweep: str | None) -> Iterator[list[loggers.Logger]]:
     """The Lightning loggers of one job, closed whatever happens so that the next gets its own."""
     folder, choice = Path(settings.out), settings.logger
+    # Lightning takes SLURM_PROCID for a rank, and would mute the loggers of all jobs but one.
+    rank_zero_only.rank = 0  # type: ignore[attr-defined]
     if isinstance(choice, TensorboardLogger):
         board = loggers.TensorBoardLogger(folder, "", "tensorboard", default_hp_metric=False)
         try:
             yield [board]
         finally:
             board.finalize("success")
-    elif isinstance(choice, WandbLogger):
+    elif isinstance(choice, WandbLogger) and choice.mode != "disabled":
         os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
         os.environ.setdefault("WANDB_SILENT", "true")
         import wandb
 
-        folder.mkdir(parents=True, exist_ok=True)
         with wandb.init(
             project=choice.project,
             entity=choice.entity,
-            mode=choice.mode,
+            mode="offline" if choice.mode in ("offline", "dryrun") else "online",
             dir=folder,
             group=sweep,
             name=f"{sweep}/{folder.name}" if sweep else folder.name,
             config=_shareable(settings),
-            # The console and the command line can hold ids.
-            settings=wandb.Settings(console="off", x_disable_meta=True, disable_git=True),
+            # The console and the command line can hold ids, and the rest tells of the machine.
+            settings=wandb.Settings(
+                console="off",
+                host="withheld",
+                disable_git=True,
+                disable_code=True,
+                x_disable_meta=True,
+                x_disable_stats=True,
+                x_disable_machine_info=True,
+            ),
         ) as run:
             yield [loggers.WandbLogger(experiment=run)]
     else:
@@ -65,7 +76,8 @@ def log_results(
 
 def _shareable(settings: RunSettings) -> dict[str, Any]:
     config = settings.model_dump()
-    config["data"] |= {key: "withheld" for key in _WITHHELD if config["data"].get(key)}
+    for group in (config, config["data"], config["analysis"]):
+        group |= {key: "withheld" for key in _WITHHELD if group.get(key)}
     return config
 
 

@@ -1,7 +1,6 @@
 """`dyngmm train`: from settings to a finished run folder."""
 
 import platform
-import shutil
 import time
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -11,34 +10,46 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import torch
+from omegaconf import OmegaConf
 
 from dyngmm import __version__
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.module import SnapshotDataModule
-from dyngmm.files import write_csv, write_json
+from dyngmm.files import csv_text, json_text
 from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
+from dyngmm.models.storage import state_bytes
 from dyngmm.models.training import Training, thread_limit
+from dyngmm.output.folder import OutputFolder
 from dyngmm.runs import reporting
-from dyngmm.runs.checkpoints import StageFiles
+from dyngmm.runs.checkpoints import STAGE_FILES, StageFiles
 from dyngmm.runs.fitting import fit_and_score
-from dyngmm.runs.folder import METRICS, UNFINISHED, clear_results, write_config
-from dyngmm.runs.inputs import load_inputs
+from dyngmm.runs.folder import CONFIG, ERROR, METRICS, MODEL
+from dyngmm.runs.inputs import input_files, load_inputs
 from dyngmm.runs.ranks import other_ranks
 from dyngmm.runs.tracking import dashboards, log_results
 from dyngmm.settings.run import RunSettings
 
 _LIBRARIES = ("torch", "lightning", "torchdiffeq", "nflows", "numpy", "scikit-learn")
+_TABLES = ("data_quality", "curves", "components", "component_paths", "weights", "trajectories")
+# Everything that a run may write. The marker of a finished run is the first to go.
+_RESULTS = (METRICS, CONFIG, MODEL, *(f"{name}.csv" for name in _TABLES), *reporting.FILES)
 
 
-def train(settings: RunSettings, overrides: Sequence[str], sweep: str | None = None) -> str:
+def train(
+    settings: RunSettings, folder: OutputFolder, overrides: Sequence[str], sweep: str | None
+) -> str:
     """Fit, score and report. Returns a summary for the terminal."""
+    folder.protect(input_files(settings))
+    folder.require_free([*_RESULTS, *STAGE_FILES.values()])
     with thread_limit(settings.trainer.threads):
-        return _train(settings, overrides, sweep)
+        return _train(settings, folder, overrides, sweep)
 
 
-def _train(settings: RunSettings, overrides: Sequence[str], sweep: str | None) -> str:
-    folder, started = Path(settings.out), time.perf_counter()
+def _train(
+    settings: RunSettings, folder: OutputFolder, overrides: Sequence[str], sweep: str | None
+) -> str:
+    started = time.perf_counter()
     dataset = load_inputs(settings)
     reporting.check_before_fit(dataset, settings)
     data = SnapshotDataModule(dataset.snapshots, settings.holdout, settings.holdout_seed)
@@ -54,19 +65,26 @@ def _train(settings: RunSettings, overrides: Sequence[str], sweep: str | None) -
         metrics["seconds"] = {"data": reading_seconds, **metrics["seconds"]}
         metrics |= _provenance(dataset, training, overrides)
 
-        clear_results(folder)
-        write_config(folder, settings.model_dump())
-        model.save(folder)
-        for name, table in _tables(model, dataset, training).items():
-            write_csv(folder / f"{name}.csv", table)
+        folder.require_free(_RESULTS)
+        folder.remove(
+            [*_RESULTS, ERROR]
+        )  # so that nothing of an earlier run is taken for this one's
+        tables = _tables(model, dataset, training)
+        folder.update(
+            {
+                CONFIG: OmegaConf.to_yaml(settings.model_dump()),
+                MODEL: state_bytes(model._state),
+                **{f"{name}.csv": csv_text(table) for name, table in tables.items()},
+            }
+        )
         reporting.write_digests(folder, dataset, model)
         report = reporting.write_report(folder, model, settings.model_dump(), settings.analysis)
         metrics["seconds"] |= {**report.seconds, "total": time.perf_counter() - started}
         for logger in loggers:
             log_results(logger, settings, metrics, report.cohort_figures)
-        write_json(folder / METRICS, metrics)
-        shutil.rmtree(folder / UNFINISHED)
-    return _summary(model, report.answer, folder)
+        folder.write(METRICS, json_text(metrics))
+        folder.remove(STAGE_FILES.values())
+    return _summary(model, report.answer, folder.path)
 
 
 def _provenance(dataset: Dataset, training: Training, overrides: Sequence[str]) -> dict[str, Any]:

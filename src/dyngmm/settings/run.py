@@ -28,7 +28,7 @@ class WandbLogger(Group):
     name: Literal["wandb"]
     project: str
     entity: str | None
-    mode: Literal["offline", "online"]
+    mode: Literal["offline", "online", "disabled", "dryrun", "run", "shared"]
 
 
 LoggerSettings = Annotated[CsvLogger | TensorboardLogger | WandbLogger, Field(discriminator="name")]

@@ -1,7 +1,6 @@
 """The simulation study's figures: L2 error over time, one panel for each sample size."""
 
 import math
-from pathlib import Path
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,18 +8,27 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
-from dyngmm.report.style import MUTED, colour, panels, save_figure, styled
+from dyngmm.report.style import MUTED, colour, panels, png, styled
 
 _COLUMNS = 3
 
 
 @styled()
-def draw_study(curves: pd.DataFrame, folder: Path) -> None:
+def draw_study(
+    curves: pd.DataFrame,
+) -> dict[str, bytes]:
+    """A PNG for each process and dimension, by the name of its file."""
+    images = {}
     colours = {model: colour(index) for index, model in enumerate(curves["model"].unique())}
     for (process, d), rows in curves.groupby(["process", "d"]):
         figure = _figure(rows, colours)
         figure.suptitle(f"Simulated process '{process}', d = {d}", x=0.01, ha="left", weight="bold")
-        save_figure(figure, folder / f"{process}_d{d}.png")
+        images[figure_name(process, d)] = png(figure)
+    return images
+
+
+def figure_name(process: str, d: int) -> str:
+    return f"figures/{process}_d{d}.png"
 
 
 def _figure(curves: pd.DataFrame, colours: dict[str, str]) -> Figure:

@@ -1,22 +1,27 @@
 """`dyngmm study`. Each finished cell is a file, so a repeated command does only what is missing."""
 
 import itertools
+import zlib
 from pathlib import Path
 
 import pandas as pd
 from joblib import Parallel, delayed
 
 from dyngmm.errors import InputError
-from dyngmm.files import read_csv, write_csv
+from dyngmm.files import csv_text, read_csv, write_file
+from dyngmm.output.folder import OutputFolder, writing
+from dyngmm.output.lock import locked
 from dyngmm.progress import progress
 from dyngmm.settings.study import StudySettings
 from dyngmm.study.cell import Cell, recipe, run_cell
-from dyngmm.study.figures import draw_study
+from dyngmm.study.figures import draw_study, figure_name
 from dyngmm.study.summary import over_time, summarise
+
+_TABLES = ("results.csv", "summary.csv")
 
 
 def run_study(settings: StudySettings) -> str:
-    """Returns a summary for the terminal."""
+    """Run the missing cells and gather all. Returns a summary for the terminal."""
     folder = Path(settings.out).expanduser()
     recipes = {
         name: recipe(name, contender, settings.seed, settings.holdout)
@@ -26,21 +31,15 @@ def run_study(settings: StudySettings) -> str:
         folder / "cells" / f"{cell.stem}.{recipes[cell.name]}.csv": cell
         for cell in _cells(settings)
     }
-    missing = {path: cell for path, cell in paths.items() if not path.exists()}
-    parallel = Parallel(settings.jobs or -1, return_as="generator_unordered", batch_size=1)
-    try:
-        jobs = parallel(delayed(_write_cell)(cell, path) for path, cell in missing.items())
-        for _ in progress(jobs, "Study", len(missing)):
-            pass
-    except (KeyboardInterrupt, OSError) as error:
-        error.add_note(f"Repeat the command with out={folder} to resume.")
-        raise
-
-    # Other jobs may be filling the same folder: go round again if one finished meanwhile.
-    gathered: list[Path] = []
-    while (finished := _finished(folder, list(recipes.values()))) != gathered:
-        gathered = finished
-        summary = _write_results(folder, gathered)
+    figures = {figure_name(cell.process, cell.d) for cell in paths.values()}
+    # Jobs with other cells may fill the same folder, so each locks its own part of the grid.
+    with locked(folder, f"{zlib.crc32(repr(sorted(p.name for p in paths)).encode()):08x}"):
+        with writing(folder, wait=True) as output:
+            output.require_free([*_TABLES, *figures])
+        missing = {path: cell for path, cell in paths.items() if not path.exists()}
+        _run_cells(missing, settings)
+        with writing(folder, wait=True) as output:
+            summary = _write_results(output, _finished(folder, list(recipes.values())))
     columns = ["process", "d", "n", "model", "replicates", "l2_observed", "l2_between"]
     table = summary[[*columns, "log_density", "fit_seconds"]]
     return (
@@ -67,18 +66,28 @@ def _cells(settings: StudySettings) -> list[Cell]:
     return cells
 
 
+def _run_cells(cells: dict[Path, Cell], settings: StudySettings) -> None:
+    parallel = Parallel(settings.jobs or -1, return_as="generator_unordered", batch_size=1)
+    try:
+        jobs = parallel(delayed(_write_cell)(cell, path) for path, cell in cells.items())
+        for _ in progress(jobs, "Study", len(cells)):
+            pass
+    except (KeyboardInterrupt, OSError) as error:
+        error.add_note(f"Repeat the command with out={settings.out} to resume.")
+        raise
+
+
 def _write_cell(cell: Cell, path: Path) -> None:
-    write_csv(path, run_cell(cell))
+    write_file(path, csv_text(run_cell(cell)))
 
 
 def _finished(folder: Path, recipes: list[str]) -> list[Path]:
     return [path for name in recipes for path in sorted(folder.glob(f"cells/*.{name}.csv"))]
 
 
-def _write_results(folder: Path, cells: list[Path]) -> pd.DataFrame:
+def _write_results(folder: OutputFolder, cells: list[Path]) -> pd.DataFrame:
     results = pd.concat([read_csv(path, text=("chosen",)) for path in cells], ignore_index=True)
     summary = summarise(results)
-    write_csv(folder / "results.csv", results)
-    write_csv(folder / "summary.csv", summary)
-    draw_study(over_time(results), folder / "figures")
+    tables = dict(zip(_TABLES, map(csv_text, (results, summary)), strict=True))
+    folder.update({**tables, **draw_study(over_time(results))})
     return summary

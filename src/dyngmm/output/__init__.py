@@ -1,0 +1,1 @@
+"""Folders that we write to. A file is replaced or deleted only if we made it."""
