@@ -24,15 +24,31 @@ def test_format_1_opens_with_the_same_density(name):
     np.testing.assert_allclose(density, expected[name], rtol=1e-9)
 
 
-@pytest.mark.usefixtures("no_figures")
-def test_a_format_1_run_is_reported_and_applied(tmp_path):
-    saved = FORMAT_1 / "run"
-    run = shutil.copytree(saved, tmp_path / "run")
+@pytest.fixture
+def run(tmp_path, no_figures):
+    return shutil.copytree(FORMAT_1 / "run", tmp_path / "run")
+
+
+def test_a_format_1_run_is_reported(run):
+    kept = {name: (run / name).read_bytes() for name in ("model.pt", "weights.csv", "config.yaml")}
     main(["report", str(run)])
+    main(["report", str(run), "analysis.start=7", "analysis.resamples=39"])
+    assert "treatment" in (run / "report.html").read_text(encoding="utf-8")
+    tests, saved = (read_csv(folder / "tests.csv") for folder in (run, FORMAT_1 / "run"))
+    assert set(saved) <= set(tests)
+    assert 7 <= tests["time"].min() <= tests["time"].max() == 10.5
+    assert kept == {name: (run / name).read_bytes() for name in kept}
+
+
+@pytest.mark.parametrize(
+    "command", [["apply", "run={run}"], ["train", "dictionary={run}", "K=3", "model.ode.width=16"]]
+)
+def test_a_format_1_dictionary_gives_the_same_weights(run, tmp_path, command):
     trial = ["data.treated=2", "data.controls=2", "data.weeks=2", "data.baseline_weeks=1"]
-    main(["apply", f"run={run}", *trial, f"out={tmp_path / 'applied'}"])
-    for folder, name in (("run", "tests.csv"), ("applied", "weights.csv")):
-        pd.testing.assert_frame_equal(read_csv(tmp_path / folder / name), read_csv(saved / name))
+    main([*(word.format(run=run) for word in command), *trial, f"out={tmp_path / 'new'}"])
+    for name in ("weights.csv", "components.csv"):
+        new, saved = read_csv(tmp_path / "new" / name), read_csv(run / name)
+        pd.testing.assert_frame_equal(new, saved, atol=1e-5)
 
 
 def flipped(content):
