@@ -1,0 +1,11 @@
+"""Print pip constraints that hold each dependency at its lower bound."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))[
+    "project"
+]
+for requirement in project["dependencies"] + project["optional-dependencies"]["slurm"]:
+    print("{}=={}".format(*re.match(r"([\w-]+)>=([\d.]+)", requirement).groups()))
