@@ -1,164 +1,267 @@
-"""False-positive rates and power of the arm tests, as the tables of docs/report.md.
+"""Power, false positives and coverage of the comparison, as the tables of docs/calibration.md.
 
-A few large pools of people are fitted once, and trials are drawn from them.
+    python -m benchmarks.calibration [power] [null] [coverage] [timing] [--share 0.1]
+
+Trials are drawn from pools of stand-in participants, cut from real CGM, and of simulated ones.
 """
 
+import argparse
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import statsmodels.api as sm
 
-from benchmarks.common import fit, print_table, real_data, settings_for
-from dyngmm.cgm import trial
-from dyngmm.cgm.metrics import window_metrics
-from dyngmm.cgm.windowing import window_cohort
-from dyngmm.inference.curves import CHANGE, outcomes, person_means
-from dyngmm.inference.design import Design
-from dyngmm.inference.differences import band
-from dyngmm.inference.mmd import Resampler
-from dyngmm.inference.mmd_tests import choose_calibration, embeddings, families
-from dyngmm.inference.resampling import LEVEL, adjusted_p_values, p_values, relabellings
-from dyngmm.runs.inputs import load_dataset
+from benchmarks.common import print_table, settings_for
+from benchmarks.pools import DAY_0, EFFECTS, RATE_EFFECT, real_pool, simulated_pool
+from dyngmm.analysis.comparison import INTERACTION, OVERALL, TIMES, TRENDS, WITHIN, compare_arms
+from dyngmm.analysis.outcomes import EVENT, HOUR, METRIC, TARGET, WEIGHTS, quantile_family
+from dyngmm.cgm.endpoints import MEAN, TIME_IN_RANGE
+from dyngmm.cgm.trial import CONTROL, TREATED
+from dyngmm.data.participants import Period
+from dyngmm.inference.resampling import LEVEL
+from dyngmm.models.training import thread_limit
 
-POOL = 200  # people
+DRAWS = {"power": 500, "null": 2000, "coverage": 1000, "timing": 1000}
 RESAMPLES = 199
-SUBSETS, RELABELLINGS = 10, 200  # the null draws of one row
-TRIALS = 200  # for power
-NULL_SIZES = [(80, 40), (68, 34), (34, 17), (14, 5)]
-REAL_SIZES = [(10, 10), (14, 6)]
-POWER_SIZES = [(68, 34), (20, 10)]
-EFFECTS = {
-    "Level x 0.88 in 75%": ("data.effect=level", "seed=1"),
-    "Rate x 0.8": ("data.effect=rate", "data.responders=1", "seed=2"),
+PLAIN = "plain"
+BANDS = {
+    "Weights": WEIGHTS,
+    "Glucose quantiles": quantile_family("glucose"),
+    "Rate quantiles": quantile_family("rate"),
+    "Hours": HOUR,
+    "Times": TIMES,
 }
-ARMS = (trial.TREATED, trial.CONTROL)
+INTERVALS = {"Metrics": METRIC, "Targets": TARGET, "Events": EVENT, "Trends": TRENDS}
+FAMILIES = {"Primary": OVERALL, **BANDS, **INTERVALS, "Interactions": INTERACTION}
+SHORT = ("data.weeks=8",)
+CROSSOVER = [Period("", DAY_0, DAY_0 + 13), Period("", DAY_0 + 14, DAY_0 + 27)]
 
 
-def weights_of(model):
-    """The weights and their change, over the default span."""
-    table, analysis = model.trajectories(), settings_for().analysis
-    design = Design.choose(model.schema, model.arms, table["time"].to_numpy(), analysis)
-    return outcomes(table, model.snapshot_weights(), list(table.filter(like="alpha")), design)
+def unchanged(glucose, _):
+    return glucose
 
 
-def subset(pool, people):
-    return {outcome: curves.people(people) for outcome, curves in pool.items()}
+@cache
+def analysis(*keys):
+    return settings_for(*(f"analysis.{key}" for key in (f"resamples={RESAMPLES}", *keys))).analysis
 
 
-def false_positives(pool, sizes, rng):
-    """A row of the table for each calibration, and one for the default choice between them."""
-    found, misses, choices = {"wild": [], "permutation": [], "auto": []}, [], []
-    for _ in range(SUBSETS):
-        cohort = subset(pool, rng.permutation(len(pool[CHANGE].subjects))[: sum(sizes)])
-        embedded = [list(embeddings(curves)) for curves in cohort.values()]
-        for _ in range(RELABELLINGS):
-            first = rng.permutation(sum(sizes)) < sizes[0]
-            for calibration in ("wild", "permutation"):
-                resampler = Resampler(first, calibration, RESAMPLES, rng.integers(2**32))
-                found[calibration].append(rejected(families(resampler, embedded)))
-            arms = np.where(first, *ARMS)
-            relabelled = {name: replace(curves, arms=arms) for name, curves in cohort.items()}
-            choices.append(choose_calibration(relabelled, ARMS))
-            found["auto"].append(found[choices[-1]][-1])
-            labels = relabellings(first, RESAMPLES, rng)
-            limits = (band(curves.values, labels) for curves in cohort.values())
-            misses.append([(np.abs(gap) > margin).any() for gap, margin in limits])
-    rates = {name: [f"{rate:.3f}" for rate in np.mean(draws, 0)] for name, draws in found.items()}
-    default = f"**auto** (wild in {choices.count('wild') / len(choices):.0%})"
-    rates[default] = rates.pop("auto") + [f"{rate:.3f}" for rate in np.mean(misses, 0)]
-    return [["{} + {}".format(*sizes), name, *[*row, "", ""][:6]] for name, row in rates.items()]
+@cache
+def stand_ins(effect=None):
+    change = {} if effect is None else {effect: EFFECTS.get(effect, unchanged)}
+    return real_pool({PLAIN: unchanged, **change})
 
 
-def rejected(statistics):
-    """The share of the pointwise tests that reject, and whether each family has a rejection."""
-    pointwise = p_values(statistics[-1])[~np.isnan(statistics[-1][0])]
-    anywhere = [(adjusted_p_values(family) <= LEVEL).any() for family in reversed(statistics)]
-    return [(pointwise <= LEVEL).mean(), *anywhere]
+@cache
+def simulated(*keys):
+    versions = {
+        PLAIN: (CONTROL,),
+        "effect": (TREATED,),
+        "visits": (CONTROL, "data.control_wear=visits"),
+    }
+    return simulated_pool(versions, *SHORT, "seed=1", *keys)
 
 
-def twins(overrides):
-    """Everyone untreated, then the same people treated."""
-    size = (f"data.treated={POOL}", "data.controls=1")
-    data = settings_for(*overrides, *size).data
+@cache
+def crossover(factor):
+    """Everyone is 5% higher in the second period. A version is named by its first arm."""
 
-    def people():
-        for arm, effect in ((trial.CONTROL, "none"), (trial.TREATED, data.effect)):
-            for person in trial.simulate_trial(data.model_copy(update={"effect": effect})):
-                if person.arm == trial.TREATED:
-                    yield replace(person, subject=f"{person.subject} {arm}", arm=arm)
+    def version(treated_period):
+        return lambda g, day: g * 1.05 ** (day >= 14) * factor ** ((day >= 14) == treated_period)
 
-    return window_cohort(people(), data, trial.SOURCE)
+    return real_pool({TREATED: version(0), CONTROL: version(1)}, periods=CROSSOVER)
 
 
-def paper_dictionary():
-    """The paper's stage 1 under dyn_gmm's stage 2, since the paper's takes many minutes."""
-    ode = settings_for().model.ode.model_dump()
-    return ["model=dyn_gmm_paper", *(f"model.ode.{key}={value}" for key, value in ode.items())]
+def trial(pool, groups, rng, *keys, stratum=None, thin=None, outcomes=None):
+    """One comparison. `groups` lists each arm's size, version and arm in each period."""
+    group = np.repeat(np.arange(len(groups)), [size for size, *_ in groups])
+    people = rng.permutation(len(pool.people))[: len(group)]
+    if stratum:  # each stratum gets the arms in the same proportion
+        people = np.array(
+            sorted(people, key=lambda i: pool.characteristics[stratum][pool.people[i]])
+        )
+        place = np.concatenate([(np.arange(size) + 0.5) / size for size, *_ in groups])
+        group = group[np.argsort(place, kind="stable")]
+    roster = pool.enrol(people, [groups[g][1] for g in group], [groups[g][2:] for g in group])
+    outcomes = outcomes or pool.outcomes
+    if thin:
+        outcomes = thin(outcomes, np.array([roster.arm(s) for s in outcomes.subjects]), rng)
+    return compare_arms(outcomes, roster, analysis(*keys), rng.integers(2**32))
 
 
-def overall_rejects(cohort, rng):
-    first = cohort[CHANGE].arms == ARMS[0]
-    resampler = Resampler(first, choose_calibration(cohort, ARMS), RESAMPLES, rng.integers(2**32))
-    overall = families(resampler, map(embeddings, cohort.values()))[0]
-    return adjusted_p_values(overall).min() <= LEVEL
+def parallel(sizes, version=PLAIN, control=PLAIN):
+    return [(sizes[0], version, TREATED), (sizes[1], control, CONTROL)]
 
 
-def time_in_range(dataset):
-    """Each person's, `[n, 2]`: before and after randomisation."""
-    days = dataset.snapshots.schema.window_days
-    windows = pd.concat(window_metrics(trace, days) for trace in dataset.traces)
-    phases = (windows[windows["time"] < 0], windows[windows["time"] > 0])
-    means = [person_means(phase, ["time_in_range"]) for phase in phases]
-    return pd.concat(means, axis=1).reindex(dataset.snapshots.subjects).to_numpy()
+def orders(sizes):
+    return [(sizes[0], TREATED, TREATED, CONTROL), (sizes[1], CONTROL, CONTROL, TREATED)]
 
 
-def t_tests_reject(ranges, treated):
-    """On the follow-up, on its change, and on the follow-up given the baseline (ANCOVA)."""
-    known = ~np.isnan(ranges).any(1)
-    (before, after), treated = ranges[known].T, treated[known]
-    p = [stats.ttest_ind(y[treated], y[~treated]).pvalue for y in (after, after - before)]
-    design = np.column_stack([treated, before, np.ones(len(after))])
-    coefficients, (squares,), *_ = np.linalg.lstsq(design, after)
-    freedom = len(after) - 3
-    error = np.sqrt(squares / freedom * np.linalg.inv(design.T @ design)[0, 0])
-    return np.array([*p, 2 * stats.t.sf(abs(coefficients[0]) / error, freedom)]) <= LEVEL
+def three_arms(size, version=PLAIN):
+    return [(size, version, TREATED), (size, PLAIN, "other"), (size, PLAIN, CONTROL)]
 
 
-def power(name, overrides, rng):
-    dataset = twins(overrides)
-    pools = [weights_of(fit(dataset.snapshots, *recipe)) for recipe in ([], paper_dictionary())]
-    assert all(list(pool[CHANGE].subjects) == dataset.snapshots.subjects for pool in pools)
-    ranges = time_in_range(dataset)
-    for sizes in POWER_SIZES:
-        treated, rejections = np.arange(sum(sizes)) < sizes[0], []
-        for _ in range(TRIALS):
-            people = rng.permutation(POOL)[: sum(sizes)] + POOL * treated
-            ours = [overall_rejects(subset(pool, people), rng) for pool in pools]
-            rejections.append([*ours, *t_tests_reject(ranges[people], treated)])
-        cells = [f"{p:.2f} ({np.sqrt(p * (1 - p) / TRIALS):.2f})" for p in np.mean(rejections, 0)]
-        yield [name, "{} + {}".format(*sizes), *cells]
+def keep(outcomes, rows):
+    fields = ("person", "time", "size", "totals", "weights")
+    return replace(outcomes, **{name: getattr(outcomes, name)[rows] for name in fields})
+
+
+def at_visits(outcomes, arms, rng):
+    """Most controls are seen in the second and fourth week, and a stray few in the others."""
+    chance = np.where(np.isin(outcomes.time, (10.5, 24.5)), 0.85, 0.05)
+    seen = (arms[outcomes.person] != CONTROL) | (outcomes.time < 0)
+    return keep(outcomes, seen | (rng.random(len(chance)) < chance))
+
+
+def drop_out(outcomes, arms, rng):
+    """The higher the baseline, the likelier someone leaves, and controls are twice as likely to."""
+    rank = pd.Series(outcomes.of_people(outcomes.time < 0)[MEAN]).rank(pct=True).to_numpy()
+    leaves = rng.random(len(arms)) < rank * np.where(arms == CONTROL, 0.8, 0.4)
+    last_day = np.where(leaves, rng.uniform(0, outcomes.time.max(), len(arms)), np.inf)
+    return keep(outcomes, outcomes.time < last_day[outcomes.person])
+
+
+def shuffle_weeks(outcomes, _, rng):
+    """Real people drift. With each one's weeks in random order, before and after are alike."""
+    return replace(
+        outcomes, time=outcomes.time[np.lexsort((rng.random(len(outcomes.time)), outcomes.person))]
+    )
+
+
+def ancova_rejects(comparison):
+    """The usual t-test of the arm, in a regression of time in range on it and the baseline."""
+    (data,) = comparison.follow_ups
+    y, baseline = data.outcomes([TIME_IN_RANGE])
+    terms = np.column_stack([data.contrast.x, baseline, np.ones(len(y))])
+    return sm.OLS(y[:, 0], terms, missing="drop").fit().pvalues[0] <= LEVEL
+
+
+def power(draws, rng):
+    cases = [(effect, lambda e=effect: stand_ins(e), effect) for effect in (*EFFECTS, RATE_EFFECT)]
+    cases += [("Simulated: level x 0.88 in 75%", simulated, "effect")]
+    cases += [("Simulated: rate x 0.8 in 75%", lambda: simulated("data.effect=rate"), "effect")]
+    for name, make, version in cases:
+        pool, row = make(), [name]
+        primary = pool.outcomes.catalogue._replace(families={}, trends=[], over_time=[MEAN])
+        outcomes = replace(pool.outcomes, catalogue=primary)
+        for sizes in ((68, 34), (20, 10)):
+            found = (
+                trial(pool, parallel(sizes, version), rng, outcomes=outcomes) for _ in range(draws)
+            )
+            rates = np.mean([(c.p_value <= LEVEL, ancova_rejects(c)) for c in found], 0)
+            row += [f"{rate:.2f}" for rate in rates]
+        yield row
+
+
+def null(draws, rng):
+    real, sizes = stand_ins(), (68, 34)
+    adjusted = ("covariates=[age,gender]", "subgroups=[gender]")
+    cases = {
+        "68 + 34, covariates": lambda: trial(real, parallel(sizes), rng, *adjusted),
+        "68 + 34, strata": lambda: trial(
+            real, parallel(sizes), rng, "strata=[cohort]", stratum="cohort"
+        ),
+        "14 + 6": lambda: trial(real, parallel((14, 6)), rng),
+        "68 + 34, controls at visits": lambda: trial(real, parallel(sizes), rng, thin=at_visits),
+        "68 + 34, drop-out by baseline": lambda: trial(real, parallel(sizes), rng, thin=drop_out),
+        "Three arms of 30": lambda: trial(real, three_arms(30), rng),
+        "Crossover, 26 + 14, period effect": lambda: trial(crossover(1), orders((26, 14)), rng),
+        "Before and after, 40": lambda: trial(real, [(40, PLAIN, "")], rng, thin=shuffle_weeks),
+        "Simulated, 68 + 34, covariates and strata": lambda: trial(
+            simulated(),
+            parallel(sizes),
+            rng,
+            "covariates=[age,sex]",
+            "strata=[site]",
+            stratum="site",
+        ),
+        "Simulated, 68 + 34, controls at visits": lambda: trial(
+            simulated(), parallel(sizes, control="visits"), rng
+        ),
+    }
+    for name, draw in cases.items():
+        smallest = pd.DataFrame(
+            [draw().rows.groupby("family")["p_adjusted"].min() for _ in range(draws)]
+        )
+        rates = (smallest <= LEVEL).sum() / smallest.count()
+        yield [name, *(f"{rates[f]:.3f}" if f in rates else "" for f in FAMILIES.values())]
+
+
+def truth(pool, groups, *keys):
+    """The effects in the whole pool, where everyone is in every arm."""
+    everyone = np.tile(np.arange(len(pool.people)), len(groups))
+    group = np.repeat(np.arange(len(groups)), len(pool.people))
+    roster = pool.enrol(everyone, [groups[g][1] for g in group], [groups[g][2:] for g in group])
+    return _indexed(compare_arms(pool.outcomes, roster, analysis("resamples=19", *keys), 0))[
+        "estimate"
+    ]
+
+
+def _indexed(comparison):
+    rows = comparison.rows[~comparison.rows["family"].isin([OVERALL, WITHIN, INTERACTION])]
+    return rows.fillna({"time": -1}).set_index(["contrast", "outcome", "hours", "time"])
+
+
+def coverage(draws, rng):
+    level = next(iter(EFFECTS))
+    real = stand_ins(level)
+    cases = {
+        f"68 + 34, {level.lower()}": (real, parallel((68, 34), level)),
+        f"14 + 6, {level.lower()}": (real, parallel((14, 6), level)),
+        "Three arms of 30, one with that effect": (real, three_arms(30, level)),
+        "Crossover, 26 + 14, that effect and a period's": (crossover(0.95), orders((26, 14))),
+        "Simulated, 68 + 34": (simulated(), parallel((68, 34), "effect")),
+        "Simulated, before and after, 30": (simulated(), [(30, "effect", "")]),
+    }
+    for name, (pool, groups) in cases.items():
+        true, found = truth(pool, [group for group in groups if group[2] != "other"]), []
+        for _ in range(draws):
+            rows = _indexed(trial(pool, groups, rng)).dropna(subset="lower")
+            value = true.reindex(rows.index, fill_value=0.0)  # the other arm has no effect
+            covered = value.between(rows["lower"], rows["upper"]).groupby(rows["family"])
+            found.append(
+                covered.mean().where(covered.all() | ~covered.all().index.isin(BANDS.values()), 0)
+            )
+        rates = pd.DataFrame(found).mean()
+        yield [name, *(f"{100 * rates[f]:.1f}" for f in (BANDS | INTERVALS).values())]
+
+
+def timing(draws, rng):
+    late = {PLAIN: unchanged, "effect": lambda g, day: np.where(day >= 28, 0.8 * g, g)}
+    cases = {
+        "Level x 0.8 from week 5, 34 + 17": (real_pool(late, weeks=8), (34, 17)),
+        "Simulated, from week 5, 68 + 34": (simulated("data.effect_start_weeks=4"), (68, 34)),
+    }
+    for name, (pool, sizes) in cases.items():
+        claims = []
+        for _ in range(draws):
+            rows = trial(pool, parallel(sizes, "effect"), rng).family(TIMES)
+            times = rows["time"][rows["p_adjusted"] <= LEVEL]
+            claims.append([(times < 28).any(), (times > 28).any()])
+        yield [name, *(f"{rate:.3f}" for rate in np.mean(claims, 0))]
+
+
+HEADERS = {
+    power: ["Effect", "68 + 34", "ANCOVA", "20 + 10", "ANCOVA"],
+    null: ["Trial", *FAMILIES],
+    coverage: ["Trial", *BANDS, *INTERVALS],
+    timing: ["Trial", "Claimed before it begins", "Found after"],
+}
 
 
 def main():
-    rng = np.random.default_rng(0)
-    header = ["Arms", "Calibration", "Pointwise", "Any time", "Any component", "Overall"]
-    header += ["Band, weight", "Band, change"]
-    simulated = ("data.effect=none", f"data.treated={POOL // 2}", f"data.controls={POOL // 2}")
-    real = ("data=cgm", f"data.path={real_data() / 'brist1d' / 'glucose'}")
-    for title, data, all_sizes in (
-        ("the simulated trial with no effect", simulated, NULL_SIZES),
-        ("brist1d with shuffled labels", real, REAL_SIZES),
-    ):
-        pool = weights_of(fit(load_dataset(settings_for(*data).data).snapshots))
-        rows = [row for sizes in all_sizes for row in false_positives(pool, sizes, rng)]
-        draws = SUBSETS * RELABELLINGS
-        print_table(f"False-positive rates on {title}, {draws:,} draws a row:", header, rows)
-
-    header = ["Effect", "Arms", "`dyn_gmm`", "Paper's dictionary"]
-    header += ["t-test, follow-up", "t-test, change", "ANCOVA"]
-    rows = [row for name, effect in EFFECTS.items() for row in power(name, effect, rng)]
-    print_table(f"Power at {LEVEL}, with standard errors over {TRIALS} trials:", header, rows)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(DRAWS))
+    parser.add_argument("--share", type=float, default=1, help="of the draws, for a quick look")
+    arguments = parser.parse_args()
+    for part, header in HEADERS.items():
+        if part.__name__ in arguments.parts:
+            draws = round(arguments.share * DRAWS[part.__name__])
+            with thread_limit(1):
+                rows = part(draws, np.random.default_rng(0))
+                print_table(f"{part.__name__}, {draws:,} trials a cell:", header, rows)
 
 
 if __name__ == "__main__":

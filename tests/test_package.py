@@ -54,7 +54,7 @@ def test_core_is_tensor_maths():
 
 
 def test_the_public_names():
-    assert dir(dyngmm) == ["InputError", "fit", "load", "mmd_test", "read_cgm"]
+    assert dir(dyngmm) == ["InputError", "fit", "fit_cgm", "load", "mmd_test", "read_cgm"]
     assert all(callable(getattr(dyngmm, name)) for name in dir(dyngmm))
 
 

@@ -12,5 +12,6 @@ arm: TrtGroup
 visits: PEDAPVisitInfo.txt
 last_visit: 13 Week                   # ends the randomised phase
 stop_at_visit: false                  # drop each person's readings from the day of that visit on
+keep_visit_day: false                 # and from the day after it instead
 unit: mg/dL
 date_order: mdy

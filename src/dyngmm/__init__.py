@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 from dyngmm.errors import InputError
 
 if TYPE_CHECKING:
-    from dyngmm.api import fit
+    from dyngmm.api import fit, fit_cgm
     from dyngmm.cgm.read import read_cgm
     from dyngmm.inference.mmd import mmd_test
     from dyngmm.models.registry import load
 
-__all__ = ["InputError", "fit", "load", "mmd_test", "read_cgm"]
+__all__ = ["InputError", "fit", "fit_cgm", "load", "mmd_test", "read_cgm"]
 __version__ = "0.1.0"
 
 _HOMES = {
     "fit": "dyngmm.api",
+    "fit_cgm": "dyngmm.api",
     "load": "dyngmm.models.registry",
     "mmd_test": "dyngmm.inference.mmd",
     "read_cgm": "dyngmm.cgm.read",

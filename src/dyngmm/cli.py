@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 import hydra
 from hydra.errors import HydraException, MissingConfigException
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from dyngmm import __version__
@@ -17,7 +17,7 @@ from dyngmm.console import print_any_text
 from dyngmm.errors import InputError, exit_with_one_line
 from dyngmm.runs.slurm import with_resources
 from dyngmm.settings.analysis import AnalysisSettings
-from dyngmm.settings.compose import CONF, validate
+from dyngmm.settings.compose import CONF, report_settings
 from dyngmm.settings.overrides import quote_text, value_of
 
 USAGE = """\
@@ -84,18 +84,11 @@ def _report(arguments: list[str]) -> None:
             raise InputError(f"The report cannot change '{override}'. It takes {keys}.")
     folder = parsed.run.expanduser()
     config, _ = read_run(folder)
-    defaults = {"analysis": OmegaConf.load(CONF / "analysis" / "default.yaml")}
-    merged = OmegaConf.merge(defaults, config, OmegaConf.from_dotlist(parsed.overrides))
-    analysis = validate(AnalysisSettings, merged.analysis, prefix="analysis.")
+    analysis = report_settings(config["analysis"], parsed.overrides)
 
-    from dyngmm.models.registry import load
-    from dyngmm.output.folder import writing
-    from dyngmm.runs.reporting import REPORT_FILES, write_report
+    from dyngmm.runs.reporting import report_again
 
-    with writing(folder) as output:
-        output.require_free(REPORT_FILES)
-        report = write_report(output, load(folder), config, analysis)
-    print(*report.answer, f"Report: {folder / 'report.html'}", sep="\n")
+    print(*report_again(folder, config, analysis), sep="\n")
 
 
 def _compare(arguments: list[str]) -> None:

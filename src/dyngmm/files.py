@@ -49,8 +49,10 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def csv_text(table: "pd.DataFrame") -> str:
     """A table as CSV, with an apostrophe before any text that a spreadsheet would run."""
-    text = table.select_dtypes(exclude=["number", "bool", "datetime"])
-    safe = table.assign(**{name: text[name].map(_escape) for name in text})
+    safe = table.copy()
+    for place, kind in enumerate(table.dtypes):
+        if kind.kind not in "biufM":
+            safe.isetitem(place, table.iloc[:, place].map(_escape))
     return safe.rename(columns=_escape).to_csv(index=False, lineterminator="\n")
 
 

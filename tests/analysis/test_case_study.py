@@ -12,7 +12,13 @@ from dyngmm.cgm.trace import Trace
 def metrics(glucose, minutes):
     n = len(glucose)
     trace = Trace(
-        "p", "", np.arange(n) / 288, np.array(glucose), np.array(minutes), np.full(n, 0.5)
+        "p",
+        "",
+        np.arange(n) / 288,
+        np.array(glucose),
+        np.array(minutes),
+        np.full(n, 0.5),
+        np.zeros(n),
     )
     return window_metrics(trace, window_days=1).iloc[0]
 

@@ -1,7 +1,6 @@
 """Tests, effect sizes and baselines, on curves with a planted difference."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,11 @@ from scipy import stats
 
 import dyngmm
 from dyngmm.analysis.quantile_curves import arm_curves
-from dyngmm.inference.curves import Curves, outcomes
-from dyngmm.inference.design import Design
-from dyngmm.inference.differences import band, mean_differences
-from dyngmm.inference.mmd_tests import choose_calibration, compare_arms
-from dyngmm.inference.resampling import adjusted_p_values, relabellings
+from dyngmm.inference.curves import Curves, level_and_change
+from dyngmm.inference.design import Design, Kind
+from dyngmm.inference.differences import mean_differences
+from dyngmm.inference.mmd_tests import choose_calibration, mmd_tests
+from dyngmm.inference.resampling import adjusted_p_values
 
 ARMS = ("a", "b")
 
@@ -30,7 +29,7 @@ def curves():
 
 @pytest.mark.parametrize("calibration", ["wild", "permutation"])
 def test_the_difference_is_found_where_it_is(curves, calibration):
-    tests = compare_arms({"level": curves}, ARMS, calibration, 499, 0)
+    tests = mmd_tests({"level": curves}, ARMS, calibration, 499, 0)
     found = tests[tests["p_adjusted"] <= 0.05].fillna({"time": -1})
     cells = set(zip(found["component"], found["time"], strict=True))
     assert cells == {("all", -1), (2, -1), (2, 3), (2, 4)}
@@ -61,15 +60,16 @@ def test_the_band_covers_the_planted_difference(curves):
     assert ((rows["lower"] > 0) == (truth > 0)).all()
 
 
-def test_the_band_of_one_value_is_welchs_interval(curves):
-    labels = relabellings(curves.arms == "a", 9999, np.random.default_rng(0))
-    (gap,), (margin,) = band(curves.values[:, :1, :1], labels)
-    welch = stats.ttest_ind(curves.values[:30, 0, 0], curves.values[30:, 0, 0], equal_var=False)
-    assert (gap - margin, gap + margin) == pytest.approx(welch.confidence_interval(), abs=0.02)
+def test_no_time_is_tested_that_an_arm_does_not_cover(curves):
+    values = curves.values.copy()
+    values[33:, 1] = np.nan
+    thinned = {"level": replace(curves, values=values)}
+    for table in (mmd_tests(thinned, ARMS, "wild", 19, 0), mean_differences(thinned, ARMS, 19, 0)):
+        assert set(table["time"].dropna()) == {0, 2, 3, 4}
 
 
 def test_quantile_curves_count_only_those_observed(curves):
-    table = arm_curves({"level": curves}, Design(ARMS, 0, 4, None))
+    table = arm_curves({"level": curves}, Design(Kind.PARALLEL, ARMS, 0, 4, None))
     (row,) = table.query("arm == 'b' and component == 3 and time == 4").itertuples()
     assert (row.n, row.p25) == (27, pytest.approx(np.quantile(curves.values[30:-5, 4, 2], 0.25)))
 
@@ -77,22 +77,13 @@ def test_quantile_curves_count_only_those_observed(curves):
 @pytest.mark.parametrize(
     ("design", "expected"),
     [
-        (Design(None, 0, 3, randomisation=0), [0.5 - 0.25, 0.6 - 0.25, 0.9 - 0.25]),
-        (Design(None, 2, 3, randomisation=None), [np.nan, 0.9 - 0.6]),
+        (Design(Kind.DESCRIPTIVE, (), 0, 3, randomisation=0), [0.5 - 0.25, 0.6 - 0.25, 0.9 - 0.25]),
+        (Design(Kind.DESCRIPTIVE, (), 2, 3, randomisation=None), [np.nan, 0.9 - 0.6]),
     ],
 )
 def test_the_baseline_is_before_randomisation_or_else_the_start(design, expected):
     smooth = pd.DataFrame({"subject": "p", "arm": "", "time": [-2, -1, 1, 2, 3]})
     smooth["w"] = [0.4, 0.4, 0.5, 0.6, 0.9]
     unsmoothed = smooth.assign(w=[0.1, 0.3, 0, 0, 0], n=[1, 3, 1, 1, 1])
-    change = outcomes(smooth, unsmoothed, ["w"], design)["change"]
+    change = level_and_change(smooth, unsmoothed, ["w"], design)["change"]
     np.testing.assert_allclose(change.values.ravel(), expected)
-
-
-def test_arms_too_large_to_test_are_refused_but_people_without_an_arm_do_not_count():
-    schema, times = SimpleNamespace(randomisation=None), np.arange(2.0)
-    settings = SimpleNamespace(start=None, end=None, arms=None)
-    arms = ["a", "b"] * 7500
-    assert Design.choose(schema, [*arms, ""], times, settings).arms == ("b", "a")
-    with pytest.raises(dyngmm.InputError, match=r"15,001 people.*random sample"):
-        Design.choose(schema, [*arms, "a"], times, settings)

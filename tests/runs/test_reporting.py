@@ -29,7 +29,18 @@ def data(tmp_path_factory):
     for subject, arm in zip(IDS, [TREATED, CONTROL] * 8 + [OTHER] * 2, strict=True):
         for t in range(-1, 4 if subject == "../a" else 7):
             high = rng.random(150) < 0.2 + 0.5 * (arm == TREATED and t >= 3)
-            parts.append(pd.DataFrame({"id": subject, "g": arm, "t": t, "x": rng.normal(6 * high)}))
+            parts.append(
+                pd.DataFrame(
+                    {
+                        "id": subject,
+                        "g": arm,
+                        "t": t,
+                        "x": rng.normal(6 * high),
+                        "size": len(subject),
+                        "batch": t,
+                    }
+                )
+            )
     path = tmp_path_factory.mktemp("labels") / "table.csv"
     pd.concat(parts).to_csv(path, index=False)
     keys = ("time=t", "subject=id", "arm=g", "features=[x]", "randomisation=0", f"path={path}")
@@ -48,12 +59,11 @@ def copy(run, tmp_path):
     return shutil.copytree(run, tmp_path / "copy")
 
 
-def test_the_answer_says_whether_where_and_for_whom(run):
+def test_the_answer_says_whether_by_how_much_and_when(run):
     text = answer(run)
-    assert f"The arms {TREATED} (n = 8) and {CONTROL} (n = 8)" in text
-    assert "differ in the mixture weights themselves" in text
-    assert "2 (high x: +0.3" in text
-    assert "For 8 of the 8 subjects" in text
+    assert f"x differs between {TREATED} (8 subjects) and {CONTROL} (8)" in text
+    assert "mean of x is 1.7" in text
+    assert "by t = 3, and in" in text
     assert "Permutation was chosen" in page(run)
 
 
@@ -102,10 +112,23 @@ def test_a_refused_report_leaves_the_old_one(run, copy, refusal, override, named
     assert page(copy) == page(run)
 
 
-def test_three_arms_are_listed_before_the_fit(data, refusal, tmp_path):
-    line = refusal("train", *data, f"out={tmp_path}")
-    assert all(label in line for label in (TREATED, CONTROL, OTHER, "analysis.arms"))
+def test_a_long_tables_columns_are_covariates(copy, refusal):
+    main(["report", str(copy), "analysis.covariates=[size]"])
+    assert "adjusted for the baseline and size" in answer(copy)
+    assert "one value for each person" in refusal("report", copy, "analysis.covariates=[batch]")
+
+
+def test_a_bad_covariate_is_refused_before_the_fit(data, refusal, tmp_path):
+    assert "Choose from size" in refusal("train", *data, "analysis.strata=[x]", f"out={tmp_path}")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_mmd_tests_step_aside_in_a_large_trial(copy, monkeypatch):
+    monkeypatch.setattr("dyngmm.analysis.weights.MOST_POINTS", 10)
+    main(["report", str(copy)])
+    assert "MMD tests step aside" in page(copy)
+    assert not (copy / "tests.csv").exists()
+    assert "differs" in answer(copy)
 
 
 def test_people_with_one_window_are_compared(real_data, tmp_path):
@@ -116,4 +139,4 @@ def test_people_with_one_window_are_compared(real_data, tmp_path):
     main(["train", "experiment=d1_k3", *data, *pair, f"out={tmp_path}"])
     (overall,) = read_csv(tmp_path / "tests.csv").query("component == 'all'").head(1).itertuples()
     assert (overall.n_2, overall.calibration) == (38, "permutation")
-    assert "Time in range is" in answer(tmp_path)
+    assert "time in range is" in answer(tmp_path)

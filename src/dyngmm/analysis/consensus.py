@@ -1,4 +1,4 @@
-"""Each arm's mean of the consensus CGM metrics."""
+"""`cgm_summary.csv`: each arm's unadjusted means of the consensus metrics."""
 
 import warnings
 
@@ -9,7 +9,7 @@ from scipy import stats
 from dyngmm.cgm.metrics import METRICS
 from dyngmm.inference.curves import CHANGE, LEVEL, person_means
 from dyngmm.inference.design import Design
-from dyngmm.inference.mmd import FEWEST
+from dyngmm.inference.presence import FEWEST
 
 
 def metric_summary(windows: pd.DataFrame, design: Design) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Densities at the start and the end of the span: each arm's, and each person's.
 
-A person who enters late or leaves early counts with their own first or last time in the span.
+Each person counts with their own snapshots that lie nearest to those two times.
 With more than two features, these are the densities of the first two.
 """
 
@@ -14,7 +14,7 @@ import pandas as pd
 from dyngmm.analysis.barycenters import barycenter
 from dyngmm.analysis.marginals import density_on_grid, draws, marginal, padded_axis, smoothed
 from dyngmm.inference.design import Design
-from dyngmm.inference.mmd import FEWEST
+from dyngmm.inference.presence import FEWEST
 from dyngmm.models.base import Model
 
 MOST_IN_BARYCENTER = 200  # of each arm
@@ -24,6 +24,8 @@ _PERSON_GRID = 64
 
 
 class PersonDensities(NamedTuple):
+    """One person's density of each feature, at the start and the end."""
+
     subject: str
     arm: str
     times: np.ndarray  # [2]
@@ -32,12 +34,14 @@ class PersonDensities(NamedTuple):
 
 
 class EndDensities:
+    """A model's distributions at the two ends of a span, each worked out once."""
+
     def __init__(self, model: Model, design: Design) -> None:
         self._model, self._design = model, design
         self._arms = dict(zip(model.subjects, model.arms, strict=True))
         self._ends = cache(lambda subject: model.distributions(self._times(subject), subject))
 
-    def arm_densities(self, seed: int) -> pd.DataFrame:
+    def arm_densities(self, seed: int) -> pd.DataFrame | None:
         """Each arm's barycenter: `arm`, `n`, `x`, (`y`,) `start`, `end` and `difference`.
 
         Where most people have one time only, there is no `end` and no `difference`.
@@ -45,7 +49,7 @@ class EndDensities:
         d = min(len(self._model.features), 2)
         members = self._members(seed)
         if not members:
-            return pd.DataFrame()
+            return None
         samples = {arm: self._samples(names, d, seed) for arm, names in members.items()}
         scale = np.concatenate(list(samples.values())).reshape(-1, d).std(0)
         centres = {a: [barycenter(s[:, end], scale) for end in (0, 1)] for a, s in samples.items()}
@@ -80,8 +84,7 @@ class EndDensities:
         """Those in the span, for each arm that has enough of them."""
         model, design, rng = self._model, self._design, np.random.default_rng(seed)
         subjects = np.array(model.subjects, object)
-        first, last = np.array([model.span(subject) for subject in subjects]).T
-        inside = (first <= design.end) & (last >= design.start)
+        inside = np.array([design.covers(model.snapshot_times(s)).any() for s in subjects])
         return {
             arm: rng.permutation(subjects[members & inside])[:MOST_IN_BARYCENTER]
             for arm, members in design.groups(np.array(model.arms, object)).items()
@@ -98,4 +101,5 @@ class EndDensities:
         )
 
     def _times(self, subject: str) -> np.ndarray:
-        return np.clip([self._design.start, self._design.end], *self._model.span(subject))
+        own = self._model.snapshot_times(subject)
+        return own[np.abs(own[:, None] - [self._design.start, self._design.end]).argmin(0)]

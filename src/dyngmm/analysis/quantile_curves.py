@@ -45,18 +45,3 @@ def person_changes(change: Curves) -> pd.DataFrame:
             **{f"last_change_{k}": column for k, column in enumerate(final.T, 1)},
         }
     )
-
-
-def beyond_reference(changes: pd.DataFrame, arms: tuple[str, str]) -> pd.DataFrame:
-    """For each component, how many of the first arm changed more than nine in ten of the second.
-
-    "More" is in the direction in which the arms' means differ.
-    """
-    first, second = (changes[changes["arm"] == arm].filter(like="mean_change_") for arm in arms)
-    sign = np.where(first.mean() >= second.mean(), 1, -1)
-    beyond = (sign * first > (sign * second).quantile(0.9)).sum().to_numpy()
-    # The interpolated percentile of a small arm leaves more than a tenth above it.
-    by_chance = len(first) * (0.1 * len(second) + 0.9) / (len(second) + 1)
-    index = pd.RangeIndex(1, len(sign) + 1, name="component")
-    counts = {"beyond": beyond, "by_chance": by_chance, "n": len(first)}
-    return pd.DataFrame({"gained": sign > 0, **counts}, index)

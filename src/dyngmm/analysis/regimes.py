@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from dyngmm.cgm.metrics import PER_MG_DL
 from dyngmm.cgm.regimes import describe_glucose
 from dyngmm.data.snapshots import Schema
 from dyngmm.inference.curves import cells
@@ -11,8 +12,8 @@ from dyngmm.models.mixture_model import MixtureModel
 _APART = 0.5  # pooled SDs from the pooled mean, for a feature to be called high or low
 
 
-def regimes(model: MixtureModel, shares: np.ndarray) -> pd.DataFrame:
-    """`component`, `description`, `share`, and `mean_i`, `sd_i` for feature i, counted from 0."""
+def regimes(model: MixtureModel, shares: np.ndarray, unit: str) -> pd.DataFrame:
+    """A row for each component: `description`, `share`, and `mean_i`, `sd_i` for feature i."""
     means, covariances = parameters(model)
     sds = np.sqrt(covariances.diagonal(axis1=1, axis2=2))
     if model.schema.is_cgm:
@@ -23,7 +24,8 @@ def regimes(model: MixtureModel, shares: np.ndarray) -> pd.DataFrame:
         offsets = means - shares @ means
         scores = offsets / np.sqrt(shares @ (sds**2 + offsets**2))
         descriptions = [describe_features(row, model.features) for row in scores]
-    descriptions = told_apart(descriptions, means[:, 0], model.schema)
+    centres = means[:, 0] * (PER_MG_DL[unit] if model.schema.is_cgm else 1)
+    descriptions = told_apart(descriptions, centres, model.schema, unit)
     table = {"component": range(1, model.K + 1), "description": descriptions, "share": shares}
     for index in range(means.shape[1]):
         table |= {f"mean_{index}": means[:, index], f"sd_{index}": sds[:, index]}
@@ -49,16 +51,18 @@ def parameters(model: MixtureModel, t: float | None = None) -> tuple[np.ndarray,
 
 
 def describe_features(scores: np.ndarray, features: list[str]) -> str:
-    """By the two features in which a component lies furthest from the centre."""
+    """A description, by the two features in which a component lies furthest from the centre."""
     furthest = sorted(i for i in np.argsort(-np.abs(scores))[:2] if abs(scores[i]) > _APART)
     words = [f"{'high' if scores[i] > 0 else 'low'} {features[i]}" for i in furthest]
     return ", ".join(words) or "central"
 
 
-def told_apart(descriptions: list[str], centres: np.ndarray, schema: Schema) -> list[str]:
-    """Components that the same words describe also get the mean of their first feature."""
+def told_apart(
+    descriptions: list[str], centres: np.ndarray, schema: Schema, unit: str
+) -> list[str]:
+    """The descriptions, with the first feature's mean added to those that are alike."""
     form = "{words}, near {centre} {unit}" if schema.is_cgm else "{words}, {name} near {centre}"
-    first = {"name": schema.features[0], "unit": schema.units[0]}
+    first = {"name": schema.features[0], "unit": unit}
     return [
         form.format(words=words, centre=centre, **first) if descriptions.count(words) > 1 else words
         for words, centre in zip(descriptions, _rounded(centres), strict=True)
@@ -66,7 +70,7 @@ def told_apart(descriptions: list[str], centres: np.ndarray, schema: Schema) -> 
 
 
 def _describe_paths(model: MixtureModel) -> list[str]:
-    """Where a moving component is at one time says little, so these say where it goes."""
+    """Where each moving component goes, since its place at one time says little."""
     spans = np.array([model.span(subject) for subject in model.subjects])
     ends = np.concatenate([parameters(model, t)[0][:, 0] for t in (spans.min(), spans.max())])
     words = _rounded(ends)
@@ -75,6 +79,6 @@ def _describe_paths(model: MixtureModel) -> list[str]:
 
 
 def _rounded(values: np.ndarray) -> list[str]:
-    """To the decimal place that shows their range to two figures."""
+    """The values, to the decimal place that shows their range to two figures."""
     decimals = max(1 - int(np.floor(np.log10(np.ptp(values) or 1))), 0)
     return [f"{round(v, decimals) + 0:.{decimals}f}".replace("-", "\N{MINUS SIGN}") for v in values]

@@ -1,25 +1,18 @@
 """The consensus CGM metrics, from the readings and never from a model."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from dyngmm.cgm.trace import Trace
 
 TARGET = (70, 180)  # mg/dL, both included
-METRICS = {
-    "time_in_range": "Time in range, 70 to 180 mg/dL (%)",
-    "time_in_tight_range": "Time in tight range, 70 to 140 mg/dL (%)",
-    "time_below_70": "Time below 70 mg/dL (%)",
-    "time_below_54": "Time below 54 mg/dL (%)",
-    "time_above_180": "Time above 180 mg/dL (%)",
-    "time_above_250": "Time above 250 mg/dL (%)",
-    "mean": "Mean glucose (mg/dL)",
-    "sd": "Standard deviation (mg/dL)",
-    "cv": "Coefficient of variation (%)",
-    "gmi": "Glucose management indicator (%)",
-    "gri": "Glycaemia risk index (0 to 100)",
-    "wear_time": "Wear time (%)",
-}
+PER_MG_DL = {"mg/dL": 1.0, "mmol/L": 1 / 18}
+METRICS = (
+    *("time_in_range", "time_in_tight_range", "time_below_70", "time_below_54"),
+    *("time_above_180", "time_above_250", "mean", "sd", "cv", "gmi", "gri", "wear_time"),
+)
 
 
 def window_metrics(trace: Trace, window_days: float) -> pd.DataFrame:
@@ -36,8 +29,6 @@ def window_metrics(trace: Trace, window_days: float) -> pd.DataFrame:
     mean = average(glucose)
     # The divisor is n - 1 where all readings count the same.
     sd = np.sqrt((average(glucose**2) - mean**2).clip(0) / (1 - average(minutes) / worn))
-    risk = 3 * below_54 + 2.4 * (below_70 - below_54)
-    risk += 1.6 * above_250 + 0.8 * (above_180 - above_250)
     return pd.DataFrame(
         {
             "subject": trace.subject,
@@ -52,12 +43,20 @@ def window_metrics(trace: Trace, window_days: float) -> pd.DataFrame:
             "time_above_250": above_250,
             "mean": mean,
             "sd": sd,
-            "cv": 100 * sd / mean,
-            "gmi": 3.31 + 0.02392 * mean,
-            "gri": risk.clip(max=100),
+            **indices(mean, sd, (below_54, below_70, above_180, above_250)),
             "wear_time": (100 * worn / (1440 * window_days)).clip(max=100),
         }
     )
+
+
+def indices(
+    mean: np.ndarray, sd: np.ndarray, outside: Sequence[np.ndarray]
+) -> dict[str, np.ndarray]:
+    """CV, GMI and GRI. `outside` is the time below 54, below 70, above 180 and above 250."""
+    below_54, below_70, above_180, above_250 = outside
+    risk = 3 * below_54 + 2.4 * (below_70 - below_54)
+    risk += 1.6 * above_250 + 0.8 * (above_180 - above_250)
+    return {"cv": 100 * sd / mean, "gmi": 3.31 + 0.02392 * mean, "gri": risk.clip(max=100)}
 
 
 def in_range(glucose: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from dyngmm.data.roster import Entry, Roster
+from dyngmm.data.roster import Roster
 
 SENSOR_LOW, SENSOR_HIGH = 39.0, 401.0  # mg/dL, for readings shown as Low and High
 MAX_YEARS = 15  # of one person's readings; more means a mistyped year
@@ -43,8 +43,8 @@ class Readings:
 
     def enrolled(self, roster: Roster) -> "Readings":
         """With the roster's arm and randomisation date."""
-        entry = roster.entries.get(self.subject, Entry())
-        return replace(self, arm=entry.arm, randomised=entry.randomised)
+        arm, start = roster.participants.arm(self.subject), roster.first_period(self.subject).start
+        return replace(self, arm=arm, randomised=start)
 
     def keep(self, rows: np.ndarray, reason: str) -> "Readings":
         """The rows at these indices. The others are counted as dropped for `reason`."""

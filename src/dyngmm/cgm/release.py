@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from dyngmm.cgm.cohort import Cohort, Options
 from dyngmm.cgm.readings import Readings
 from dyngmm.data.notes import listing
+from dyngmm.data.participants import Participants, Period
 from dyngmm.data.roster import Roster, id_column, read_days, table_of_people
 from dyngmm.errors import InputError
 from dyngmm.settings.trial import JaebData
@@ -44,7 +46,7 @@ class Release:
                 unrandomised.append(person.subject)
                 person = person.without(np.ones(len(person.time), bool), "not_randomised")
             elif (end := self._end_of(person, usual)) is not None:
-                after = person.time >= end
+                after = person.time >= end + int(self._settings.keep_visit_day)
                 beyond += [person.subject] if after.any() else []
                 unvisited += [] if person.subject in self._visits else [person.subject]
                 if self._settings.stop_at_visit:
@@ -63,6 +65,13 @@ class Release:
                 "randomisation. It ends the randomised phase, so a later difference between the "
                 "arms is no randomised comparison. Set data.stop_at_visit=true to stop there."
             )
+
+    @property
+    def participants(self) -> Participants:
+        """Those who were randomised."""
+        everyone = self._roster.participants
+        periods = {s: own for s, own in everyone.periods.items() if own != [Period()]}
+        return replace(everyone, periods=periods)
 
     def _table(self, key: str) -> File:
         name = getattr(self._settings, key)
@@ -87,7 +96,7 @@ class Release:
 
         def dates_of(visit: str) -> Dates:
             rows = visits.means(visit) & ~dates.missing()
-            days = read_days(dates, settings.date_order)[0]
+            days = read_days([dates], settings.date_order)[0]
             pairs = zip(ids[rows].labels(), np.array(days, object)[rows], strict=True)
             return dict(sorted(pairs, reverse=True))  # the earliest of a person's wins
 
@@ -111,7 +120,7 @@ class Release:
         return np.timedelta64(7 * int(weeks[1]), "D") if weeks and self._settings.visits else None
 
     def _usual_follow_up(self) -> np.timedelta64 | None:
-        starts = {subject: entry.randomised for subject, entry in self._roster.entries.items()}
+        starts = {subject: self._roster.first_period(subject).start for subject in self._roster.ids}
         spans = sorted(
             day - start
             for subject, day in self._visits.items()

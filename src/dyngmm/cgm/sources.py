@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from dyngmm.cgm import trial
+from dyngmm.cgm.cohort import Cohort
+from dyngmm.cgm.frames import FrameCohort
 from dyngmm.cgm.read import open_cohort, options_of
 from dyngmm.cgm.release import Release
 from dyngmm.cgm.trace import CgmDataset
@@ -21,24 +24,46 @@ def cgm_dataset(settings: TrialData | CgmData | JaebData, origins: Origins) -> C
     """The windows of simulated or real readings. `origins` holds day 0 of people seen before."""
     match settings:
         case TrialData():
-            return window_cohort(trial.simulate_trial(settings), settings, trial.SOURCE)
+            return window_cohort(
+                trial.simulate_trial(settings),
+                settings,
+                trial.SOURCE,
+                roster=trial.simulated_roster(settings),
+            )
         case CgmData():
-            return _cgm(settings, origins)
+            return read_dataset(settings, origins)
         case JaebData():
             release = Release(settings)
-            dataset = window_cohort(release, settings, f"{settings.trial} trial", origins)
+            source = f"{settings.trial} trial"
+            dataset = window_cohort(release, settings, source, origins, release.participants)
             return dataset.with_notes(release.notes)
 
 
-def _cgm(settings: CgmData, origins: Origins) -> CgmDataset:
+def read_dataset(
+    settings: CgmData,
+    origins: Origins,
+    readings: pd.DataFrame | None = None,
+    people: pd.DataFrame | None = None,
+) -> CgmDataset:
+    """The windows of `data=cgm`. Frames may stand in for the files of readings and of people."""
     roster = None
-    if settings.roster:
-        roster = Roster(one_file(settings.roster, "data.roster"), settings.arm, settings.subject)
-    cohort = open_cohort(settings.path, options_of(settings), roster)
-    people = iter(cohort)
-    if roster is not None:
-        roster.fill(settings.date_order, cohort.date_order)
-        cohort.notes += roster.compare(cohort.subjects) + roster.gaps(cohort.subjects)
-        people = (person.enrolled(roster) for person in people)
-    source = f"CGM files ({', '.join(cohort.formats)})"
-    return window_cohort(people, settings, source, origins).with_notes(cohort.notes)
+    if people is not None or settings.roster:
+        listed = one_file(str(settings.roster), "data.roster") if people is None else people
+        roster = Roster(listed, settings.arm, settings.subject)
+    cohort: Cohort | FrameCohort
+    if readings is None:
+        cohort = open_cohort(settings.path, options_of(settings), roster)
+        source, order, notes = (
+            f"CGM files ({', '.join(cohort.formats)})",
+            cohort.date_order,
+            cohort.notes,
+        )
+    else:
+        cohort = FrameCohort(readings, settings)
+        source, order, notes = "CGM readings", None, []
+    if roster is None:
+        return window_cohort(cohort, settings, source, origins).with_notes(notes)
+    roster.fill(settings.date_order, order)
+    notes += roster.compare(cohort.subjects) + roster.gaps(cohort.subjects)
+    enrolled = (person.enrolled(roster) for person in cohort)
+    return window_cohort(enrolled, settings, source, origins, roster.participants).with_notes(notes)

@@ -21,6 +21,7 @@ class Trace:
     glucose: np.ndarray  # mg/dL
     minutes: np.ndarray  # the wear time that each reading stands for
     window: np.ndarray  # the time of each reading's snapshot
+    onsets: np.ndarray  # bit k is set where an event of the k-th kind starts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,7 @@ class CgmDataset(Dataset):
     """A dataset that also has the readings behind its snapshots."""
 
     traces: Spool[Trace]  # in the order of the snapshots' subjects
+    events: pd.DataFrame  # of all readings, also those in no window
 
 
 def thin_trace(trace: Trace) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""A simulated two-arm CGM trial. No Gaussian mixture is involved in making it.
+"""A simulated CGM trial. No Gaussian mixture is involved in making it.
 
 Log glucose is a person's level, plus drift over days and weeks, plus meals and quick swings.
 The last two run on the person's own clock. Slowing that clock scales the rate of change and
@@ -6,17 +6,21 @@ leaves the distribution of glucose as it is, which is the effect on the rate alo
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import map_coordinates
 from scipy.signal import lfilter
 
 from dyngmm.cgm.readings import SENSOR_HIGH, SENSOR_LOW, Readings
+from dyngmm.data.participants import Participants, Period
 from dyngmm.progress import progress
 from dyngmm.settings.trial import TrialData
 
 SOURCE = "simulated trial"
-TREATED, CONTROL = "treatment", "control"
+TREATED, CONTROL, HALF_DOSE = "treatment", "control", "half dose"
+_DOSES = {TREATED: 1.0, HALF_DOSE: 0.5, CONTROL: 0.0}
 
 _STEP_MINUTES = 5
 _HOUR = 60 // _STEP_MINUTES  # durations below are in readings
@@ -24,24 +28,91 @@ _DAY = 24 * _HOUR
 _WEEK = 7 * _DAY
 
 
+def simulated_roster(settings: TrialData) -> Participants:
+    """Each person's periods, with a made-up age, sex and site that the glucose does not follow."""
+    sizes = {TREATED: settings.treated, CONTROL: settings.controls}
+    if settings.design == "before_after":
+        del sizes[CONTROL]
+    elif settings.design == "three_arms":
+        sizes[HALF_DOSE] = settings.controls
+    arms = np.repeat(list(sizes), list(sizes.values()))
+    rng = np.random.default_rng(settings.seed)
+    rng.shuffle(arms)
+    periods = {
+        f"sim{number:03d}": _periods(arm, _draw_person(settings, number).randomised, settings)
+        for number, arm in enumerate(arms.tolist(), start=1)
+    }
+    place_in_arm = pd.Series(arms).groupby(arms).cumcount()  # so that each site has every arm
+    columns = {
+        "age": rng.integers(18, 70, len(arms)),
+        "sex": rng.choice(["female", "male"], len(arms)),
+        "site": np.array(["north", "south", "west"])[place_in_arm % 3],
+    }
+    cells = {name: dict(zip(periods, map(str, c), strict=True)) for name, c in columns.items()}
+    return Participants(periods, cells)
+
+
 def simulate_trial(settings: TrialData) -> Iterator[Readings]:
     """Yield each person's raw readings. A seed gives the same people under every effect."""
-    arms = np.repeat([TREATED, CONTROL], [settings.treated, settings.controls])
-    np.random.default_rng(settings.seed).shuffle(arms)
-    steps = np.arange(-settings.baseline_weeks * _WEEK, settings.weeks * _WEEK)
-    onset = np.clip(steps / max(settings.onset_weeks * _WEEK, 1), 0, 1)
-    for number, arm in enumerate(progress(arms.tolist(), "Simulating"), start=1):
-        rng = np.random.default_rng([settings.seed, number])
-        dose = onset * (rng.random() < settings.responders and arm == TREATED)
-        randomised = np.datetime64("2024-01-01") + rng.integers(180)
+    roster = simulated_roster(settings)
+    for number, subject in enumerate(progress(roster.periods, "Simulating"), start=1):
+        rng, responds, randomised = _draw_person(settings, number)
+        periods = roster.periods[subject]
+        weeks = settings.weeks + settings.washout_weeks * (len(periods) - 1)
+        steps = np.arange(-settings.baseline_weeks * _WEEK, weeks * _WEEK)
+        dose, drift = np.zeros(len(steps)), np.ones(len(steps))
+        for index, period in enumerate(periods):
+            since = steps - _steps_to(period.start, randomised)
+            inside = (since >= 0) & (steps < _steps_to(period.end, randomised) + _DAY)
+            dose[inside] = responds * _DOSES[period.arm] * _onset(since[inside], settings)
+            drift[since >= 0] = settings.period_factor**index
         worn = _worn(rng, steps)
+        if settings.control_wear == "visits" and roster.arm(subject) == CONTROL:
+            worn &= _around_visits(steps // _WEEK, settings.weeks)
         glucose = _glucose(
             rng,
-            level=settings.level_factor ** (dose * (settings.effect == "level")),
+            level=drift * settings.level_factor ** (dose * (settings.effect == "level")),
             pace=settings.rate_factor ** (dose * (settings.effect == "rate")),
         )
         time = randomised + steps[worn] * np.timedelta64(60 * _STEP_MINUTES, "s")
-        yield Readings(f"sim{number:03d}", time, glucose[worn], arm, randomised)
+        yield Readings(subject, time, glucose[worn], roster.arm(subject), randomised)
+
+
+class _Person(NamedTuple):
+    rng: np.random.Generator  # for the rest of their draws
+    responds: bool
+    randomised: np.datetime64
+
+
+def _draw_person(settings: TrialData, number: int) -> _Person:
+    rng = np.random.default_rng([settings.seed, number])
+    responds = rng.random() < settings.responders
+    return _Person(rng, responds, np.datetime64("2024-01-01") + rng.integers(180))
+
+
+def _periods(arm: str, start: np.datetime64, settings: TrialData) -> list[Period]:
+    if settings.design != "crossover":
+        return [Period(arm, start)]
+    days = 7 * max(settings.weeks // 2, 1)
+    second = start + days + 7 * settings.washout_weeks
+    other = CONTROL if arm == TREATED else TREATED
+    return [Period(arm, start, start + days - 1), Period(other, second, second + days - 1)]
+
+
+def _steps_to(day: np.datetime64 | None, randomised: np.datetime64) -> float:
+    return np.inf if day is None else (day - randomised).astype(int) * _DAY
+
+
+def _onset(steps: np.ndarray, settings: TrialData) -> np.ndarray:
+    """The share of the full effect, so many steps into a period."""
+    waited = steps - settings.effect_start_weeks * _WEEK
+    return np.clip(waited / max(settings.onset_weeks * _WEEK, 1), 0, 1)
+
+
+def _around_visits(week: np.ndarray, weeks: int) -> np.ndarray:
+    return (week < 0) | np.isin(
+        week, [visit - back for visit in (weeks // 2, weeks) for back in (1, 2)]
+    )
 
 
 def _glucose(rng: np.random.Generator, level: np.ndarray, pace: np.ndarray) -> np.ndarray:

@@ -1,15 +1,18 @@
 """From raw CGM readings to snapshots, with an account of every row. Nothing is interpolated."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dyngmm.cgm import rates, sampling
+from dyngmm.cgm.events import find_events, onsets
+from dyngmm.cgm.periods import DAY, assign_windows
 from dyngmm.cgm.readings import MAX_YEARS, SENSOR_HIGH, SENSOR_LOW, Readings, one_per_time
 from dyngmm.cgm.trace import CgmDataset, Trace
 from dyngmm.data.notes import listing
+from dyngmm.data.participants import Participants, Period
 from dyngmm.data.snapshots import Schema, Series, Snapshots
 from dyngmm.data.spool import Spool
 from dyngmm.errors import InputError
@@ -18,8 +21,15 @@ from dyngmm.settings.windowing import Windowing
 
 UNITS = {"glucose": "mg/dL", "rate": "mg/dL/min", "acceleration": "mg/dL/min²"}
 MAX_WINDOWS = 20_000  # of one person
-_DAY = 86400
+_FAR_DAYS = 45  # between a roster's date and the nearest reading
 _ALWAYS_COUNTED = ("dropped_no_rate", "dropped_repeated", "dropped_sparse_window")
+
+
+class _Windowed(NamedTuple):
+    series: Series
+    trace: Trace
+    events: pd.DataFrame
+    counts: dict[str, int]
 
 
 def window_cohort(
@@ -27,6 +37,7 @@ def window_cohort(
     settings: Windowing,
     source: str,
     origins: Mapping[str, np.datetime64] | None = None,
+    roster: Participants | None = None,
 ) -> CgmDataset:
     """Window each person in turn. `origins` holds day 0 of people whom an earlier run saw."""
     people = Spool(cohort)
@@ -42,6 +53,7 @@ def window_cohort(
         lag_minutes=lag,
     )
     snapshots, traces, accounts = Snapshots(schema), Spool[Trace](), []
+    events, far = [], []
     for person in progress(people, "Windowing"):
         read = len(person.time) + sum(person.dropped.values())
         account = {"subject": person.subject, "arm": person.arm, "readings_read": read}
@@ -49,7 +61,10 @@ def window_cohort(
         if len(person.time):
             origin = _origin(person, origins or {})
             _check_span(person, origin, settings)
-            series, trace, counts = _window(person, origin, settings, lag)
+            periods = (roster.periods if roster else {}).get(person.subject, [Period()])
+            series, trace, own, counts = _window(person, origin, periods, settings, lag)
+            events.append(own)
+            far += _far_dates(person, [person.randomised, *(p.start for p in periods[1:])])
             account |= {"origin": str(origin), **counts}
             if len(series.times):
                 snapshots.append(series)
@@ -58,7 +73,29 @@ def window_cohort(
     if not len(snapshots):
         raise InputError(_no_window(settings, lag))
     quality = _quality_table(accounts)
-    return CgmDataset(snapshots, quality, _notes(quality, snapshots, settings), traces=traces)
+    notes = listing("The roster's date is far from any reading, so check the date of", far)
+    notes += _notes(quality, snapshots, settings)
+    return CgmDataset(
+        snapshots,
+        quality,
+        notes,
+        roster,
+        traces=traces,
+        events=pd.concat(events, ignore_index=True),
+    )
+
+
+def _far_dates(person: Readings, dates: list[np.datetime64 | None]) -> list[str]:
+    gaps = {
+        day: np.abs(person.time - day).min().astype("timedelta64[D]")
+        for day in dates
+        if day is not None
+    }
+    return [
+        f"{person.subject} ({day}, {gap} away)"
+        for day, gap in gaps.items()
+        if gap.astype(int) > _FAR_DAYS
+    ]
 
 
 def _origin(readings: Readings, known: Mapping[str, np.datetime64]) -> np.datetime64:
@@ -75,7 +112,7 @@ def _check_span(person: Readings, origin: np.datetime64, settings: Windowing) ->
             f"Subject {person.subject!r} has readings from {first} to {last} and day 0 on "
             f"{origin}, more than the limit of {MAX_YEARS} years apart. Correct the year."
         )
-    if np.ptp(person.seconds) / _DAY / settings.window_days > MAX_WINDOWS:
+    if np.ptp(person.seconds) / DAY / settings.window_days > MAX_WINDOWS:
         raise InputError(
             f"Subject {person.subject!r} has readings from {first} to {last}, more than the limit "
             f"of {MAX_WINDOWS:,} windows. Raise data.window_days, or correct a mistyped year."
@@ -83,8 +120,12 @@ def _check_span(person: Readings, origin: np.datetime64, settings: Windowing) ->
 
 
 def _window(
-    person: Readings, origin: np.datetime64, settings: Windowing, lag: float
-) -> tuple[Series, Trace, dict[str, int]]:
+    person: Readings,
+    origin: np.datetime64,
+    periods: Sequence[Period],
+    settings: Windowing,
+    lag: float,
+) -> _Windowed:
     x = rates.derivatives(person, lag, len(settings.features) - 1)
     rows = _distinct(person.seconds, x)
     seconds, x = person.seconds[rows], x[rows]
@@ -92,37 +133,42 @@ def _window(
     interval = sampling.local_intervals(seconds)
     elapsed = seconds - origin.astype("datetime64[s]").astype(np.int64)
 
-    index = elapsed // round(_DAY * settings.window_days)
-    window = index - index[0]
-    times = (np.arange(index[0], index[-1] + 1) + 0.5) * settings.window_days
-    sizes = np.bincount(window[complete], minlength=len(times))
-    covered = sampling.wear_minutes(seconds[complete], interval[complete])
-    coverage = np.bincount(window[complete], covered, len(times)) / (1440 * settings.window_days)
-    usable = (coverage >= settings.min_coverage) & (sizes > 1)
-    inside = usable[window]
+    worn = sampling.wear_minutes(seconds, interval)
+    times, window, dropped = assign_windows(elapsed, origin, periods, settings)
+    counting = ~np.any(list(dropped.values()), 0)
+    rated = complete & counting
+    sizes = np.bincount(window[rated], minlength=len(times))
+    covered = sampling.wear_minutes(seconds[rated], interval[rated])
+    coverage = np.bincount(window[rated], covered, len(times)) / (1440 * settings.window_days)
+    usable = (coverage >= settings.least_share - 1e-12) & (sizes > 1)
+    inside = usable[window] & counting
     kept = inside & complete
 
-    blocks = (elapsed[kept] // _DAY).astype(np.int32)
+    blocks = (elapsed[kept] // DAY).astype(np.int32)
     series = Series(person.subject, person.arm, times[usable], sizes[usable], x[kept], blocks)
+    events = find_events(elapsed, glucose, worn, interval)
+    events.insert(0, "subject", person.subject)
     trace = Trace(
         person.subject,
         person.arm,
-        elapsed[inside] / _DAY,
+        elapsed[inside] / DAY,
         glucose[inside],
-        sampling.wear_minutes(seconds, interval)[inside],
+        worn[inside],
         times[window[inside]],
+        onsets(events, elapsed)[inside],
     )
     counts = {
         "readings_kept": kept.sum(),
         "dropped_repeated": person.dropped.get("repeated", 0) + len(person.time) - len(rows),
         "dropped_no_rate": (inside & ~complete).sum(),
-        "dropped_sparse_window": (~inside).sum(),
+        "dropped_sparse_window": (counting & ~inside).sum(),
+        **{f"dropped_{reason}": rows.sum() for reason, rows in dropped.items()},
         "sensor_low": (glucose == SENSOR_LOW).sum(),
         "sensor_high": (glucose == SENSOR_HIGH).sum(),
         "windows_kept": usable.sum(),
-        "windows_dropped": ((np.bincount(window) > 0) & ~usable).sum(),
+        "windows_dropped": ((np.bincount(window, counting) > 0) & ~usable).sum(),
     }
-    return series, trace, {name: int(count) for name, count in counts.items()}
+    return _Windowed(series, trace, events, {name: int(count) for name, count in counts.items()})
 
 
 def _distinct(seconds: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -141,9 +187,10 @@ def _distinct(seconds: np.ndarray, x: np.ndarray) -> np.ndarray:
 def _no_window(settings: Windowing, lag: float) -> str:
     rated = len(settings.features) > 1
     return (
-        f"No usable window: none of {settings.window_days:g} days is {settings.min_coverage:.0%} "
+        f"No usable window: none of {settings.window_days:g} days is {settings.least_share:.0%} "
         f"covered by readings{f' with a rate over {lag:g} minutes' if rated else ''}. Lower "
-        f"data.min_coverage or data.window_days{', or set data.lag_minutes' if rated else ''}."
+        f"data.{'min_window_hours' if settings.min_window_hours else 'min_coverage'} or "
+        f"data.window_days{', or set data.lag_minutes' if rated else ''}."
     )
 
 

@@ -5,6 +5,7 @@ from typing import Self
 
 import pandas as pd
 
+from dyngmm.data.participants import Participants
 from dyngmm.data.snapshots import Snapshots
 
 
@@ -15,6 +16,15 @@ class Dataset:
     snapshots: Snapshots
     quality: pd.DataFrame  # one row per subject; accounts for every row read
     notes: list[str] = field(default_factory=list)  # warnings for the terminal and the report
+    roster: Participants | None = None
+
+    @property
+    def participants(self) -> Participants:
+        """All who have data, and all who are on the roster."""
+        seen = Participants.of_arms(list(self.quality["subject"]), list(self.quality["arm"]))
+        if self.roster is None:
+            return seen
+        return replace(self.roster, periods=seen.periods | self.roster.periods)
 
     def with_notes(self, notes: list[str]) -> Self:
         return replace(self, notes=notes + self.notes)

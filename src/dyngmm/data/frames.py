@@ -34,7 +34,7 @@ def frame_dataset(
     """
     features = [features] if isinstance(features, str) else list(features)
     _check_columns(frame, time, features, subject, arm)
-    cells = _Cells(frame, locate)
+    cells = Cells(frame, locate)
     times, start = cells.times(time, origin)
     x = np.column_stack([cells.numbers(name) for name in features])
     ids = cells.labels(subject) if subject is not None else np.full(len(frame), SINGLE_SERIES)
@@ -91,7 +91,7 @@ def _check_columns(
         raise InputError("The table is empty: it has no rows.")
 
 
-class _Cells:
+class Cells:
     """A frame's columns as arrays, or an error that points at the first unusable cell."""
 
     def __init__(self, frame: pd.DataFrame, locate: Callable[[Hashable], str]) -> None:

@@ -1,6 +1,7 @@
 """Any long table in a file, as a frame of numbers, dates and labels."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.frames import frame_dataset
-from dyngmm.data.roster import arm_labels
+from dyngmm.data.roster import arm_labels, characteristics
 from dyngmm.errors import InputError
 from dyngmm.settings.table import TableData
 from dyngmm.tables import limits
@@ -18,11 +19,14 @@ from dyngmm.tables.discovery import File, one_file
 from dyngmm.tables.headers import Table, find_table, named, open_grids, require
 from dyngmm.tables.numbers import interpretations, read_numbers
 
+_MOST_OTHER_COLUMNS = 200  # that are looked through for covariates
+
 
 class LongTable(NamedTuple):
     frame: pd.DataFrame  # indexed by line, with the columns named as in the settings
     locate: Callable[[Hashable], str]
     notes: list[str]
+    characteristics: dict[str, dict[str, str]]
 
 
 def table_dataset(settings: TableData, origin: np.datetime64 | None = None) -> Dataset:
@@ -38,7 +42,8 @@ def table_dataset(settings: TableData, origin: np.datetime64 | None = None) -> D
         origin=origin,
         locate=table.locate,
     )
-    return dataset.with_notes(table.notes)
+    roster = replace(dataset.participants, characteristics=table.characteristics)
+    return replace(dataset, roster=roster).with_notes(table.notes)
 
 
 def read_long_table(settings: TableData) -> LongTable:
@@ -48,7 +53,12 @@ def read_long_table(settings: TableData) -> LongTable:
     file = one_file(settings.path, "data.path")
     table = _find(file, list(keys))
     indices = [require(table, name, key) for name, key in keys.items()]
-    columns = dict(zip(keys, table.read(indices), strict=True))
+    others = [i for i, name in enumerate(table.header) if name and i not in indices]
+    try:
+        cells = table.read(indices + (others[:_MOST_OTHER_COLUMNS] if settings.subject else []))
+    except InputError:  # a column that nobody asked for must not stop the run
+        cells = table.read(indices)
+    columns = dict(zip(keys, cells, strict=False))
     time = columns[settings.time]
     if not len(time):
         raise InputError(f"{file.name}: the table is empty: it has no rows below its header.")
@@ -64,7 +74,23 @@ def read_long_table(settings: TableData) -> LongTable:
             values[name] = read(columns[name])
     texts = (text for name in labels if name is not None for text in columns[name].distinct()[0])
     frame = pd.DataFrame(values, index=time.lines)
-    return LongTable(frame, lambda line: f"{time.place} {line}", table.encoding_notes(texts))
+    described = (
+        _of_subjects(columns[settings.subject], cells[len(keys) :]) if settings.subject else {}
+    )
+    notes = table.encoding_notes(texts)
+    return LongTable(frame, lambda line: f"{time.place} {line}", notes, described)
+
+
+def _of_subjects(ids: Column, columns: list[Column]) -> dict[str, dict[str, str]]:
+    """The columns that have one value for each subject, and so can be covariates."""
+    names, person = ids.distinct()
+    found: dict[str, dict[str, str]] = {}
+    for column in columns:
+        cells, value = column.distinct()
+        if len(cells) <= len(names) + 1:
+            first = ~pd.Series(person.astype(int) * len(cells) + value).duplicated().to_numpy()
+            found |= characteristics(ids[first].labels().tolist(), [column[first]])
+    return found
 
 
 def _find(file: File, names: list[str]) -> Table:

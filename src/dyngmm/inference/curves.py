@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dyngmm.inference.design import Design
+from dyngmm.inference.presence import shared_times
 
 LEVEL, CHANGE = "level", "change"
 _DECIMALS = 12  # so that rounding error is no difference between people
@@ -14,6 +15,8 @@ _DECIMALS = 12  # so that rounding error is no difference between people
 
 @dataclass(frozen=True)
 class Curves:
+    """K values for each of n people at each of T times."""
+
     subjects: np.ndarray  # [n]
     arms: np.ndarray  # [n]
     times: np.ndarray  # [T]
@@ -31,7 +34,7 @@ class Curves:
 
     @property
     def present(self) -> np.ndarray:
-        """`[n, T]`."""
+        """Who has a value when, `[n, T]`."""
         return ~np.isnan(self.values[..., 0])
 
     def people(self, rows: np.ndarray) -> Self:
@@ -42,10 +45,10 @@ class Curves:
     def in_arms(self, arms: tuple[str, str]) -> Self:
         return self.people((self.arms == arms[0]) | (self.arms == arms[1]))
 
-    def shared_by(self, arms: tuple[str, str], fewest: int) -> Self:
-        """The two arms' people, at the times at which each arm has so many."""
-        enough = np.all([self.present[self.arms == arm].sum(0) >= fewest for arm in arms], 0)
-        return replace(self, times=self.times[enough], values=self.values[:, enough]).in_arms(arms)
+    def shared_by(self, arms: tuple[str, str]) -> Self:
+        """The two arms' people, at the times that both arms cover."""
+        shared = shared_times(*(self.present[self.arms == arm] for arm in arms))
+        return replace(self, times=self.times[shared], values=self.values[:, shared]).in_arms(arms)
 
     def averaged(self) -> Self:
         """Each person's mean over time, at the one time NaN."""
@@ -54,7 +57,7 @@ class Curves:
         return replace(self, times=np.array([np.nan]), values=means[:, None])
 
 
-def outcomes(
+def level_and_change(
     table: pd.DataFrame, unsmoothed: pd.DataFrame, columns: list[str], design: Design
 ) -> dict[str, Curves]:
     """The columns inside the span, and their change from baseline, for the same people.

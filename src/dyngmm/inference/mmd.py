@@ -14,14 +14,16 @@ from scipy.linalg.lapack import dpstrf
 from scipy.spatial.distance import pdist, squareform
 
 from dyngmm.errors import InputError
+from dyngmm.inference.presence import FEWEST
 from dyngmm.inference.resampling import Calibration, multipliers, p_values, relabellings
 
-FEWEST = 2  # in each group, for a test
 MOST_POINTS = 15_000  # the kernel matrix then takes 1.8 GB
 _KERNEL_ERROR = 1e-12
 
 
 class MmdResult(NamedTuple):
+    """What `mmd_test` returns."""
+
     statistic: float
     pvalue: float
 
@@ -43,7 +45,7 @@ class Embedding(NamedTuple):
         return cls(present, features, starts[:-1])
 
 
-class Resampler:
+class MmdResampler:
     """One set of draws for all embeddings, so that each individual is resampled whole."""
 
     def __init__(
@@ -52,9 +54,9 @@ class Resampler:
         rng = np.random.default_rng(seed)
         self._first, self._wild = first, calibration == "wild"
         if self._wild:
-            self._draws = multipliers(len(first), resamples, rng)
+            self._draws = multipliers(len(first), resamples, rng).astype(float)
         else:
-            self._draws = relabellings(first, resamples, rng)
+            self._draws = relabellings(first, resamples, rng).astype(float)
 
     def statistics(self, embedding: Embedding) -> np.ndarray:
         """T, `[1 + resamples, variables]`; NaN where a group has too few present."""
@@ -99,7 +101,7 @@ def mmd_test(
     pooled = np.vstack([first, second])
     if len(pooled) > MOST_POINTS:
         raise InputError(f"x and y have over {MOST_POINTS:,} points together. Test a subsample.")
-    resampler = Resampler(np.arange(len(pooled)) < len(first), calibration, n_resamples, seed)
+    resampler = MmdResampler(np.arange(len(pooled)) < len(first), calibration, n_resamples, seed)
     statistics = resampler.statistics(Embedding.of([pooled], np.ones(len(pooled), bool)))
     return MmdResult(float(statistics[0, 0]), float(p_values(statistics)[0]))
 

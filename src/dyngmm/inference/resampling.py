@@ -14,21 +14,25 @@ LEVEL = 0.05
 _TIE = 1e-9  # statistics closer than this differ by rounding alone
 
 
-def relabellings(first: np.ndarray, resamples: int, rng: np.random.Generator) -> np.ndarray:
-    """`[1 + resamples, n]`: 1 for those in the first group, as observed and then shuffled."""
-    rows = np.tile(first.astype(float), (1 + resamples, 1))
-    rng.permuted(rows[1:], axis=1, out=rows[1:])
+def relabellings(
+    labels: np.ndarray, resamples: int, rng: np.random.Generator, strata: np.ndarray | None = None
+) -> np.ndarray:
+    """`[1 + resamples, n]`: the labels as observed, and then shuffled within each stratum."""
+    rows = np.tile(labels.astype(np.int8), (1 + resamples, 1))
+    strata = np.zeros(len(labels)) if strata is None else strata
+    for members in (strata == stratum for stratum in np.unique(strata)):
+        rows[1:, members] = rng.permuted(rows[1:, members], axis=1)
     return rows
 
 
 def multipliers(n: int, resamples: int, rng: np.random.Generator) -> np.ndarray:
     """`[1 + resamples, n]`: ones, then Rademacher signs."""
-    return np.vstack([np.ones(n), rng.choice([-1.0, 1.0], (resamples, n))])
+    return np.vstack([np.ones(n, np.int8), rng.choice(np.array([-1, 1], np.int8), (resamples, n))])
 
 
-def p_values(statistics: np.ndarray) -> np.ndarray:
+def p_values(statistics: np.ndarray, tie: float = _TIE) -> np.ndarray:
     """For each column, the share of its draws that reach the observed value."""
-    reached = (statistics >= statistics[0] - _TIE).sum(0)
+    reached = (statistics >= statistics[0] - tie).sum(0)
     return reached / (~np.isnan(statistics)).sum(0).clip(1)
 
 

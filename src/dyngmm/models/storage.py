@@ -12,7 +12,7 @@ from dyngmm.files import write_file
 from dyngmm.output.folder import writing
 
 MODEL_FILE = "model.pt"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def state_bytes(state: dict[str, Any]) -> bytes:

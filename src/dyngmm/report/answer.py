@@ -1,143 +1,228 @@
-"""The answer in a few sentences, from adjusted p-values alone.
+"""The answer in three or four sentences: whether, by how much, when, and for whom.
 
-Which components, when and for whom are said only of an outcome whose overall test rejects.
+When and for whom are said only if the primary test rejects, and only from adjusted p-values.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dyngmm.analysis.results import Results
-from dyngmm.inference import resampling
-from dyngmm.inference.curves import CHANGE, LEVEL
-from dyngmm.inference.mmd import FEWEST
-from dyngmm.inference.mmd_tests import ALL
-from dyngmm.report.wording import Terms, joined, number, p_value
+from dyngmm.analysis.comparison import (
+    BASELINE,
+    INTERACTION,
+    OVERALL,
+    TIMES,
+    TREND_SUFFIX,
+    TRENDS,
+    WITHIN,
+    Comparison,
+)
+from dyngmm.analysis.outcomes import METRIC
+from dyngmm.cgm.endpoints import MEAN, NIGHT, TIME_IN_RANGE
+from dyngmm.inference.design import Kind
+from dyngmm.inference.presence import FEWEST
+from dyngmm.inference.resampling import LEVEL
+from dyngmm.report.measures import Measure, measure
+from dyngmm.report.wording import Terms, joined, p_is
 
-_OUTCOMES = {LEVEL: "the mixture weights themselves", CHANGE: "the weights' change from baseline"}
-_MOST_NAMED = 5  # components in a sentence
+Row = Any  # of `Comparison.rows`, as a named tuple
+# What may be named beside the mean and time in range, the most pressing first.
+_ALSO = [("time_below_70", "all"), ("rate_mean_absolute", "all"), ("sd", "all"), ("mean", NIGHT)]
 
 
-def answer(results: Results) -> list[str]:
-    terms, arms = Terms(results.model.schema), results.design.arms
-    if arms is None:
-        single = any(results.model.arms)
-        sentences = [f"The data has {'one arm' if single else 'no arms'}, so nothing is tested."]
-    elif results.regimes.empty:
-        sentences = [f"model={results.model.name} has no mixture weights to test between the arms."]
-    elif len(results.regimes) == 1:
-        sentences = ["With K=1 every weight is 1, so the arms cannot differ in it. Fit a larger K."]
-    elif results.tests.empty:
-        people = terms.people(FEWEST)
-        sentences = [f"No time in the span has {people} in each arm, so nothing is tested."]
+def answer(comparison: Comparison) -> list[str]:
+    terms = Terms(comparison.outcomes.schema, comparison.settings.unit)
+    if math.isnan(comparison.p_value):
+        return [_why_untested(comparison, terms), *_description(comparison, terms)]
+    sentences = [_whether(comparison, terms), _how_much(comparison, terms)]
+    if comparison.p_value <= LEVEL:
+        sentences += [_when(comparison, terms), _for_whom(comparison, terms)]
     else:
-        sentences = _findings(results, arms, terms)
-    if results.tests.empty and len(results.regimes) > 1:
-        top = results.regimes.loc[results.regimes["share"].idxmax()]
-        sentences.append(
-            f"Component {top['component']} ({top['description']}) has the most weight, "
-            f"{top['share']:.0%} on average."
-        )
-    return sentences + _time_in_range(results)
+        sentences.append(_caveat(comparison))
+    if comparison.design.kind is Kind.BEFORE_AFTER:
+        sentences.append("Without a control arm, this cannot tell treatment from time.")
+    return [sentence for sentence in sentences if sentence]
 
 
-def _findings(results: Results, arms: tuple[str, str], terms: Terms) -> list[str]:
-    tests = results.tests
-    overall = tests[tests["component"] == ALL].set_index("outcome")
-    found = overall["p_adjusted"] <= resampling.LEVEL
-    quoted = pd.Series(
-        {o: f"{_OUTCOMES[o]} (adjusted p = {p_value(p)})" for o, p in overall["p_adjusted"].items()}
-    ).str.replace("= <", "<")
-    sizes, times = overall.iloc[0], tests["time"].dropna()
-    who = (
-        f"{arms[0]} (n = {sizes['n_1']}) and {arms[1]} (n = {sizes['n_2']}), "
-        f"tested {terms.span(times.min(), times.max())},"
+def measure_of(row: Row, terms: Terms) -> Measure:
+    return measure(row.outcome, terms, row.upper - row.lower)
+
+
+def subgroup_name(row: Row, terms: Terms) -> str:
+    """Such as `sex female`, or `age over 41`."""
+    if math.isnan(row.median):
+        return f"{row.variable} {row.level}"
+    cut = f"{row.median:.4g}"
+    if row.variable == BASELINE:
+        own = measure_of(row, terms)
+        cut = f"{own.value(row.median)}{' ' * (own.unit != '%')}{own.unit}".strip()
+    return f"{row.variable} {'up to' if row.level == 'low' else 'over'} {cut}"
+
+
+def _why_untested(comparison: Comparison, terms: Terms) -> str:
+    if comparison.design.kind is Kind.DESCRIPTIVE:
+        cause = f"The data has {'one arm' if comparison.people.has_arms else 'no arms'}"
+    elif not comparison.outcomes.catalogue.panel:
+        cause = "This run holds no outcomes to compare without a new fit"
+    elif not any(len(data.times) for data in comparison.follow_ups):
+        cause = f"No time of follow-up has {terms.people(FEWEST)} or more on both sides"
+    else:
+        count = max(len(data.contrast.x) for data in comparison.follow_ups)
+        cause = f"With {terms.people(count)} to analyse, no difference has a standard error"
+    return f"{cause}, so nothing is tested."
+
+
+def _description(comparison: Comparison, terms: Terms) -> list[str]:
+    outcomes = comparison.outcomes
+    if TIME_IN_RANGE not in outcomes.columns or not comparison.placement.is_follow_up.any():
+        return []
+    values = outcomes.of_people(comparison.placement.is_follow_up)
+    parts = []
+    for key in (MEAN, TIME_IN_RANGE):
+        own, people = measure(key.outcome, terms), pd.Series(values[key]).dropna()
+        spread = f" (SD between people {own.value(people.std())})" * (len(people) > 1)
+        parts.append(f"{own.value(people.mean())}{' ' * (own.unit != '%')}{own.unit}{spread}")
+    return [f"Mean glucose is {parts[0]}. Time in range is {parts[1]}."]
+
+
+def _whether(comparison: Comparison, terms: Terms) -> str:
+    rows, kind = list(comparison.family(OVERALL).itertuples()), comparison.design.kind
+    arms = {data.contrast.label: data.contrast.arms for data in comparison.follow_ups}
+    what = (
+        "glucose"
+        if terms.schema.is_cgm
+        else joined(terms.schema.features[:3] + ["others"] * (len(terms.schema.features) > 3))
     )
-    if not found.any():
-        return [
-            f"The arms {who} show no clear difference in {' or in '.join(quoted)}.",
-            _caveat(sizes["n_1"], sizes["n_2"]),
+    verb = "differs" if comparison.p_value <= LEVEL else "shows no clear difference"
+    (first, reference), row = arms[rows[0].contrast], rows[0]
+    if len(comparison.follow_ups) > 1:
+        each = [
+            f"{arms[r.contrast][0]} ({terms.people(r.n_1)}, {p_is(r.p_adjusted, True)})"
+            for r in rows
         ]
-    sentences = [f"The arms {who} differ in {' and in '.join(quoted[found])}."]
-    sentences += [f"They show no clear difference in {rest}." for rest in quoted[~found]]
-    # Where both differ, the change says more about what happened after the baseline.
-    outcome = CHANGE if found.get(CHANGE) else LEVEL
-    rejected = tests[(tests["outcome"] == outcome) & (tests["p_adjusted"] <= resampling.LEVEL)]
-    components = rejected[rejected["time"].isna() & (rejected["component"] != ALL)]
-    components = components.sort_values(["p_adjusted", "statistic"], ascending=[True, False])
-    sentences.append(_which(results, outcome, list(components["component"]), arms))
-    tested = tests["time"][tests["outcome"] == outcome].dropna().unique()
-    if len(tested) > 1:
-        sentences.append(_when(rejected["time"].dropna().unique(), len(tested), terms))
-    if outcome == CHANGE and not components.empty:
-        sentences.append(_for_whom(results, components["component"].iloc[0], arms, terms))
-    return sentences
+        between = f"between the arms, with {joined(each)} each set against {reference}"
+    elif kind is Kind.PARALLEL:
+        between = f"between {first} ({terms.people(row.n_1)}) and {reference} ({row.n_2:,})"
+    elif kind is Kind.CROSSOVER:
+        between = f"between {first} and {reference} within the same {terms.people(row.n_1)}"
+    else:
+        between = f"from before the start to after it in {terms.people(row.n_1)}"
+    result = p_is(comparison.p_value) + _adjusted_for(comparison)
+    return f"The distribution of {what} {verb} {between}: {result}."
 
 
-def _caveat(first: int, second: int) -> str:
-    splits = math.comb(first + second, first) // (2 if first == second else 1)
-    if splits < 1 / resampling.LEVEL:
-        return f"Arms this small can be split in only {splits} ways, too few to show any."
-    return "That does not show that they are the same: see the intervals for what is left open."
+def _adjusted_for(comparison: Comparison) -> str:
+    kind, settings = comparison.design.kind, comparison.settings
+    if kind is Kind.BEFORE_AFTER:
+        return ""
+    first = ["the period"] if kind is Kind.CROSSOVER else ["the baseline"] * comparison.has_baseline
+    names = [*first, *dict.fromkeys([*settings.covariates, *settings.strata])]
+    adjusted = f", adjusted for {joined(names)}" if names else ""
+    return adjusted + ", with no baseline before randomisation to adjust for" * (not first)
 
 
-def _which(results: Results, outcome: str, components: list[int], arms: tuple[str, str]) -> str:
-    if not components:
-        return "No single component stands out after adjustment."
-    differences = results.differences.query("outcome == @outcome and time.isna()")
-    means = differences.set_index("component")["difference"]
-    words = results.regimes.set_index("component")["description"]
-    named = [
-        f"{k} ({words[k]}: {number(means[k], 3, signed=True)})"
-        for k in sorted(components[:_MOST_NAMED])
+def _how_much(comparison: Comparison, terms: Terms) -> str:
+    headline = comparison.outcomes.catalogue.headline
+    keys = [MEAN, TIME_IN_RANGE] if terms.schema.is_cgm else headline[:2]
+    metrics = comparison.family(METRIC)
+    sizes: dict[str, str] = {}
+    for data in comparison.follow_ups:
+        rows = metrics[metrics["contrast"] == data.contrast.label]
+        own = {(row.outcome, row.hours): row for row in rows.itertuples()}
+        said = [own[key] for key in keys if key in own]
+        said += _worth_adding(own, said, terms) if comparison.p_value <= LEVEL else []
+        if parts := [_size(row, terms, first=not sizes and row is said[0]) for row in said]:
+            sizes[data.contrast.arms[0]] = joined(parts)
+    reference = comparison.design.arms[-1]
+    if len(sizes) > 1:
+        return (
+            f"Compared with {reference}: {'; '.join(f'with {a}, {s}' for a, s in sizes.items())}."
+        )
+    single = comparison.design.kind is Kind.BEFORE_AFTER
+    opening = "After the start" if single else "With {}, compared with {}"
+    return "".join(f"{opening.format(arm, reference)}, {own}." for arm, own in sizes.items())
+
+
+def _worth_adding(own: dict[tuple[str, str], Row], said: list[Row], terms: Terms) -> list[Row]:
+    """Time below range if it differs, or else what does differ if the level does not."""
+    candidates = (
+        [own[key] for key in _ALSO if key in own] if terms.schema.is_cgm else list(own.values())
+    )
+    clear = [row for row in candidates if row.p_adjusted <= LEVEL and row not in said]
+    level_differs = any(row.p_adjusted <= LEVEL for row in said)
+    return [row for row in clear if row.outcome == _ALSO[0][0] or not level_differs][:1]
+
+
+def _size(row: Row, terms: Terms, first: bool) -> str:
+    own = measure_of(row, terms)
+    amount = f"{own.value(abs(row.estimate))} {own.difference_unit}".strip()
+    interval = own.interval(row.lower, row.upper)
+    interval = f"{'95% CI ' * first}{interval}" if interval else "no interval"
+    name = own.name + " at night" * (row.hours == NIGHT)
+    return f"{name} is {amount} {'lower' if row.estimate < 0 else 'higher'} ({interval})"
+
+
+def _caveat(comparison: Comparison) -> str:
+    row = next(comparison.family(OVERALL).itertuples())
+    ways = math.comb(row.n_1 + row.n_2, row.n_1) // (2 if row.n_1 == row.n_2 else 1)
+    if comparison.design.kind is Kind.PARALLEL and ways < 1 / LEVEL:
+        return f"Arms this small can be split in only {ways} ways, too few to show any difference."
+    return "That does not show that there is none: the intervals say what is left open."
+
+
+def _when(comparison: Comparison, terms: Terms) -> str:
+    times = comparison.family(TIMES)
+    if times["time"].nunique() < 2:
+        return (
+            f"Only one {terms.snapshot} of follow-up can be compared, so nothing is known of when."
+        )
+    found = times["time"][times["p_adjusted"] <= LEVEL]
+    start = f"No single {terms.snapshot} shows the difference by itself"
+    if len(found):
+        period = " of a period" * (comparison.design.kind is Kind.CROSSOVER)
+        start = f"A difference is there by {terms.end_of(found.min())}{period}"
+    trends = comparison.family(TRENDS)
+    if trends.empty:
+        return f"{start}."
+    row = next(trends.sort_values(["p_adjusted", "p_value"], kind="stable").itertuples())
+    if row.p_adjusted > LEVEL:
+        return f"{start}, and nothing shows that it grows or wanes ({p_is(row.p_adjusted, True)})."
+    whole = comparison.family(METRIC).set_index(["contrast", "outcome", "hours"])["estimate"]
+    overall = whole.get((row.contrast, row.outcome.removesuffix(TREND_SUFFIX), row.hours), 0)
+    verb = "grows" if np.sign(overall) == np.sign(row.estimate) else "wanes"
+    outcome = measure_of(row, terms).name + _of_contrast(comparison, row)
+    return (
+        f"{start}, and in {outcome} it {verb} from the first half of follow-up to the second "
+        f"({p_is(row.p_adjusted, True)})."
+    )
+
+
+def _for_whom(comparison: Comparison, terms: Terms) -> str:
+    tests = comparison.family(INTERACTION)
+    if tests.empty:
+        return ""
+    row = next(tests.sort_values(["p_adjusted", "p_value"], kind="stable").itertuples())
+    names = {name: "the baseline level" if name == BASELINE else name for name in tests["variable"]}
+    evidence = p_is(row.p_adjusted, True)
+    if row.p_adjusted > LEVEL:
+        return f"Nothing shows that it depends on {joined([*names.values()], 'or')} ({evidence})."
+    within, own = comparison.family(WITHIN), measure_of(row, terms)
+    same = (
+        within[["contrast", "outcome", "variable"]] == [row.contrast, row.outcome, row.variable]
+    ).all(axis=1)
+    sizes = [
+        f"{own.value(r.estimate, True)} {own.difference_unit}".strip()
+        + f" ({own.interval(r.lower, r.upper)}) for {subgroup_name(r, terms)}"
+        for r in within[same].head(4).itertuples()
     ]
-    named += [f"{len(components) - _MOST_NAMED} more"] * (len(components) > _MOST_NAMED)
     return (
-        f"The {'change' if outcome == CHANGE else 'weight'} differs in "
-        f"component{'s' * (len(named) > 1)} {joined(named)}, where each number is the mean of "
-        f"{arms[0]} minus that of {arms[1]}."
+        f"The difference in {own.name}{_of_contrast(comparison, row)} depends on "
+        f"{names[row.variable]} ({evidence}){': ' + joined(sizes) if sizes else ''}."
     )
 
 
-def _when(times: np.ndarray, tested: int, terms: Terms) -> str:
-    if not len(times):
-        return "No single time stands out after adjustment."
-    return (
-        f"After adjustment a difference shows at {len(times)} of the {tested} times tested, "
-        f"{terms.span(times.min(), times.max())}"
-        f"{', which does not rule one out at the others' * (len(times) < tested)}."
-    )
-
-
-def _for_whom(results: Results, component: int, arms: tuple[str, str], terms: Terms) -> str:
-    gained, beyond, by_chance, n = results.responders.loc[component]
-    return (
-        f"For {beyond} of the {terms.people(n)} in {arms[0]}, the change in component {component} "
-        f"is {'above' if gained else 'below'} that of nine in ten in {arms[1]}; with no "
-        f"effect, that would hold for about {by_chance:.0f}."
-    )
-
-
-def _time_in_range(results: Results) -> list[str]:
-    if results.cgm_summary.empty:
-        return []
-    rows = results.cgm_summary.query("metric == 'time_in_range'").set_index("outcome")
-    level = rows.loc[LEVEL]
-    if results.design.arms is None:
-        return [f"Time in range is {number(level['mean_1'])}% on average."]
-    if not (level["n_1"] and level["n_2"]):
-        return []
-    means = (
-        f"Time in range is {number(level['mean_1'])}% in {level['arm_1']} and "
-        f"{number(level['mean_2'])}% in {level['arm_2']}"
-    )
-    rows = rows.reindex(columns=["difference", "lower", "upper"]).dropna()
-    if LEVEL not in rows.index:
-        return [f"{means}."]
-    gaps = {
-        outcome: f"{number(gap, signed=True)} points (95% CI {number(low)} to {number(high)})"
-        for outcome, (gap, low, high) in rows.iterrows()
-    }
-    change = f", and of {gaps[CHANGE]} in the change from baseline" if CHANGE in gaps else ""
-    return [f"{means}: an unadjusted difference of {gaps[LEVEL]}{change}."]
+def _of_contrast(comparison: Comparison, row: Row) -> str:
+    arms = {data.contrast.label: data.contrast.arms[0] for data in comparison.follow_ups}
+    return f" with {arms[row.contrast]}" * (len(arms) > 1)

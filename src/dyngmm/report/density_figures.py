@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dyngmm.analysis.results import Results
-from dyngmm.report.plotting import ARM_LINES, arm_entries, legend, zero_line
+from dyngmm.report.plotting import arm_entries, arm_lines, legend, zero_line
 from dyngmm.report.style import INK, MUTED, colour, panels
 from dyngmm.report.wording import MINUS, Terms, short
 
@@ -23,27 +23,28 @@ _MOST_HISTOGRAMS = 3
 _LEAST_REACH = 10  # percent; a scale stretched over less would make much of little
 
 
-def arm_densities(results: Results) -> Figure | None:
-    table = results.arm_densities
-    if table.empty:
+def arm_densities(results: Results, terms: Terms) -> Figure | None:
+    if (table := results.densities.by_arm) is None:
         return None
+    table = table.assign(
+        **table.filter(["x", "y"]) * terms.scale, **table.filter(_COLUMNS) / terms.scale
+    )
     columns = [name for name in _COLUMNS if name in table]
     draw = _on_plane if "y" in table else _on_line
-    return draw(table, columns, Terms(results.model.schema))
+    return draw(table, columns, terms)
 
 
-def density_over_data(results: Results) -> Figure | None:
-    if not results.overlays:
+def density_over_data(results: Results, terms: Terms) -> Figure | None:
+    if not (overlays := results.densities.overlays):
         return None
-    terms, flat = Terms(results.model.schema), len(results.overlays[0].axes) == 1
-    figure, (axes,) = panels(1, len(results.overlays), gaps=(0.15, 0), sharex=True, sharey=True)
-    for ax, (_, time, rows, edges, grid, density, levels) in zip(
-        axes, results.overlays, strict=True
-    ):
+    flat, scale = len(overlays[0].axes) == 1, terms.scale
+    figure, (axes,) = panels(1, len(overlays), gaps=(0.15, 0), sharex=True, sharey=True)
+    for ax, (_, time, rows, edges, grid, density, levels) in zip(axes, overlays, strict=True):
+        rows, edges, grid = rows * scale, edges * scale, [axis * scale for axis in grid]
         if flat:
             heights = np.histogram(rows, edges)[0] / len(rows) / np.diff(edges)
             ax.stairs(heights, edges, fill=True, color=_DATA)
-            ax.plot(grid[0], density, color=colour(0))
+            ax.plot(grid[0], density / scale, color=colour(0))
         else:
             size = 2.5 if len(rows) > 300 else 4.5
             ax.plot(*rows.T, ".", color=MUTED, markersize=size, markeredgewidth=0, alpha=0.6)
@@ -56,12 +57,13 @@ def density_over_data(results: Results) -> Figure | None:
     return figure
 
 
-def fit(results: Results) -> Figure | None:
+def fit(results: Results, terms: Terms) -> Figure | None:
     """The pooled histograms under the fitted density, and for CGM the error in time in range."""
     histograms, checks = results.digests.histograms, results.digests.fit_checks
-    if histograms.empty or checks.empty:
+    if histograms is None or checks is None:
         return None
-    terms = Terms(results.model.schema)
+    lengths, densities = histograms[["left", "right"]], histograms[["observed", "fitted"]]
+    histograms = histograms.assign(**lengths * terms.scale, **densities / terms.scale)
     features = list(histograms.groupby("feature", sort=False))[:_MOST_HISTOGRAMS]
     ranged = "time_in_range" in checks
     figure, (axes,) = panels(1, len(features) + ranged, 1.5, margins=(0.65, 0.2, 0.35, 0.6))
@@ -83,7 +85,7 @@ def _on_line(table: pd.DataFrame, columns: list[str], terms: Terms) -> Figure:
     figure, (axes,) = panels(1, len(columns), gaps=(0.55, 0), sharex=True)
     arms = table.groupby("arm", sort=False)
     for ax, column in zip(axes, columns, strict=True):
-        for (_, own), line in zip(arms, ARM_LINES, strict=False):
+        for (_, own), line in zip(arms, arm_lines([arm for arm, _ in arms]).values(), strict=True):
             ax.plot(own["x"], own[column], **line)
         ax.set(xlabel=terms.feature(0), title=_COLUMNS[column] if len(columns) > 1 else "")
         if column == "difference":
@@ -96,7 +98,7 @@ def _on_line(table: pd.DataFrame, columns: list[str], terms: Terms) -> Figure:
 
 
 def _on_plane(table: pd.DataFrame, columns: list[str], terms: Terms) -> Figure:
-    """Densities are in percent of the highest, so that one scale serves for any units."""
+    """Contours by arm, in percent of the highest density, so that one scale serves any units."""
     arms, followed = table.groupby("arm", sort=False), len(columns) > 1
     shape = (len(arms), len(columns)) if followed else (1, len(arms))
     layout: dict[str, Any] = {"margins": (0.65, 0.15, 0.4, 1.05), "gaps": (0.15, 0.35)}

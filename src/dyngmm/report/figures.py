@@ -2,24 +2,49 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
-import numpy as np
 from matplotlib.figure import Figure
 
+from dyngmm.analysis.participation import Fate
 from dyngmm.analysis.results import Results
 from dyngmm.inference.curves import CHANGE, LEVEL
-from dyngmm.report import arm_figures, density_figures, mixture_figures
-from dyngmm.report.style import png, stamp, styled
+from dyngmm.report import (
+    clinical_figures,
+    density_figures,
+    mixture_figures,
+    trial_figures,
+    weight_figures,
+)
+from dyngmm.report.style import png, stamp, styled, svg
+from dyngmm.report.wording import Terms
 
 _FEWEST_TO_SHARE = 3  # people in a group; the quantiles of two give both away
 
-Drawing = Callable[[Results], Figure | None]
+Drawing = Callable[[Results, Terms], Figure | None]
+
+
+class Image(NamedTuple):
+    """One figure in each format, named by its file's extension."""
+
+    png: bytes
+    svg: bytes
+
+
+def _for_cgm(wanted: bool, draw: Drawing) -> Drawing:
+    return lambda results, terms: draw(results, terms) if terms.schema.is_cgm == wanted else None
+
 
 _OF_ARMS: dict[str, Drawing] = {
-    "p_values": arm_figures.p_values,
-    "weights_by_arm": partial(arm_figures.by_arm, outcome=LEVEL),
-    "change_by_arm": partial(arm_figures.by_arm, outcome=CHANGE),
-    "time_in_range": arm_figures.time_in_range,
+    "quantile_effects": trial_figures.quantile_effects,
+    "time_in_range": _for_cgm(True, trial_figures.over_time),
+    "means_over_time": _for_cgm(False, trial_figures.over_time),
+    "subgroups": trial_figures.forest,
+    "daily_profile": clinical_figures.daily_profile,
+    "ranges": clinical_figures.ranges,
+    "p_values": weight_figures.p_values,
+    "weights_by_arm": partial(weight_figures.by_arm, outcome=LEVEL),
+    "change_by_arm": partial(weight_figures.by_arm, outcome=CHANGE),
     "densities_by_arm": density_figures.arm_densities,
 }
 _OF_COHORT: dict[str, Drawing] = {
@@ -34,20 +59,21 @@ FIGURES = _OF_ARMS | _OF_COHORT | _OF_PEOPLE
 
 
 @styled()
-def draw_figures(results: Results) -> dict[str, bytes]:
-    """A PNG for each figure that applies."""
-    images = {}
+def draw_figures(results: Results) -> dict[str, Image]:
+    """Each figure that applies."""
+    terms, images = Terms(results.model.schema, results.comparison.settings.unit), {}
     for name, draw in FIGURES.items():
-        if (figure := draw(results)) is not None:
+        if (figure := draw(results, terms)) is not None:
             stamp(figure, results.model.schema.source)
-            images[name] = png(figure)
+            images[name] = Image(png(figure), svg(figure))
     return images
 
 
 def shareable(results: Results) -> set[str]:
     """The figures that show no id, no reading and no single person."""
-    model = results.model
-    groups = results.design.groups(np.array(model.arms, object)).values()
-    names = set(_OF_ARMS) if min(map(np.sum, groups)) >= _FEWEST_TO_SHARE else set()
+    model, people = results.model, results.people.participation
+    sizes = people["group"][people["fate"] == Fate.ANALYSED].value_counts()
+    smallest = sizes.min() if len(sizes) else len(model.subjects) * (not results.design.arms)
+    names = set(_OF_ARMS) if smallest >= _FEWEST_TO_SHARE else set()
     one_person = model.schema.is_cgm and len(model.subjects) == 1
     return names if one_person else names | set(_OF_COHORT)

@@ -18,46 +18,50 @@ _MOST_PEOPLE = 3
 _HALF_MASS = np.sqrt(2 * np.log(2))  # SDs out to the ellipse that holds half of a 2-D Gaussian
 
 
-def components(results: Results) -> Figure | None:
-    """Their shapes, or their paths if they move."""
-    if results.regimes.empty:
+def components(results: Results, terms: Terms) -> Figure | None:
+    """The components' shapes, or their paths if they move."""
+    if not (mixture := results.mixture):
         return None
-    terms, paths = Terms(results.model.schema), results.component_paths
-    flat = "correlation" not in results.regimes
-    columns = 1 if flat or paths.empty else 2
+    regimes, paths = in_page_units(mixture.regimes, terms), mixture.component_paths
+    flat = "correlation" not in regimes
+    columns = 1 if flat or paths is None else 2
     figure, (axes,) = panels(1, columns, 2.0, margins=(0.65, 0.12, 0.35, 0.5))
-    if paths.empty:
-        (_bells if flat else _ellipses)(axes[0], results.regimes.itertuples())
+    if paths is None:
+        (_bells if flat else _ellipses)(axes[0], regimes.itertuples())
         height = terms.density_axis() if flat else terms.feature(1)
         axes[0].set(xlabel=terms.feature(0), ylabel=height)
     else:
         for index, ax in enumerate(axes):
-            _paths(ax, paths, index, terms)
-    legend(figure, component_entries(len(results.regimes)))
+            _paths(ax, in_page_units(paths, terms), index, terms)
+    legend(figure, component_entries(len(mixture.regimes)))
     return figure
 
 
-def weights(results: Results) -> Figure | None:
+def weights(results: Results, terms: Terms) -> Figure | None:
     """The first few people's weights over time, with each snapshot's own as points."""
-    if results.stage_one.empty:
+    if not (mixture := results.mixture):
         return None
-    terms, subjects = Terms(results.model.schema), results.model.subjects
+    subjects = results.model.subjects
     shown = sorted(subjects, key=lambda name: -len(results.model.snapshot_times(name)))
     shown = shown[:_MOST_PEOPLE]
     figure, (axes,) = panels(1, len(shown), 1.9, gaps=(0.18, 0), sharey=True)
     for ax, subject in zip(axes, shown, strict=True):
         points, path = (
-            t[t["subject"] == subject] for t in (results.stage_one, results.trajectories)
+            t[t["subject"] == subject] for t in (mixture.stage_one, mixture.trajectories)
         )
-        for k in results.regimes["component"]:
+        for k in mixture.regimes["component"]:
             line, column = component_line(k), f"alpha_{k}"
             dots = {"color": line["color"], "alpha": 0.6, "markeredgewidth": 0, "clip_on": False}
             ax.plot(terms.time(points["time"].to_numpy()), points[column], "o", **dots)
             ax.plot(terms.time(path["time"].to_numpy()), path[column], **line)
         ax.set(xlabel=terms.time_axis, title=short(subject) if len(subjects) > 1 else "")
     axes[0].set(ylabel="Weight", ylim=(0, None))
-    legend(figure, component_entries(len(results.regimes)))
+    legend(figure, component_entries(len(mixture.regimes)))
     return figure
+
+
+def in_page_units(components: pd.DataFrame, terms: Terms) -> pd.DataFrame:
+    return components.assign(**components.filter(regex="^(mean|sd)_") * terms.scale)
 
 
 def _paths(ax: Axes, paths: pd.DataFrame, index: int, terms: Terms) -> None:

@@ -1,7 +1,6 @@
-"""The report as one HTML page that needs no other file and no script."""
+"""The report as one HTML page that needs no other file."""
 
 import base64
-from collections import Counter
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
@@ -9,31 +8,55 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from dyngmm.analysis import end_densities
+from dyngmm.analysis import end_densities, weights
 from dyngmm.analysis.results import Results
-from dyngmm.cgm import metrics
-from dyngmm.inference import differences, mmd, mmd_tests, resampling
+from dyngmm.cgm.events import LONGEST_GAP
+from dyngmm.inference import linear, mmd, mmd_tests, presence, resampling
 from dyngmm.report import people, wording
+from dyngmm.report.answer import answer
+from dyngmm.report.figures import Image
+from dyngmm.report.mixture_figures import in_page_units
+from dyngmm.report.notes import analysis_notes
 from dyngmm.report.style import colour
+from dyngmm.report.tables import Table
 
+_OF_CGM = {"unit", "night", "min_baseline_hours", "min_follow_up_hours"}
 MOST_ROWS = 150  # of a table of people
+MOST_TABLE_ROWS = 400  # of any other; its file has all
 
 
 def render_page(
-    results: Results, answer: list[str], images: Mapping[str, bytes], config: dict[str, Any]
+    results: Results,
+    images: Mapping[str, Image],
+    tables: Mapping[str, Table],
+    config: dict[str, Any],
 ) -> str:
-    model = results.model
+    model, comparison, mixture = results.model, results.comparison, results.mixture
+    terms = wording.Terms(model.schema, comparison.settings.unit)
+    curves = mixture and mixture.curves
     template = _environment().get_template("report.html")
     return template.render(
         vars(results),
-        answer=answer,
-        images={name: base64.b64encode(image).decode() for name, image in images.items()},
+        design=results.design,
+        settings=comparison.settings,
+        answer=answer(comparison),
+        notes=analysis_notes(comparison, results.digests),
+        images={name: base64.b64encode(image.png).decode() for name, image in images.items()},
+        tables=tables,
         schema=model.schema,
-        terms=wording.Terms(model.schema),
-        arm_sizes=Counter(model.arms),
-        overall=_overall(results),
-        panels=people.person_panels(results),
-        config=_flat(config | {"analysis": results.settings.model_dump()}),
+        terms=terms,
+        regimes=mixture and in_page_units(mixture.regimes, terms),
+        curves=curves,
+        overall=_overall(curves.mmd) if curves and curves.mmd else {},
+        panels=people.person_panels(results, terms),
+        config=_flat(
+            config
+            | {
+                "analysis": comparison.settings.model_dump(
+                    exclude=set() if model.schema.is_cgm else _OF_CGM
+                )
+            }
+        ),
         diagnostics=_flat({key: model.metrics.get(key, {}) for key in ("convergence", "versions")}),
     )
 
@@ -55,22 +78,25 @@ def _environment() -> Environment:
         "colour": colour,
         "svg": people,
         "OUTCOMES": wording.OUTCOMES,
-        "METRICS": metrics.METRICS,
         "LEVEL": resampling.LEVEL,
-        "FEWEST": mmd.FEWEST,
+        "FEWEST": presence.FEWEST,
+        "LEAST_SHARE": presence.LEAST_SHARE,
+        "FEWEST_FLAGGED": linear.FEWEST_FLAGGED,
+        "LONGEST_GAP": LONGEST_GAP,
+        "MOST_POINTS": mmd.MOST_POINTS,
+        "PAPER_MODEL": weights.PAPER_MODEL,
         "WILD_FEWEST": mmd_tests.WILD_FEWEST,
-        "INTERVAL_FEWEST": differences.INTERVAL_FEWEST,
-        "BAND_FEWEST": differences.BAND_FEWEST,
         "MOST_IN_BARYCENTER": end_densities.MOST_IN_BARYCENTER,
         "MOST_ROWS": MOST_ROWS,
+        "MOST_TABLE_ROWS": MOST_TABLE_ROWS,
     }
     return environment
 
 
-def _overall(results: Results) -> dict[tuple[str, int | str], dict[str, Any]]:
-    """The test over the whole span and its effect size, by outcome and component."""
+def _overall(found: weights.MmdTests) -> dict[tuple[str, int | str], dict[str, Any]]:
+    """The MMD test over the whole span and its effect size, by outcome and component."""
     cells: dict[tuple[str, int | str], dict[str, Any]] = {}
-    for table in () if results.tests.empty else (results.tests, results.differences):
+    for table in (found.tests, found.differences):
         for row in table[table["time"].isna()].to_dict("records"):
             cells.setdefault((row["outcome"], row["component"]), {}).update(row)
     return cells

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from dyngmm.analysis.end_densities import PersonDensities
@@ -64,15 +65,19 @@ class Panel(NamedTuple):
     plots: list[Plot]
 
 
-def person_panels(results: Results) -> list[Panel]:
-    terms = Terms(results.model.schema)
-    tables = (results.digests.traces, results.stage_one, results.trajectories)
+def person_panels(results: Results, terms: Terms) -> list[Panel]:
+    mixture = results.mixture
+    found = (
+        results.digests.traces,
+        *((mixture.stage_one, mixture.trajectories) if mixture else (None, None)),
+    )
+    tables = [pd.DataFrame() if table is None else table for table in found]
     rows: list[dict[str, Any]] = [
         {} if table.empty else table.groupby("subject").indices for table in tables
     ]
     arrays = [{name: column.to_numpy() for name, column in table.items()} for table in tables]
     panels = []
-    for person in results.person_densities:
+    for person in results.densities.by_person:
         trace, points, path = (
             {name: column[own.get(person.subject, [])] for name, column in table.items()}
             for table, own in zip(arrays, rows, strict=True)
@@ -90,8 +95,13 @@ def person_panels(results: Results) -> list[Panel]:
 
 
 def _trace(trace: dict[str, np.ndarray], limits: Limits, terms: Terms) -> Plot:
-    plot = Plot(terms.feature(0), terms.time_axis, 5, limits, (30, 410), (*TARGET, 400))
-    plot.add("target", "", np.repeat(limits, 2), [*TARGET, *TARGET[::-1]])
+    scale = terms.scale
+    low, high, top = (float(terms.glucose(limit)) for limit in (*TARGET, 400))
+    plot = Plot(
+        terms.feature(0), terms.time_axis, 5, limits, (30 * scale, 410 * scale), (low, high, top)
+    )
+    plot.add("target", "", np.repeat(limits, 2), [low, high, high, low])
+    trace = trace | {name: trace[name] * scale for name in ("low", "mean", "high")}
     for own in np.split(
         np.arange(len(trace["time"])), np.flatnonzero(np.diff(trace["stretch"])) + 1
     ):
@@ -114,7 +124,7 @@ def _weights(
 
 
 def _density(person: PersonDensities, index: int, terms: Terms) -> Plot:
-    x, (start, end) = person.axes[index], person.densities[index]
+    x, (start, end) = person.axes[index] * terms.scale, person.densities[index]
     top = max(start.max(), end.max()) or 1
     plot = Plot("Density", terms.feature(index), 2.8, (x[0], x[-1]), (0, top))
     plot.add("range", "", np.r_[x[0], x, x[-1]], np.r_[0, start, 0])

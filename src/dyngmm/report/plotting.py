@@ -1,6 +1,6 @@
-"""Marks that several figures share."""
+"""Lines, bands and legends that several figures share."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,18 +14,35 @@ from dyngmm.report.wording import short
 # The arms also differ by their dashes, for print in grey.
 ARM_LINES: list[dict[str, Any]] = [
     {"color": "#332288", "linestyle": "-"},
-    {"color": "#D55E00", "linestyle": (0, (4, 1.5))},
+    {"color": "#009E73", "linestyle": (0, (1, 1))},
+    {"color": "#CC79A7", "linestyle": (0, (5, 1, 1, 1))},
+    {"color": "#56B4E9", "linestyle": (0, (2, 1))},
+    {"color": "#999933", "linestyle": "-"},
+    {"color": "#1F2430", "linestyle": (0, (1, 1))},
+    {"color": "#E69F00", "linestyle": (0, (5, 1, 1, 1))},
 ]
+_REFERENCE_LINE: dict[str, Any] = {"color": "#D55E00", "linestyle": (0, (4, 1.5))}
 MOST_IN_LEGEND = 14
+
+
+def arm_lines(arms: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Each arm's style. Of several, the last is the reference."""
+    lines = dict(zip(arms, ARM_LINES, strict=False))
+    return lines | ({arms[-1]: _REFERENCE_LINE} if len(arms) > 1 else {})
 
 
 def component_line(component: int) -> dict[str, Any]:
     return {"color": colour(component - 1), "linestyle": dashes(component - 1)}
 
 
-def ribbon(ax: Axes, x: np.ndarray, low: Any, centre: Any, high: Any, **line: Any) -> None:
-    """A line in a band. A point without neighbours becomes a dot on a bar."""
-    low, centre, high = (np.asarray(values, float) for values in (low, centre, high))
+def ribbon(
+    ax: Axes, x: np.ndarray, low: Any, centre: Any, high: Any, *, step: float = np.inf, **line: Any
+) -> None:
+    """A line in a band, broken where a `step` is skipped. A lone point becomes a dot on a bar."""
+    gaps = np.flatnonzero(np.diff(x) > 1.5 * step) + 1
+    x, low, centre, high = (
+        np.insert(np.asarray(v, float), gaps, np.nan) for v in (x, low, centre, high)
+    )
     ax.fill_between(x, low, high, color=line["color"], alpha=0.17, linewidth=0)
     ax.plot(x, centre, **line)
     if (alone := _alone(high) | _alone(centre)).any():
@@ -43,7 +60,7 @@ def zero_line(ax: Axes) -> None:
 
 
 def legend(figure: Figure, entries: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
-    """One row along the top. The space before a label keeps one that starts with _ in it."""
+    """A legend along the top. The space before a label keeps one that starts with _ in it."""
     crowded = len(entries) > 10
     figure.legend(
         [Line2D([], [], **line) for _, line in entries],
@@ -57,8 +74,8 @@ def legend(figure: Figure, entries: Sequence[tuple[str, Mapping[str, Any]]]) -> 
     )
 
 
-def arm_entries(arms: Iterable[str], most: int = 22) -> list[tuple[str, Mapping[str, Any]]]:
-    return [(short(arm, most), line) for arm, line in zip(arms, ARM_LINES, strict=False)]
+def arm_entries(arms: Sequence[str], most: int = 22) -> list[tuple[str, Mapping[str, Any]]]:
+    return [(short(arm, most), line) for arm, line in arm_lines(arms).items()]
 
 
 def component_entries(count: int) -> list[tuple[str, Mapping[str, Any]]]:

@@ -30,6 +30,8 @@ WIDTH = 7.2  # inches: a journal's two columns
 _DASHES = ("-", "--", ":", "-.")
 _STYLE: dict[str, Any] = {
     "figure.dpi": 200,
+    "svg.fonttype": "none",  # text stays text, for an editor
+    "svg.hashsalt": "dyngmm",  # the same figure gives the same file
     "font.size": 7.5,
     "text.color": INK,
     "text.parse_math": False,  # a label such as $x$ stays text
@@ -122,8 +124,15 @@ def png(figure: Figure) -> bytes:
     return stream.getvalue()
 
 
+@styled()
+def svg(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
+    return stream.getvalue()
+
+
 def _skip_if_bare(axis: Axis) -> None:
-    """Ticks are most of the time spent drawing, and an inner panel's unlabelled ones say little."""
+    """Hide an axis without labels. Ticks are most of the time spent drawing."""
     tick = axis.majorTicks[0]
     if not axis.get_label_text() and not any(
         part.get_visible() for part in (tick.label1, tick.label2, tick.gridline)

@@ -18,10 +18,12 @@ from dyngmm.settings.table import TableData
 from dyngmm.settings.trial import JaebData
 from dyngmm.tables.discovery import find_files
 
+A_FRAME = "(a DataFrame)"  # in place of a path, for data that came from Python
+
 
 def load_inputs(settings: RunSettings) -> Dataset:
     """A run's dataset. On a saved dictionary, people keep that run's day 0, so windows line up."""
-    return load_dataset(settings.data, _origins(settings.dictionary) if settings.dictionary else {})
+    return load_dataset(settings.data, saved_origins(settings))
 
 
 def load_dataset(settings: DataSettings, origins: Origins | None = None) -> Dataset:
@@ -42,18 +44,23 @@ def input_files(settings: RunSettings) -> list[Path]:
         names = filter(None, (data.readings, data.roster, data.visits))
         files = [file for name in names for file in files_named(find_files(data.path), name)]
     else:
-        keys = [key for key in ("path", "roster") if getattr(data, key, None)]
+        keys = [
+            key for key in ("path", "roster") if getattr(data, key, None) not in (None, A_FRAME)
+        ]
         files = [file for key in keys for file in find_files(getattr(data, key), f"data.{key}")]
         files = [file for file in files if file.is_named_as_table or len(files) <= len(keys)]
     if settings.dictionary:
         run = Path(settings.dictionary).expanduser()
         paths = [run, run / MODEL]
+    if settings.analysis.roster:
+        paths.append(Path(settings.analysis.roster))
     return paths + [Path(file.name) for file in files]
 
 
-def _origins(run: str) -> dict[str, np.datetime64]:
-    path = Path(run).expanduser() / "data_quality.csv"
-    if not path.is_file():
+def saved_origins(settings: RunSettings) -> dict[str, np.datetime64]:
+    """Day 0 of the people whom the dictionary's run saw."""
+    path = Path(settings.dictionary or "").expanduser() / "data_quality.csv"
+    if not settings.dictionary or not path.is_file():
         return {}
     quality = read_csv(path, text=("subject", "origin"))
     pairs = zip(quality["subject"], quality.get("origin", []), strict=False)

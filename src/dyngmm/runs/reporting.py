@@ -1,101 +1,115 @@
-"""Wires the analysis and the report to a run folder."""
+"""The report of a run, as files: the page, its figures and its tables."""
 
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from dyngmm.analysis.results import Digests, analyse, digest
-from dyngmm.cgm.metrics import METRICS
-from dyngmm.data.dataset import Dataset
-from dyngmm.errors import InputError
-from dyngmm.files import csv_text, read_csv
-from dyngmm.inference.design import Design
+from dyngmm.analysis.comparison import Comparison, compare_arms
+from dyngmm.analysis.digests import Digests
+from dyngmm.analysis.outcomes import gather_outcomes
+from dyngmm.analysis.results import Results, analyse
+from dyngmm.files import csv_text
 from dyngmm.models.base import Model
-from dyngmm.output.folder import OutputFolder
+from dyngmm.models.registry import load
+from dyngmm.output.folder import writing
+from dyngmm.report import tables
 from dyngmm.report.answer import answer
-from dyngmm.report.figures import FIGURES, draw_figures, shareable
+from dyngmm.report.figures import FIGURES, Image, draw_figures, shareable
+from dyngmm.report.notes import analysis_notes
 from dyngmm.report.page import render_page
+from dyngmm.report.wording import Terms
+from dyngmm.runs.digest_files import read_digests
+from dyngmm.runs.unblinding import read_unblinding
 from dyngmm.settings.analysis import AnalysisSettings
-from dyngmm.settings.run import RunSettings
 
-_QUALITY = "data_quality.csv"  # `train` writes this one
-# Each digest's file, and the columns that it must have.
-_DIGESTS = {
-    "cgm_metrics": ("cgm_metrics.csv", ["subject", "arm", "time", "n", *METRICS]),
-    "fit_checks": ("fit_check.csv", ["feature", "cdf_gap"]),
-    "histograms": ("digests/histograms.csv", ["feature", "left", "right", "observed", "fitted"]),
-    "example": ("digests/example.csv", ["subject", "time", "x"]),
-    "traces": ("digests/traces.csv", ["subject", "time", "low", "mean", "high", "stretch"]),
-}
-_TABLES = ("tests", "differences", "arm_weights", "changes", "arm_densities", "cgm_summary")
-_TEXT = ("subject", "arm", "feature", "origin")
-REPORT_FILES = (
-    "report.html",
-    *(f"{n}.csv" for n in _TABLES),
-    *(f"figures/{n}.png" for n in FIGURES),
+_TABLES = (
+    *("effects", "subgroups", "tests", "differences"),
+    *("arm_weights", "changes", "arm_densities", "cgm_summary"),
 )
-FILES = (*(file for file, _ in _DIGESTS.values()), *REPORT_FILES)
+FILES = (
+    *(f"{name}.csv" for name in _TABLES),
+    *(f"tables/{name}.csv" for name in tables.NAMES),
+    *(f"figures/{name}.{kind}" for name in FIGURES for kind in Image._fields),
+    "report.html",
+)
+_MARK = "\N{BYTE ORDER MARK}"  # by which a spreadsheet knows UTF-8
 
 
 @dataclass(frozen=True)
 class Report:
-    answer: list[str]  # a few sentences for the terminal
-    cohort_figures: list[Path]  # PNG files that show no single person and no id
-    seconds: dict[str, float]
+    """A report that is made but not yet written."""
+
+    files: dict[str, bytes | str | None]  # every one of FILES; None if it does not apply
+    lines: list[str]  # the answer and its notes, for the terminal
+    cohort_figures: list[str]  # the PNG files that show no single person and no id
+    seconds: float
 
 
-def check_before_fit(dataset: Dataset, settings: RunSettings) -> None:
-    """Refuse at once what the report would refuse after the fit."""
-    snapshots = dataset.snapshots
-    times = np.concatenate(snapshots.times)
-    Design.choose(snapshots.schema, snapshots.arms, times, settings.analysis)
-
-
-def write_digests(folder: OutputFolder, dataset: Dataset, model: Model) -> None:
-    """Keep what the report needs from the rows, so that it can be made again without them."""
-    digests = digest(dataset, model)
-    folder.update({file: _text(getattr(digests, name)) for name, (file, _) in _DIGESTS.items()})
-
-
-def write_report(
-    folder: OutputFolder, model: Model, config: dict[str, Any], analysis: AnalysisSettings
+def make_report(
+    model: Model, digests: Digests, comparison: Comparison, config: dict[str, Any]
 ) -> Report:
-    """Test the arms and write the page, from the run folder alone."""
     started = time.perf_counter()
-    tables = {
-        name: _read_table(folder.path / file, need) for name, (file, need) in _DIGESTS.items()
+    results = analyse(with_arms(model, comparison), digests, comparison, config["seed"])
+    images = draw_figures(results)
+    shown = tables.trial_tables(results, Terms(model.schema, comparison.settings.unit))
+    files: dict[str, bytes | str | None] = dict.fromkeys(FILES)
+    files |= {
+        f"{name}.csv": csv_text(t)
+        for name, t in _tables(results).items()
+        if t is not None and len(t)
     }
-    digests = Digests(_read_table(folder.path / _QUALITY, ["subject", "arm"]), **tables)
-    results = analyse(model, digests, analysis, config["seed"])
-    sentences, images = answer(results), draw_figures(results)
-    page = render_page(results, sentences, images, config)
-
-    # Nothing is touched until all is made, so that a refusal leaves the earlier report whole.
-    folder.update(
-        {f"{name}.csv": _text(getattr(results, name)) for name in _TABLES}
-        | {f"figures/{name}.png": images.get(name) for name in FIGURES}
-        | {"report.html": page}
-    )
-
-    shared = [folder.path / f"figures/{name}.png" for name in images if name in shareable(results)]
-    rest = time.perf_counter() - started - results.test_seconds
-    return Report(sentences, shared, {"tests": results.test_seconds, "report": rest})
+    files |= {
+        f"tables/{name}.csv": _MARK + csv_text(table.frame()) for name, table in shown.items()
+    }
+    for name, image in images.items():
+        files |= {f"figures/{name}.{kind}": content for kind, content in image._asdict().items()}
+    files["report.html"] = render_page(results, images, shown, config)
+    lines = answer(comparison) + [f"Note: {note}" for note in analysis_notes(comparison, digests)]
+    shared = [f"figures/{name}.png" for name in images if name in shareable(results)]
+    return Report(files, lines, shared, time.perf_counter() - started)
 
 
-def _text(table: pd.DataFrame) -> str | None:
-    return None if table.empty else csv_text(table)
+def report_again(path: Path, config: dict[str, Any], settings: AnalysisSettings) -> list[str]:
+    """`dyngmm report`: replace a run's report, from its folder alone. Returns what to print."""
+    with writing(path) as folder:
+        folder.protect([Path(settings.roster)] if settings.roster else [])
+        folder.require_free(FILES)
+        model = load(path)
+        notes: list[str] = []
+        digests, roster = read_digests(path, model)
+        if settings.roster:
+            roster, notes = read_unblinding(
+                settings.roster, digests.participants, settings, config["data"]
+            )
+            model.metrics["notes"] = [*model.metrics.get("notes", []), *notes]
+        people = digests.participants if roster is None else digests.participants.unblinded(roster)
+        outcomes = gather_outcomes(model, digests, settings.night)
+        comparison = compare_arms(outcomes, people, settings, config["seed"])
+        # Nothing is touched until all is made, so that a refusal leaves the earlier report whole.
+        report = make_report(model, digests, comparison, config)
+        folder.update(report.files)
+    return [*(f"Note: {note}" for note in notes), *report.lines, f"Report: {path / 'report.html'}"]
 
 
-def _read_table(path: Path, columns: list[str]) -> pd.DataFrame:
-    """Empty if there is no such file: the report then leaves out what it would show."""
-    if not path.is_file():
-        return pd.DataFrame()
-    try:
-        table = read_csv(path, _TEXT)
-        return table.astype({name: str if name in _TEXT else float for name in columns})
-    except (ValueError, KeyError) as error:
-        raise InputError(f"{path} is damaged. Restore it, or remove it to do without.") from error
+def with_arms(model: Model, comparison: Comparison) -> Model:
+    """The same fit, under the arms that are compared."""
+    arms = [comparison.people.arm(subject) for subject in model.subjects]
+    return model if arms == model.arms else type(model)({**model._state, "arms": arms})
+
+
+def _tables(results: Results) -> dict[str, pd.DataFrame | None]:
+    curves = results.mixture and results.mixture.curves
+    mmd = curves and curves.mmd
+    return {
+        "effects": results.comparison.effects,
+        "subgroups": results.comparison.subgroups,
+        "tests": mmd.tests if mmd else None,
+        "differences": mmd.differences if mmd else None,
+        "arm_weights": curves.by_arm if curves else None,
+        "changes": curves.changes if curves else None,
+        "arm_densities": results.densities.by_arm,
+        "cgm_summary": results.clinical.summary if results.clinical else None,
+    }

@@ -2,14 +2,43 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, field_validator
 
-from dyngmm.settings.base import Group
+from dyngmm.settings.base import Group, Location, Names, NonNegative
+from dyngmm.settings.spelling import Unit
+
+Hour = Annotated[int, Field(ge=0, le=24)]
+Columns = Annotated[Names, BeforeValidator(lambda names: [] if names is None else names)]
 
 
 class AnalysisSettings(Group):
-    arms: Annotated[list[str], Field(min_length=2, max_length=2)] | None
+    """What is compared, and how."""
+
+    roster: Location | None
+    arm: str | None
+    arms: Annotated[list[str], Field(min_length=2)] | None
+    covariates: Columns
+    strata: Columns
+    subgroups: Columns
     start: float | None
     end: float | None
-    calibration: Literal["auto", "wild", "permutation"]
+    min_baseline_hours: NonNegative
+    min_follow_up_hours: NonNegative
+    night: Annotated[list[Hour], Field(min_length=2, max_length=2)]
+    unit: Unit
+    caveat: str | None
     resamples: Annotated[int, Field(ge=19, le=100_000)]  # fewer cannot give a p-value of 0.05
+    calibration: Literal["auto", "wild", "permutation"]
+    change_from: Literal["baseline", "start"]
+
+    @property
+    def columns(self) -> list[str]:
+        """All the characteristics that are named."""
+        return [*self.covariates, *self.strata, *self.subgroups]
+
+    @field_validator("night")
+    @classmethod
+    def _leaves_a_day(cls, night: list[int]) -> list[int]:
+        if night[0] % 24 == night[1] % 24:
+            raise ValueError("give the hour at which night starts and another at which it ends")
+        return night

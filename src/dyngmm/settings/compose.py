@@ -1,6 +1,6 @@
 """The defaults in conf/, and the check that turns a config into settings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,8 +9,9 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from pydantic import ValidationError
 
 from dyngmm.errors import InputError
+from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.base import Group
-from dyngmm.settings.run import FitSettings
+from dyngmm.settings.run import FitSettings, RunSettings
 
 G = TypeVar("G", bound=Group)
 
@@ -20,20 +21,51 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1
 
 
 def fit_settings(model: str, overrides: Mapping[str, Any]) -> FitSettings:
-    """What `train model=MODEL KEY=VALUE ...` would use, without Hydra's global state."""
+    """What `train model=MODEL KEY=VALUE ...` would fit with, without Hydra's global state."""
+    return _composed(FitSettings, model, overrides, {})
+
+
+def cgm_run_settings(
+    model: str, overrides: Mapping[str, Any], paths: dict[str, str]
+) -> RunSettings:
+    """The same for `train data=cgm`, with the keys of the data and the analysis."""
+    groups = {"data": "cgm", "analysis": "default", "logger": "csv"}
+    literal = {f"data.{key}": path.replace("${", "\\${") for key, path in paths.items()}
+    return _composed(RunSettings, model, {"out": "", **overrides, **literal}, groups)
+
+
+def analysis_settings(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> AnalysisSettings:
+    return validate(AnalysisSettings, {**base, **_plain(dict(overrides))}, prefix="analysis.")
+
+
+def report_settings(saved: Mapping[str, Any], overrides: Sequence[str]) -> AnalysisSettings:
+    """A run's `analysis.*` keys under those of a command line. Its roster is in its digests."""
+    given = {}
+    for override in overrides:
+        key, _, value = override.removeprefix("analysis.").partition("=")
+        is_text = key in ("roster", "arm", "caveat") and value != "null" and value[:1] not in "'\""
+        given[key] = (
+            value if is_text else resolve(OmegaConf.from_dotlist([f"value={value}"]))["value"]
+        )
+    return analysis_settings(
+        {**resolve(_group_option("analysis", "default")), **saved, "roster": None}, given
+    )
+
+
+def _composed(kind: type[G], model: str, overrides: Mapping[str, Any], groups: dict[str, str]) -> G:
     options = {key: _plain(value) for key, value in overrides.items()}
-    trainer = options.pop("trainer", "cpu")
+    groups = {**groups, "trainer": options.pop("trainer", "cpu")}
     config = OmegaConf.merge(
         OmegaConf.load(CONF / "config.yaml"),
         _group_option("model", model),
-        {"trainer": _group_option("trainer", trainer)},
+        {group: _group_option(group, name) for group, name in groups.items()},
     )
     assert isinstance(config, DictConfig)
-    config = OmegaConf.masked_copy(config, list(FitSettings.model_fields))
+    config = OmegaConf.masked_copy(config, list(kind.model_fields))
     for key, value in options.items():
         own = key.split(".")[0] in config.model
         OmegaConf.update(config, f"model.{key}" if own else key, value)
-    return validate(FitSettings, config)
+    return validate(kind, config)
 
 
 def validate(kind: type[G], config: DictConfig | Mapping[str, Any], prefix: str = "") -> G:
@@ -55,13 +87,19 @@ def resolve(config: DictConfig) -> Any:
 
 
 def _group_option(group: str, name: str) -> DictConfig:
-    """One file of a config group, on top of the siblings that its defaults list names."""
+    """One file of a config group, on top of those that its defaults list names."""
     names = sorted(path.stem for path in (CONF / group).glob("*.yaml"))
     if name not in names:
         raise InputError(f"There is no {group}={name}. Choose from {', '.join(names)}.")
     option = OmegaConf.load(CONF / group / f"{name}.yaml")
     assert isinstance(option, DictConfig)
-    bases = [_group_option(group, base) for base in option.pop("defaults", []) if base != "_self_"]
+    bases = [
+        OmegaConf.load(CONF / f"{base[1:].partition('@')[0]}.yaml")
+        if base[0] == "/"
+        else _group_option(group, base)
+        for base in option.pop("defaults", [])
+        if base != "_self_"
+    ]
     merged = OmegaConf.merge(*bases, option)
     assert isinstance(merged, DictConfig)
     return merged

@@ -13,6 +13,7 @@ class TrialData(Windowing):
     """A simulated CGM trial."""
 
     name: Literal["trial"]
+    design: Literal["parallel", "crossover", "before_after", "three_arms"]
     treated: Count
     controls: Count
     weeks: Count
@@ -21,7 +22,11 @@ class TrialData(Windowing):
     level_factor: Positive
     rate_factor: Positive
     responders: Share
+    effect_start_weeks: NonNegative
     onset_weeks: NonNegative
+    control_wear: Literal["always", "visits"]
+    washout_weeks: Natural
+    period_factor: Positive
     seed: Seed
 
 
@@ -37,6 +42,7 @@ class JaebData(Windowing):
     visits: str | None
     last_visit: str | None
     stop_at_visit: bool
+    keep_visit_day: bool
     unit: Unit | None
     date_order: DateOrder | None
 

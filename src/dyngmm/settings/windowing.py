@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
-from dyngmm.settings.base import Group, Names, Share
+from dyngmm.settings.base import Count, Group, Names, Natural, Positive, Share
 
 
 class Windowing(Group):
@@ -13,7 +13,16 @@ class Windowing(Group):
     features: Annotated[Names, Field(min_length=1)]
     window_days: Annotated[float, Field(ge=0.001, le=36500)]
     min_coverage: Share
+    min_window_hours: Positive | None
+    baseline_days: Count | None
+    first_day: Natural
     lag_minutes: Annotated[float, Field(ge=1, le=1440)] | None
+
+    @property
+    def least_share(self) -> float:
+        """The share of a window that its readings must cover."""
+        hours = self.min_window_hours
+        return self.min_coverage if hours is None else hours / 24 / self.window_days
 
     @field_validator("features")
     @classmethod

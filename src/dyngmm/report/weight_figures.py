@@ -1,7 +1,8 @@
-"""Figures of the arms over time. Each gives None where it does not apply."""
+"""Figures of the arms' weights, as the paper has them. Each gives None where it does not apply."""
 
 import textwrap
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from matplotlib.ticker import MaxNLocator
 from dyngmm.analysis.results import Results
 from dyngmm.inference import resampling
 from dyngmm.inference.curves import CHANGE, LEVEL
-from dyngmm.inference.mmd import FEWEST
-from dyngmm.report.plotting import ARM_LINES, arm_entries, bars, legend, ribbon, zero_line
+from dyngmm.inference.presence import FEWEST
+from dyngmm.report.plotting import arm_entries, arm_lines, bars, legend, ribbon, zero_line
 from dyngmm.report.style import FAINT, INK, panels
 from dyngmm.report.wording import OUTCOMES, Terms, gap_label
 
@@ -28,60 +29,48 @@ _DIFFERENCE: dict[str, Any] = {"color": INK, "linewidth": 1}
 _P_CLASSES = {0.001: "#08306B", 0.01: "#2F7FBC", resampling.LEVEL: "#9ECAE1", 1: FAINT}
 
 
-def by_arm(results: Results, outcome: str) -> Figure | None:
+def by_arm(results: Results, terms: Terms, outcome: str) -> Figure | None:
     """For each component, the arms' values and their difference."""
-    curves = _drawable(results.arm_weights, outcome)
+    if not (mixture := results.mixture) or not mixture.curves:
+        return None
+    curves, differences = _drawable(mixture.curves.by_arm, outcome), pd.DataFrame()
     if curves.empty:
         return None
-    differences = _at_times(results.differences, outcome)
-    if not differences.empty:
-        tests = _at_times(results.tests, outcome)[["component", "time", "p_adjusted"]]
-        differences = differences.merge(tests.astype({"component": int}), how="left")
+    if mmd := mixture.curves.mmd:
+        tests = _at_times(mmd.tests, outcome)[["component", "time", "p_adjusted"]]
+        differences = _at_times(mmd.differences, outcome).merge(
+            tests.astype({"component": int}), how="left"
+        )
     draw = _over_time if curves["time"].nunique() > 1 else _at_one_time
-    figure = draw(results, outcome, curves, differences)
-    entries = arm_entries(curves["arm"].unique(), 20)
-    if results.design.arms is not None and not differences.empty:
-        brief = len("".join(results.design.arms)) <= 22
-        gap = gap_label(results.design.arms, 22) if brief else "difference"
+    figure = draw(mixture.regimes, terms, outcome, curves, differences)
+    entries = arm_entries(list(curves["arm"].unique()), 20)
+    if (arms := results.design.two_groups) and not differences.empty:
+        gap = gap_label(arms, 22) if len("".join(arms)) <= 22 else "difference"
         entries += [(gap, _DIFFERENCE), ("adjusted p ≤ 0.05", _FOUND)]
     legend(figure, entries)
     return figure
 
 
-def time_in_range(results: Results) -> Figure | None:
-    curves = _drawable(results.arm_ranges, LEVEL)
-    if curves.empty or curves["time"].nunique() == 1:  # the table then says it all
-        return None
-    terms, arms = Terms(results.model.schema), results.design.arms
-    differences = _at_times(results.range_differences, LEVEL)
-    figure, (axes,) = panels(1, 1 if differences.empty else 2, sharex=True)
-    _arms(axes[0], curves, _QUARTILES, terms)
-    axes[0].set(ylabel="Time in range (%)", title="Median and quartiles")
-    if arms is not None and not differences.empty:
-        _difference(axes[1], differences, terms.time(differences["time"].to_numpy()))
-        axes[1].set(ylabel="Difference in mean (points)", title=gap_label(arms, 22))
-    for ax in axes:
-        ax.set_xlabel(terms.time_axis)
-    legend(figure, arm_entries(curves["arm"].unique()))
-    return figure
-
-
-def p_values(results: Results) -> Figure | None:
+def p_values(results: Results, terms: Terms) -> Figure | None:
     """The p-values by component and time, and the number of people behind them."""
-    if results.tests.empty or results.design.arms is None or results.tests["time"].nunique() == 1:
+    if not (mixture := results.mixture) or not mixture.curves or not mixture.curves.mmd:
         return None
-    terms, tests = Terms(results.model.schema), results.tests.dropna(subset="time")
+    tests = mixture.curves.mmd.tests.dropna(subset="time")
+    if tests["time"].nunique() == 1:
+        return None
     outcomes = tests.groupby("outcome", sort=False)
-    height = np.clip(0.13 * len(results.regimes), 0.65, 1.6)
+    height = np.clip(0.13 * len(mixture.regimes), 0.65, 1.6)
     figure, axes = panels(3, len(outcomes), height, gaps=(0.2, 0.33), sharex=True, sharey="row")
     for column, (outcome, rows) in zip(axes.T, outcomes, strict=True):
+        times = _with_gaps(rows["time"].unique(), terms)
         for ax, kind in zip(column, ("value", "adjusted"), strict=False):
             grid = rows.pivot(index="component", columns="time", values=f"p_{kind}")
+            grid = grid.reindex(columns=times)
             _p_map(ax, terms.time(grid.columns.to_numpy()), grid.to_numpy())
             ax.set_title(f"{OUTCOMES[outcome]}: {'unadjusted' if kind == 'value' else kind}")
-        sizes = rows.drop_duplicates("time")
-        edges = _edges(terms.time(sizes["time"].to_numpy()))
-        for name, line in zip(("n_1", "n_2"), ARM_LINES, strict=True):
+        sizes = rows.drop_duplicates("time").set_index("time").reindex(times)
+        edges = _edges(terms.time(times))
+        for name, line in zip(("n_1", "n_2"), arm_lines(results.design.arms).values(), strict=True):
             column[2].stairs(sizes[name], edges, baseline=None, linewidth=1.3, **line)
         column[2].set(xlabel=terms.time_axis, ylim=(0, 1.15 * tests[["n_1", "n_2"]].max(axis=None)))
         column[2].set_title("Number in each arm")
@@ -97,14 +86,18 @@ def p_values(results: Results) -> Figure | None:
 
 
 def _over_time(
-    results: Results, outcome: str, curves: pd.DataFrame, differences: pd.DataFrame
+    regimes: pd.DataFrame,
+    terms: Terms,
+    outcome: str,
+    curves: pd.DataFrame,
+    differences: pd.DataFrame,
 ) -> Figure:
     """A column for each component, in blocks one below the other if there are many."""
-    terms, count = Terms(results.model.schema), len(results.regimes)
+    count = len(regimes)
     each = 1 if differences.empty else 2
     blocks = -(-count // _MOST_COLUMNS)
     columns = -(-count // blocks)
-    titles = _titles(results.regimes["description"], 100 // columns)
+    titles = _titles(regimes["description"], 100 // columns)
     heading = _TITLE_LINE * len(titles[0].split("\n"))
     figure, axes = panels(
         each * blocks,
@@ -125,7 +118,9 @@ def _over_time(
             zero_line(slot[0])
         if each == 2:
             own = differences[differences["component"] == k]
-            _difference(slot[1], own, terms.time(own["time"].to_numpy()))
+            _difference(
+                slot[1], own, terms.time(own["time"].to_numpy()), partial(ribbon, step=terms.step)
+            )
         slot[-1].tick_params(labelbottom=True)
         if k > count - columns:
             slot[-1].set_xlabel(terms.time_axis)
@@ -136,27 +131,33 @@ def _over_time(
 
 
 def _at_one_time(
-    results: Results, outcome: str, curves: pd.DataFrame, differences: pd.DataFrame
+    regimes: pd.DataFrame,
+    terms: Terms,
+    outcome: str,
+    curves: pd.DataFrame,
+    differences: pd.DataFrame,
 ) -> Figure:
-    """With no time to draw along, the components stand side by side."""
+    """The components side by side, since there is no time to draw along."""
     figure, (axes,) = panels(1, 1 if differences.empty else 2, sharex=True)
     arms = curves.groupby("arm", sort=False)
-    shifts = (-0.13, 0.13) if len(arms) == 2 else (0,)
-    for (_, own), shift, line in zip(arms, shifts, ARM_LINES, strict=False):
+    shifts = 0.52 * ((np.arange(len(arms)) + 0.5) / len(arms) - 0.5)
+    lines = arm_lines(list(curves["arm"].unique()))
+    for (arm, own), shift in zip(arms, shifts, strict=True):
+        line = lines[arm]
         bars(axes[0], own["component"] + shift, *(own[name] for name in _SPREAD[outcome]), **line)
-    moment = Terms(results.model.schema).moment(curves["time"].iloc[0])
+    moment = terms.moment(curves["time"].iloc[0])
     axes[0].set(ylabel=OUTCOMES[outcome], title=f"At {moment}")
     if not differences.empty:
         _difference(axes[1], differences, differences["component"].to_numpy(), bars)
         axes[1].set_ylabel("Difference in mean")
     for ax in axes:
-        ax.set(xlabel="Component", xlim=(0.5, len(results.regimes) + 0.5))
+        ax.set(xlabel="Component", xlim=(0.5, len(regimes) + 0.5))
         ax.xaxis.set_major_locator(MaxNLocator(13, integer=True, min_n_ticks=1))
     return figure
 
 
 def _titles(descriptions: pd.Series, width: int) -> list[str]:
-    """All of as many lines, so that they start level."""
+    """The components' titles, all of as many lines so that they start level."""
     wrapped = [textwrap.wrap(words, width, max_lines=3, placeholder="…") for words in descriptions]
     most = max(map(len, wrapped))
     return [
@@ -170,7 +171,7 @@ def _at_times(table: pd.DataFrame, outcome: str) -> pd.DataFrame:
 
 
 def _drawable(curves: pd.DataFrame, outcome: str) -> pd.DataFrame:
-    """Blank where an arm is one person, and without the arms and times that are all blank."""
+    """The curves, blank where an arm is one person, and without what is then all blank."""
     curves = _at_times(curves, outcome)
     if curves.empty:
         return curves
@@ -182,13 +183,13 @@ def _drawable(curves: pd.DataFrame, outcome: str) -> pd.DataFrame:
 
 
 def _arms(ax: Axes, curves: pd.DataFrame, columns: tuple[str, str, str], terms: Terms) -> None:
-    for (_, own), line in zip(curves.groupby("arm", sort=False), ARM_LINES, strict=False):
-        ribbon(ax, terms.time(own["time"].to_numpy()), *(own[name] for name in columns), **line)
+    for arm, line in arm_lines(list(curves["arm"].unique())).items():
+        own = curves[curves["arm"] == arm]
+        low, centre, high = (own[name] for name in columns)
+        ribbon(ax, terms.time(own["time"].to_numpy()), low, centre, high, step=terms.step, **line)
 
 
-def _difference(
-    ax: Axes, rows: pd.DataFrame, x: np.ndarray, draw: Callable[..., None] = ribbon
-) -> None:
+def _difference(ax: Axes, rows: pd.DataFrame, x: np.ndarray, draw: Callable[..., None]) -> None:
     zero_line(ax)
     draw(ax, x, rows["lower"], rows["difference"], rows["upper"], **_DIFFERENCE)
     if "p_adjusted" in rows:
@@ -205,7 +206,17 @@ def _p_map(ax: Axes, times: np.ndarray, p: np.ndarray) -> None:
     ax.set_ylim(rows[-1], rows[0])
 
 
+def _with_gaps(times: np.ndarray, terms: Terms) -> np.ndarray:
+    """The times, and the windows between them that are not tested."""
+    if not (days := terms.schema.window_days):
+        return times
+    steps = ((times - times[0]) / days).round().astype(int)
+    full = times[0] + days * np.arange(steps[-1] + 1)
+    full[steps] = times
+    return full
+
+
 def _edges(times: np.ndarray) -> np.ndarray:
-    """Halfway between the times, and as far again beyond the ends."""
+    """Cell edges: halfway between the times, and as far again beyond the ends."""
     halves = np.diff(times) / 2 if len(times) > 1 else np.array([0.5])
     return np.r_[times[0] - halves[0], times + np.append(halves, halves[-1])[: len(times)]]

@@ -1,0 +1,25 @@
+"""Outcomes that are weighted means over snapshots, so that any snapshots can be pooled."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+ALL_HOURS = "all"
+
+
+class Key(NamedTuple):
+    """An outcome, as `effects.csv` names it."""
+
+    outcome: str
+    hours: str = ALL_HOURS
+
+
+class Average(NamedTuple):
+    """One outcome's value in each snapshot, and how much each counts. NaN counts for nothing."""
+
+    values: np.ndarray
+    weights: np.ndarray
+
+
+Averages = dict[Key, Average]
+Values = dict[Key, np.ndarray]  # pooled: one entry for each person

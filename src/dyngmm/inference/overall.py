@@ -1,0 +1,65 @@
+"""The primary test: whether a panel of outcomes differs at all.
+
+Each outcome is adjusted, turned into normal scores and studentised. Three statistics follow, each
+strong against another kind of effect, and the relabellings calibrate their combination:
+
+1. the largest score among the outcomes of level, for a plain shift;
+2. the largest score of all, for an effect on one tail or one part of the day;
+3. a quadratic form in all scores, for a change of shape that is small in each outcome.
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from dyngmm.inference.linear import TIE, Adjustment, regress
+
+_TRUST = 6  # in the correlations: with 36 outcomes and 102 people they shrink by about 0.05
+
+
+def overall_evidence(
+    y: np.ndarray,
+    labellings: np.ndarray,
+    shared: np.ndarray,
+    baseline: np.ndarray | None,
+    is_level: np.ndarray,
+) -> np.ndarray:
+    """`[1 + B]`: the mean of 1 / p over the three statistics. NaN if nothing can be tested."""
+    adjustment = Adjustment.of(y, shared, baseline)
+    residuals = np.where(adjustment.present, adjustment.residuals(y), np.nan).T
+    values = _normal_scores(residuals, symmetric=not shared.shape[1])
+    scores = regress(values, labellings, shared, baseline).scores.astype(float)
+    usable = ~np.isnan(scores[0]) & np.nan_to_num(values).any(0)
+    if not usable.any():
+        return np.full(len(labellings), np.nan)
+    scores, values = np.nan_to_num(scores[:, usable]), np.nan_to_num(values[:, usable])
+    statistics = (
+        np.abs(scores[:, is_level[usable]]).max(1, initial=0),
+        np.abs(scores).max(1),
+        _quadratic_form(scores, values),
+    )
+    return np.mean([1 / _p_of_each_draw(statistic) for statistic in statistics], 0)
+
+
+def _normal_scores(values: np.ndarray, symmetric: bool) -> np.ndarray:
+    """Each column by its ranks, or by its signed ranks if the labellings are signs."""
+    scores = np.full(values.shape, np.nan)
+    for score, column in zip(scores.T, values.T, strict=True):
+        known = ~np.isnan(column)
+        own = (column[known] / (np.abs(column[known]).max(initial=0) or 1)).round(9)
+        pool = np.sort(np.r_[own, -own] if symmetric else own)
+        ranks = (pool.searchsorted(own, "left") + pool.searchsorted(own, "right")) / 2
+        score[known] = ndtri(ranks / max(len(pool), 1))
+    return scores
+
+
+def _quadratic_form(scores: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The root of z' R^-1 z, with the correlations R shrunk more where people are few."""
+    n, count = values.shape
+    unit = values / np.linalg.norm(values, axis=0)
+    shrinkage = count / (count + _TRUST * n)
+    correlations = (1 - shrinkage) * unit.T @ unit + shrinkage * np.eye(count)
+    return np.sqrt(np.vecdot(scores, np.linalg.solve(correlations, scores.T).T))
+
+
+def _p_of_each_draw(statistic: np.ndarray) -> np.ndarray:
+    return 1 - np.sort(statistic).searchsorted(statistic - TIE) / len(statistic)

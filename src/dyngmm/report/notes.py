@@ -1,0 +1,37 @@
+"""What a reader should know beside the answer."""
+
+from dyngmm.analysis.comparison import Comparison
+from dyngmm.analysis.digests import Digests
+from dyngmm.inference.design import Kind
+
+
+def analysis_notes(comparison: Comparison, digests: Digests) -> list[str]:
+    design, settings, outcomes = comparison.design, comparison.settings, comparison.outcomes
+    notes = [settings.caveat] if settings.caveat else []
+    if digests.summaries is None:
+        parts = "quantiles, means and spreads"
+        if outcomes.schema.is_cgm:
+            parts = "quantiles, rates, night and day, events and the 24-hour profile"
+        notes.append(
+            "This run folder is of format 1, or has lost its digests. "
+            f"The {parts} need a new fit, and the primary test goes without them."
+        )
+    if outcomes.bins and design.arms:
+        notes.append(
+            f"Subjects do not share their times, so these were pooled into {len(set(outcomes.time))} "
+            "even steps for the comparison."
+        )
+    if design.kind is Kind.BEFORE_AFTER and (settings.covariates or settings.strata):
+        notes.append("A change within each person needs no covariates or strata, so none is used.")
+    if (
+        design.kind in (Kind.BEFORE_AFTER, Kind.DESCRIPTIVE)
+        and comparison.people.has_dates
+        and not comparison.people.has_arms
+    ):
+        notes.append("No arms are known. To unblind, add analysis.roster=FILE to `dyngmm report`.")
+    if design.kind is Kind.PARALLEL and len(design.arms) > 2 and settings.arms is None:
+        notes.append(
+            f"The reference arm is {design.arms[-1]!r}. For another, list the arms in "
+            "analysis.arms with the reference last."
+        )
+    return notes

@@ -1,0 +1,169 @@
+"""A finished fit with its digests: all that a comparison and a run folder are made from."""
+
+import platform
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from omegaconf import OmegaConf
+
+from dyngmm import __version__
+from dyngmm.analysis.comparison import Comparison, compare_arms
+from dyngmm.analysis.digests import Digests, digest
+from dyngmm.analysis.outcomes import Outcomes, gather_outcomes
+from dyngmm.data.dataset import Dataset
+from dyngmm.data.participants import Participants
+from dyngmm.files import csv_text
+from dyngmm.inference.contrasts import plan_contrasts
+from dyngmm.inference.design import Design, Kind
+from dyngmm.models.base import Model
+from dyngmm.models.mixture_model import MixtureModel
+from dyngmm.models.storage import state_bytes
+from dyngmm.models.training import Training
+from dyngmm.runs import digest_files, reporting
+from dyngmm.runs.folder import CONFIG, METRICS, MODEL
+from dyngmm.settings.analysis import AnalysisSettings
+from dyngmm.settings.run import RunSettings
+
+_LIBRARIES = ("torch", "lightning", "torchdiffeq", "nflows", "numpy", "scikit-learn")
+_TABLES = ("curves", "components", "component_paths", "weights", "trajectories")
+# Everything that a run may write. The marker of a finished run is the first to be removed.
+FILES = (
+    METRICS,
+    CONFIG,
+    MODEL,
+    *(f"{n}.csv" for n in _TABLES),
+    *digest_files.FILES,
+    *reporting.FILES,
+)
+
+
+@dataclass(frozen=True)
+class FittedRun:
+    settings: RunSettings
+    model: Model
+    digests: Digests
+    curves: pd.DataFrame
+    _outcomes: dict[tuple[int, ...], Outcomes] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        settings: RunSettings,
+        model: Model,
+        dataset: Dataset,
+        training: Training,
+        overrides: Sequence[str],
+    ) -> "FittedRun":
+        """Digest the data, and add to the model's metrics where it came from."""
+        started = time.perf_counter()
+        digests = digest(dataset, model)
+        model.metrics["seconds"]["digests"] = time.perf_counter() - started
+        model.metrics |= _provenance(dataset, training, overrides)
+        return cls(
+            settings,
+            model,
+            digests,
+            pd.DataFrame(training.curves, columns=["curve", "epoch", "value"]),
+        )
+
+    def compare(self, roster: Participants | None, analysis: AnalysisSettings) -> Comparison:
+        """`roster` is one that came after the fit."""
+        night, people = tuple(analysis.night), self.digests.participants
+        if night not in self._outcomes:
+            self._outcomes[night] = gather_outcomes(self.model, self.digests, analysis.night)
+        people = people if roster is None else people.unblinded(roster)
+        return compare_arms(self._outcomes[night], people, analysis, self.settings.seed)
+
+    def files(
+        self, comparison: Comparison, roster: Participants | None, settings: RunSettings
+    ) -> tuple[dict[str, bytes | str | None], reporting.Report]:
+        """All files of the run folder but `metrics.json`, and the report among them."""
+        model, config = reporting.with_arms(self.model, comparison), settings.model_dump()
+        named = comparison.settings.columns
+        people = comparison.people.fit_to_keep(named)
+        report = reporting.make_report(
+            model, self.digests, replace(comparison, people=people), config
+        )
+        tables = {
+            name: _with_arms(table, comparison) for name, table in _model_tables(model).items()
+        }
+        digests = replace(
+            self.digests,
+            quality=_with_arms(self.digests.quality, comparison),
+            cgm_metrics=_with_arms(self.digests.cgm_metrics, comparison),
+        )
+        files: dict[str, bytes | str | None] = {
+            CONFIG: OmegaConf.to_yaml(config),
+            MODEL: state_bytes(model._state),
+            **{
+                f"{name}.csv": csv_text(table)
+                for name, table in {"curves": self.curves, **tables}.items()
+            },
+            **digest_files.digest_files(digests, roster, named),
+            **report.files,
+        }
+        return files, report
+
+
+def check_before_fit(dataset: Dataset, people: Participants, settings: AnalysisSettings) -> None:
+    """Refuse at once what the comparison would refuse after the fit."""
+    snapshots = dataset.snapshots
+    design = Design.choose(snapshots.schema, people, np.concatenate(snapshots.times), settings)
+    plan_contrasts(design, people, snapshots.subjects, settings)
+
+
+def _provenance(dataset: Dataset, training: Training, overrides: Sequence[str]) -> dict[str, Any]:
+    snapshots = dataset.snapshots
+    return {
+        "data": {
+            "source": snapshots.schema.source,
+            "subjects": len(snapshots),
+            "snapshots": snapshots.n_snapshots,
+            "rows": snapshots.n_rows,
+            "lag_minutes": snapshots.schema.lag_minutes,
+        },
+        "notes": dataset.notes,
+        "overrides": list(overrides),
+        "resumed_stages": training.resumed,
+        "threads": torch.get_num_threads(),
+        "versions": {
+            "dyngmm": __version__,
+            "python": platform.python_version(),
+            **{library: version(library) for library in _LIBRARIES},
+        },
+    }
+
+
+def _model_tables(model: Model) -> dict[str, pd.DataFrame]:
+    if not isinstance(model, MixtureModel):
+        return {}
+    tables = {
+        "components": model.components(),
+        "weights": model.snapshot_weights(),
+        "trajectories": model.trajectories(),
+    }
+    if model.moves:
+        times = np.unique(tables["trajectories"]["time"])
+        paths = pd.concat({t: model.components(t) for t in times}, names=["time"])
+        tables["component_paths"] = paths.reset_index("time")
+    return tables
+
+
+def _with_arms(table: Any, comparison: Comparison) -> Any:
+    """The table under the compared arms. In a crossover, each window has its period's."""
+    if table is None or "arm" not in table:
+        return table
+    if comparison.design.kind is not Kind.CROSSOVER or "time" not in table:
+        return table.assign(arm=table["subject"].map(comparison.people.arm))
+    outcomes = comparison.outcomes
+    windows = zip(np.array(outcomes.subjects)[outcomes.person], outcomes.time, strict=True)
+    arms = dict(zip(windows, comparison.placement.arm, strict=True))
+    return table.assign(
+        arm=[arms.get(key, "") for key in zip(table["subject"], table["time"], strict=True)]
+    )

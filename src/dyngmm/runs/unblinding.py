@@ -1,0 +1,43 @@
+"""A roster that comes after the fit."""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from dyngmm.data.participants import Participants
+from dyngmm.data.roster import Roster
+from dyngmm.errors import InputError
+from dyngmm.settings.analysis import AnalysisSettings
+from dyngmm.tables.discovery import one_file
+
+
+class Unblinding(NamedTuple):
+    """The roster's people, and what is worth saying about it."""
+
+    roster: Participants
+    notes: list[str]
+
+
+def read_unblinding(
+    source: str | pd.DataFrame,
+    fitted: Participants,
+    settings: AnalysisSettings,
+    data: dict[str, Any],
+) -> Unblinding:
+    """Read and check it. `data` holds the fit's `data.*` keys, which may name the id column."""
+    listed = source if isinstance(source, pd.DataFrame) else one_file(source, "analysis.roster")
+    roster = Roster(
+        listed, settings.arm, data.get("subject"), "analysis.arm", usual_arm=data.get("arm")
+    )
+    # Dates that fit two orders are right in the one that gives the fit's.
+    for order in ("dmy", "mdy"):
+        with suppress(InputError):
+            roster.fill(order, None)
+            fitted.unblinded(roster.participants)
+            break
+    else:
+        roster.fill(data.get("date_order"), "dmy")
+        fitted.unblinded(roster.participants)
+    subjects = list(fitted.periods)
+    return Unblinding(roster.participants, roster.compare(subjects) + roster.gaps(subjects))
