@@ -12,6 +12,7 @@ import pandas as pd
 
 from dyngmm.analysis.follow_up import FollowUp, Placement, follow_up, place_snapshots
 from dyngmm.analysis.outcomes import Catalogue, Outcomes
+from dyngmm.cgm.endpoints import SKEWED
 from dyngmm.data.averages import ALL_HOURS, Key
 from dyngmm.data.participants import Participants
 from dyngmm.inference.contrasts import plan_contrasts
@@ -135,6 +136,8 @@ def _effects(data: FollowUp, catalogue: Catalogue, labellings: np.ndarray) -> It
         yield block(name, [key._asdict() for key in family.keys], *data.outcomes(family.keys))
     keys, count = catalogue.over_time, len(data.times)
     y = contrast.outcomes(*(own.reshape(len(own), -1) for own in data.at_times))
+    if contrast.kind is Kind.BEFORE_AFTER:  # one week of these is too skewed to flip its sign
+        y[:, np.tile([key.outcome in SKEWED for key in keys], count)] = np.nan
     baseline = data.outcomes(keys)[1]
     labels = [{**key._asdict(), "time": time} for time in data.times.tolist() for key in keys]
     yield block(TIMES, labels, y, None if baseline is None else np.tile(baseline, count))

@@ -18,8 +18,8 @@ def analysis_notes(comparison: Comparison, digests: Digests) -> list[str]:
         )
     if outcomes.bins and design.arms:
         notes.append(
-            f"Subjects do not share their times, so these were pooled into {len(set(outcomes.time))} "
-            "even steps for the comparison."
+            "Subjects do not share their times, so for the comparison these were pooled into "
+            f"{len(set(outcomes.time))} even steps."
         )
     if design.kind is Kind.BEFORE_AFTER and (settings.covariates or settings.strata):
         notes.append("A change within each person needs no covariates or strata, so none is used.")

@@ -67,6 +67,9 @@ def over_time(results: Results, terms: Terms) -> Figure | None:
         results.comparison.family(TIMES),
         outcomes[: 4 if terms.schema.is_cgm else _MOST_PANELS],
     )
+    outcomes = [
+        name for name in outcomes if effects.empty or name in set(effects["outcome"])
+    ] or outcomes
     heights = [1, 0.4] if effects.empty else [1, 1, 0.4]
     layout: dict[str, Any] = {"gaps": (0.45, 0.15), "height_ratios": heights, "sharex": True}
     figure, axes = panels(
