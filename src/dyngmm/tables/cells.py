@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import chain, islice
 from typing import Any
 
@@ -17,6 +17,7 @@ from dyngmm.errors import InputError
 MISSING = ("", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "-", "--", "---", ".")
 _PADDING = " \t\n\0\xa0\u202f\u3000\ufeff"
 _BATCH_ROWS = 100_000
+BATCH_CELLS = 2**21
 
 
 @lru_cache(maxsize=4096)
@@ -59,6 +60,10 @@ class Column:
 
     def distinct(self) -> tuple[list[str], np.ndarray]:
         """The distinct cells, and each row's index into them."""
+        return self._distinct
+
+    @cached_property
+    def _distinct(self) -> tuple[list[str], np.ndarray]:
         encoded = self.cells.dictionary_encode()
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
@@ -107,6 +112,11 @@ class Rows:
         cells = pa.array(list(chain.from_iterable(rows)), pa.string())
         return cls(cells, np.cumsum(widths) - widths, widths, np.array(lines, int))
 
+    @classmethod
+    def of_columns(cls, columns: Sequence[pa.Array], lines: Sequence[int] | np.ndarray) -> "Rows":
+        cells, n = pa.concat_arrays(columns or [pa.array([], pa.string())]), len(lines)
+        return cls(cells, np.arange(n), np.full(n, len(columns)), np.array(lines, int), stride=n)
+
     def __len__(self) -> int:
         return len(self.lines)
 
@@ -147,13 +157,16 @@ class Rows:
 
 @dataclass(frozen=True)
 class Grid:
-    """One way to see a file as rows: under one separator, or one sheet of a workbook."""
+    """One way to see a file as rows: under one separator, one sheet, or one kind of record."""
 
     place: str
     head: list[list[str]]  # the first rows, among which a header is sought
     rows_from: Callable[[int], Iterator[Rows]]  # an index into `head`
     sheet: int = 0
-    guessed_encoding: Callable[[], bool] = bool  # known once the rows have been read
+    title: str = ""  # a sheet's name, or the path to nested records
+    preview: Callable[[], Rows] | None = None  # the first rows, where `head` is the header alone
+    n_inherited: int = 0  # the last columns, which repeat fields of what encloses the records
+    guessed_encoding: Callable[[], str] = str  # known once the rows have been read
 
 
 def batches(rows: Iterable[Sequence[str]], first_line: int) -> Iterator[Rows]:

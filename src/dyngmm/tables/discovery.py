@@ -10,7 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NoReturn
@@ -22,7 +22,8 @@ from dyngmm.errors import InputError
 from dyngmm.tables import limits
 
 _TABLE = re.compile(
-    r"(?i)\.(csv|tsv|tab|psv|txt|dat|jsonl?|ndjson|xls[xmb]?|ods|parquet|pq|zip)(\.gz)?$"
+    r"(?i)\.(csv|tsv|tab|psv|txt|dat|jsonl?|ndjson|xls[xmb]?|ods|parquet|pq|xml|xpt|sas7bdat|zip)"
+    r"(\.gz)?$"
 )
 _CLUTTER = re.compile(r"(?i)(^|/)(\.[^./]|~\$|__MACOSX/|thumbs\.db$|desktop\.ini$)")
 _DAMAGE = (
@@ -44,6 +45,9 @@ class File:
     place: PurePosixPath  # below the path that the user gave
     packed_size: int
     opener: Callable[[], IO[bytes]]
+    key: str = "data.path"  # the setting that gave it
+    encoding: str | None = None  # of text that is not Unicode
+    sheet: str | None = None  # the name or number of the table to read, if it holds several
 
     @property
     def stem(self) -> str:
@@ -60,8 +64,25 @@ class File:
             yield gzip.open(stream) if self.name.lower().endswith(".gz") else stream  # noqa: SIM115
 
 
-def find_files(path: str | os.PathLike[str], key: str = "data.path") -> list[File]:
+def find_files(
+    path: str | os.PathLike[str],
+    key: str = "data.path",
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> list[File]:
     """All files at `path` but hidden ones, in a fixed order. `key` is the setting that gave it."""
+    return [replace(file, key=key, encoding=encoding, sheet=sheet) for file in _files(path, key)]
+
+
+def one_file(path: str, key: str, *, encoding: str | None = None, sheet: str | None = None) -> File:
+    files = find_files(path, key, encoding=encoding, sheet=sheet)
+    if len(files) != 1:
+        raise InputError(f"{key}: {path} holds {len(files)} files. Name one.")
+    return files[0]
+
+
+def _files(path: str | os.PathLike[str], key: str) -> list[File]:
     root = Path(path).expanduser()
     if root.is_dir():
         paths = sorted(_walk(root))
@@ -76,13 +97,6 @@ def find_files(path: str | os.PathLike[str], key: str = "data.path") -> list[Fil
     files = [_on_disk(path, root) for path in paths]
     files = [file for file in files if not _CLUTTER.search(str(file.place))]
     return [member for file in files for member in _members(file)]
-
-
-def one_file(path: str, key: str) -> File:
-    files = find_files(path, key)
-    if len(files) != 1:
-        raise InputError(f"{key}: {path} holds {len(files)} files. Name one.")
-    return files[0]
 
 
 def _walk(path: Path) -> Iterator[Path]:

@@ -4,17 +4,22 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
+from typing import NoReturn
 
 import numpy as np
 
 from dyngmm.errors import InputError
-from dyngmm.tables import delimited, parquet, records, workbook
+from dyngmm.tables import delimited, markup, parquet, records, sas, workbook
 from dyngmm.tables.cells import Column, Grid, Rows, squash
 from dyngmm.tables.discovery import File
 from dyngmm.tables.text import Text
 
 _JSON_START = re.compile(r'\s*(\[\s*[][{]|\{\s*["}])')
+_XML_START = re.compile(r"\s*<(\?xml|!|[\w:.-]+(\s+[\w:.-]+\s*=|\s*>\s*<))")
+_DATUM = re.compile(r"[+-]?[\d.,]+$|.*\d[-/.:]\d+[-/.: ]\d|.*\d:\d\d$")
+_PERSONAL = re.compile(r"(?i)(\w+ )?(name|nom|nombre|patient|dob|birth)\b")
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,18 @@ class Table:
     @property
     def where(self) -> str:
         return f"{self.grid.place} {max(self.first, 1)}"
+
+    @cached_property
+    def squashed(self) -> str:
+        """The header's names as they are compared, one to a line."""
+        return "\n".join(map(squash, self.header))
+
+    def preview(self) -> Rows:
+        """The first rows of data."""
+        if self.grid.preview:
+            return self.grid.preview()
+        below = self.grid.head[self.first :]
+        return Rows.of(below, range(self.first + 1, self.first + 1 + len(below)))
 
     def batches(self) -> Iterator[Rows]:
         """The next batch is split on another core while the caller parses this one."""
@@ -64,41 +81,80 @@ class Table:
         return columns
 
     def encoding_notes(self, labels: Iterable[str]) -> list[str]:
-        if not self.grid.guessed_encoding() or all(map(str.isascii, labels)):
+        if not (guessed := self.grid.guessed_encoding()) or all(map(str.isascii, labels)):
             return []
         return [
-            f"{self.grid.place.removesuffix(', line')} is not UTF-8 and was read as Windows-1252. "
-            "If its ids or labels look wrong, save it as UTF-8."
+            f"{self.grid.place.rpartition(', ')[0]} is not UTF-8 and was read as {guessed}. "
+            "If its ids or labels look wrong, set data.encoding or save it as UTF-8."
         ]
 
 
 def open_grids(file: File) -> list[Grid]:
+    """The ways to see a file as rows, or just the sheet that was chosen for it."""
+    grids = list(_grids(file))
+    if file.sheet is None or len({grid.sheet for grid in grids}) < 2:
+        return grids
+    titles = [grid.title for grid in grids]
+    found = named(titles, file.sheet) or named([t.split("/")[-1] for t in titles], file.sheet)
+    found = found or [index for index, grid in enumerate(grids) if str(grid.sheet) == file.sheet]
+    if not found:
+        raise InputError(
+            f"{file.name}: no sheet {file.sheet!r} has any rows. Set data.sheet to a sheet's "
+            f"name, or to one of: {listed(list(map(sheet_label, grids)))}."
+        )
+    return [grids[index] for index in found]
+
+
+def _grids(file: File) -> Iterator[Grid]:
     """The first bytes tell the kind of file: its name is often wrong."""
     with file.open() as stream:
-        magic = stream.read(4)
-    if magic == b"PAR1":
-        return list(parquet.grids(file))
-    if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        return list(workbook.grids(file))
+        magic = stream.read(32)
+    if magic.startswith(b"PAR1"):
+        return parquet.grids(file)
+    if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return workbook.grids(file)
+    if magic.startswith(sas.MAGIC):
+        return sas.grids(file, magic)
     text = Text(file)
     start = next(text.blocks(1024), "")
     if not start:
         raise InputError(f"{file.name}: the file is empty. Export it again.")
-    return list(records.grids(text) if _JSON_START.match(start) else delimited.grids(text))
+    if _XML_START.match(start):
+        return markup.grids(text)
+    return records.grids(text) if _JSON_START.match(start) else delimited.grids(text)
+
+
+def tables_in(grid: Grid) -> Iterator[Table]:
+    """The grid under each of its first rows as the header."""
+    return (Table(grid, cells, first) for first, cells in enumerate(grid.head, start=1))
+
+
+def best_split(tables: Iterable[Table]) -> Table | None:
+    """The table with the first header, by the separator that splits it most."""
+    return min(tables, key=lambda table: (table.first, -len(table.header)), default=None)
 
 
 def find_table(file: File, grids: list[Grid], fits: Callable[[Table], bool]) -> Table | None:
-    """The table under the first row that passes for a header, by the separator that splits most."""
-    tables: list[Table] = []
-    for grid in grids:
-        below = (Table(grid, cells, first) for first, cells in enumerate(grid.head, start=1))
-        tables += islice(filter(fits, below), 1)
-    if len(sheets := sorted({table.grid.sheet for table in tables})) > 1:
-        raise InputError(
-            f"{file.name}: sheets {sheets[0]} and {sheets[1]} both hold such a table. "
-            "Save each as a file of its own."
-        )
-    return min(tables, key=lambda table: (table.first, -len(table.header)), default=None)
+    """The table under the first row that passes for a header. Outer records come before inner."""
+    tables = [table for grid in grids for table in islice(filter(fits, tables_in(grid)), 1)]
+    outer = tuple(t.grid.title and f"{t.grid.title}/" for t in tables if not t.grid.n_inherited)
+    tables = [t for t in tables if not (t.grid.n_inherited and t.grid.title.startswith(outer))]
+    if len({table.grid.sheet for table in tables}) > 1:
+        refuse_sheets(file, [table.grid for table in tables])
+    return best_split(tables)
+
+
+def refuse_sheets(file: File, grids: Sequence[Grid]) -> NoReturn:
+    choice = ", or choose one with data.sheet" if file.key == "data.path" else ""
+    raise InputError(
+        f"{file.name}: sheets {sheet_label(grids[0])} and {sheet_label(grids[1])} both hold such "
+        f"a table. Save each as a file of its own{choice}."
+    )
+
+
+def sheet_label(grid: Grid) -> str:
+    """The path to nested records, or a sheet's number, since its name may be a person's."""
+    return grid.title if grid.preview and grid.title else str(grid.sheet)
 
 
 def named(header: Sequence[str], name: str) -> list[int]:
@@ -129,5 +185,29 @@ def require(table: Table, name: str, key: str) -> int:
     """The column that the setting `key` names."""
     if found := named(table.header, name):
         return only(table, found, f"Rename one, or set {key} to the exact name")
-    listed = ", ".join(filter(None, table.header[:30]))
-    raise InputError(f"{table.where}: no column {name!r}. Set {key} to one of: {listed}.")
+    raise InputError(
+        f"{table.where}: no column {name!r}. Set {key} to one of: {listed(table.header)}."
+    )
+
+
+def listed(header: Sequence[str]) -> str:
+    names = [" ".join(name.split())[:60] for name in header if name]
+    return ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
+
+
+def likely_header(grids: Sequence[Grid]) -> list[str]:
+    """The widest row of words alone that stands right above rows of data, and is as full as they.
+
+    A message may show it, whereas a title above a table may name a person.
+    """
+    headers = [grid.head[0] for grid in grids if grid.preview]
+    for grid in grids:
+        rows = [cells for row in grid.head if (cells := list(filter(None, row)))]
+        for index, cells in enumerate(rows[:-1]):
+            below = rows[index + 1 : index + 6]
+            is_full = len(cells) >= max(2, *map(len, below)) - (len(cells) > 2)
+            is_label = len(cells) == 2 and _PERSONAL.match(cells[0])
+            has_data = [any(map(_DATUM.match, row)) for row in (cells, *below)]
+            if is_full and not is_label and not has_data[0] and all(has_data[1:]):
+                headers.append(cells)
+    return max(headers, key=len, default=[])

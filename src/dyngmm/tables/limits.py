@@ -4,8 +4,9 @@ from dyngmm.errors import InputError
 
 HEADER_ROWS = 100
 LINE_LENGTH = 1_000_000
-JSON_DEPTH = 32
-JSON_KEYS = 1_000
+DEPTH = 32  # of JSON and XML
+KEYS = 1_000  # of the records that make one table
+NESTED_NAMES = 100_000  # kinds of record in a file, or keys with those of nested objects
 WORKBOOK_CELLS = 50_000_000
 WHOLE_BYTES = 500 * 10**6  # JSON and workbooks, which cannot be read in pieces
 UNPACKED_BYTES = 20 * 10**9

@@ -1,34 +1,34 @@
 """Parquet files, a batch of rows at a time."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dyngmm.tables import limits
-from dyngmm.tables.cells import Grid, Rows, trimmed
+from dyngmm.tables.cells import BATCH_CELLS, Grid, Rows, trimmed
 from dyngmm.tables.discovery import File
-
-_BATCH_CELLS = 2**21
 
 
 def grids(file: File) -> Iterator[Grid]:
     with file.open() as stream:
         names = pq.ParquetFile(stream).schema_arrow.names
-    yield Grid(f"{file.name}, row", [trimmed(names)], partial(_rows, file, len(names)))
+    yield Grid(
+        f"{file.name}, row",
+        [trimmed(names)],
+        lambda _: _rows(file, max(BATCH_CELLS // len(names), 1)),
+        preview=lambda: next(_rows(file, limits.HEADER_ROWS), Rows.of([], [])),
+    )
 
 
-def _rows(file: File, width: int, _: int) -> Iterator[Rows]:
+def _rows(file: File, at_a_time: int) -> Iterator[Rows]:
     line, size = 1, 0
     with file.open() as stream:
-        for batch in pq.ParquetFile(stream).iter_batches(max(_BATCH_CELLS // width, 1)):
+        for batch in pq.ParquetFile(stream).iter_batches(at_a_time):
             size += batch.nbytes
             limits.check_unpacked(file.name, size, limits.UNPACKED_BYTES)
-            cells = pa.concat_arrays([_text(column) for column in batch.columns])
-            rows = np.arange(len(batch))
-            yield Rows(cells, rows, np.full(len(batch), width), line + rows, stride=len(batch))
+            yield Rows.of_columns(list(map(_text, batch.columns)), line + np.arange(len(batch)))
             line += len(batch)
 
 

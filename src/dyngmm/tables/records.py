@@ -1,54 +1,47 @@
-"""JSON records, in an array or one to a line, as a grid with a column for each key."""
+"""JSON records: in an array, one to a line, or nested at any depth."""
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dyngmm.errors import InputError
-from dyngmm.tables import limits
-from dyngmm.tables.cells import Grid, Rows, batches, trimmed
+from dyngmm.tables import limits, nesting
+from dyngmm.tables.cells import Grid
+from dyngmm.tables.nesting import Fields, Record
 from dyngmm.tables.text import Text
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 _SPACE = re.compile(r"\s*")
-_WRAPPERS = ("entries", "result", "records", "data")
-_SURROGATE = re.compile("[\ud800-\udfff]")
+_CONTAINERS = frozenset([dict, list])
 
 
 def grids(text: Text) -> Iterator[Grid]:
     name = text.file.name
     source = "".join(text.blocks(2**24, limits.WHOLE_BYTES))
-    if _depth(source) > limits.JSON_DEPTH:
+    if _depth(source) > limits.DEPTH:
         raise InputError(
-            f"{name}: the JSON is nested deeper than the limit of {limits.JSON_DEPTH} levels. "
+            f"{name}: the JSON is nested deeper than the limit of {limits.DEPTH} levels. "
             "Give an array of records."
         )
     try:
-        records = list(_records(source))
+        entries = list(_entries(source))
     except json.JSONDecodeError as error:
         raise InputError(
             f"{name}, line {error.lineno}: broken JSON at character {error.colno} ({error.msg}). "
             "Export it again."
         ) from error
-    for number, record in enumerate(records, start=1):
-        if not isinstance(record, dict):
+    for number, entry in enumerate(entries, start=1):
+        if not isinstance(entry, dict):
             raise InputError(
                 f"{name}, entry {number}: not a JSON object. Give an array of records."
             )
-    keys = list(dict.fromkeys(key for record in records for key in record))
-    if len(keys) > limits.JSON_KEYS:
-        raise InputError(
-            f"{name}: the records have more than the limit of {limits.JSON_KEYS} keys."
-        )
-    yield Grid(f"{name}, entry", [trimmed(keys)], partial(_rows, records, keys))
-
-
-def _rows(records: list[dict[str, Any]], keys: list[str], _: int) -> Iterator[Rows]:
-    return batches(([_text(record.get(key)) for key in keys] for record in records), 1)
+    records = list(_records(entries, "", {}, Counter()))
+    is_wrapper = len(entries) == 1 and len(records) > 2  # as around an API's answer
+    return nesting.grids(text, lambda: records[1:] if is_wrapper else records, "entry")
 
 
 def _depth(source: str) -> int:
@@ -57,18 +50,39 @@ def _depth(source: str) -> int:
     return int(steps.cumsum(dtype=np.int32).max(initial=0))
 
 
-def _records(source: str) -> Iterator[Any]:
+def _entries(source: str) -> Iterator[Any]:
     decoder = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
     position = 0
     while (space := _SPACE.match(source, position)) and space.end() < len(source):
         value, position = decoder.raw_decode(source, space.end())
-        if isinstance(value, dict):  # an API's answer wraps the array
-            value = next((value[k] for k in _WRAPPERS if isinstance(value.get(k), list)), value)
         yield from value if isinstance(value, list) else [value]
 
 
-def _text(value: object) -> str:
-    if isinstance(value, dict):  # as MongoDB exports large numbers
-        value = value.get("$numberLong", value.get("$numberDouble", value))
-    text = "" if value is None else str(value)
-    return text if text.isascii() else _SURROGATE.sub("\ufffd", text)
+def _records(
+    entries: list[Any], path: str, inherited: Fields, seen: Counter[str]
+) -> Iterator[Record]:
+    """Each object of an array, followed by those of the arrays inside it."""
+    for entry in entries:
+        if not isinstance(entry, dict):
+            continue
+        seen[path] += 1
+        if _CONTAINERS.isdisjoint(map(type, entry.values())):
+            yield Record(path, entry, inherited, seen[path])
+            continue
+        flat = dict(_flattened(entry, ""))
+        fields = {key: value for key, value in flat.items() if not isinstance(value, list)}
+        yield Record(path, fields, inherited, seen[path])
+        if len(fields) < len(flat):
+            legacy = {**inherited, **nesting.handed_down(path.rpartition("/")[2], fields)}
+            for key in (key for key in flat if key not in fields):
+                yield from _records(flat[key], f"{path}/{key}".lstrip("/"), legacy, seen)
+
+
+def _flattened(entry: Fields, prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in entry.items():
+        is_type = prefix and len(entry) == 1 and key.startswith("$")  # as MongoDB marks a value's
+        name = prefix[:-1] if is_type else prefix + key
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{name}.")
+        else:
+            yield name, value

@@ -29,6 +29,8 @@ _REST = re.compile(
     r"(?P<minute>[0-5]?\d)(?::(?P<second>[0-5]?\d(?:[.,]\d+)?))? *(?:(?P<half>[ap])\.? ?m\.?)? *"
     rf"(?:{_ZONE}|[a-z]{{1,4}}t|uhr|h)(?: utc| ?[(\[][a-z/_ ]+[)\]])?"
 )
+_HHMM = re.compile(r"[+-]1[0-4](00|30|45)")
+_ZONE_START = re.compile(r"(?i)[+-]|z$|utc|gmt")
 # Spellings that have to be rewritten before their first colon is the one after the hour.
 REARRANGED = {
     r"^(\d+[A-Za-z]{3}\d+):": r"\1 ",  # SAS: 29JAN2000:16:11:21
@@ -71,10 +73,15 @@ def rest_of_clock(text: str) -> RestOfClock | None:
 
 
 def written_offset(text: str) -> float:
-    """Minutes ahead of UTC, from a number of them or the end of a time stamp; else NaN."""
-    if re.fullmatch(r"[+-]?\d{1,3}(\.0*)?", text):
-        return float(text)
-    rest = rest_of_clock(text.partition(":")[2])
+    """Minutes ahead of UTC, from a number, from `+02:00` or from the end of a time stamp; else NaN.
+
+    No zone is under 15 minutes or over 15 hours from UTC, which tells a number's unit.
+    """
+    if re.fullmatch(r"[+-]?(0|[1-9]\d{0,7})(\.\d*)?", text) and not _HHMM.fullmatch(text):
+        minutes = (float(text) * factor for factor in (60, 1, 1 / 60, 1 / 60_000))
+        return next((round(m) for m in minutes if abs(m) < 15 * 60), float("nan"))
+    rest = rest_of_clock(f"00{text}") if _ZONE_START.match(text) else None
+    rest = rest or rest_of_clock(text.partition(":")[2])
     return rest.offset if rest else float("nan")
 
 

@@ -4,54 +4,55 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
-from dyngmm.tables import limits
+from dyngmm.tables import encodings, limits
 from dyngmm.tables.discovery import File
 
-_MARKS = {  # UTF-32 first: its mark begins like that of UTF-16
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+_DECLARED = re.compile(rb"""<\?xml[^>]* encoding=["']((?!utf)[\w-]+)""", re.IGNORECASE)
 
 
 class Text:
-    """A file's text. Bytes that are not UTF-8 are read as Windows-1252, which covers Latin-1."""
+    """A file's text. What is not Unicode is in the code page stated for it, or else guessed."""
 
     def __init__(self, file: File) -> None:
         self.file = file
-        self.guessed = False
+        self.guessed = ""  # the code page, if it had to be guessed
         with file.open() as stream:
-            self._encoding = _encoding(stream.read(256))
+            start = stream.read(2**17)
+        self._form = encodings.unicode_form(start[:256])
+        self._stated = _declared(start) or file.encoding
+        self._page = ""
+        if self._form == encodings.UTF8 and not start.isascii():
+            decoder = codecs.getincrementaldecoder(self._form)("surrogateescape")
+            self._decoded(decoder.decode(start))  # so that no guess rests on a short first block
 
     def blocks(self, size: int, limit: int = limits.UNPACKED_BYTES) -> Iterator[str]:
         """About `size` characters at a time, cut where a line ends outside quotes."""
-        errors = "surrogateescape" if self._encoding == "utf-8-sig" else "strict"
+        errors = "surrogateescape" if self._form == encodings.UTF8 else "strict"
         total = 0
         with self.file.open() as stream:
-            text = io.TextIOWrapper(stream, self._encoding, errors)
+            text = io.TextIOWrapper(stream, self._form, errors)
             while block := text.read(size):
                 block += _rest_of_row(text, block)
                 total += len(block)
                 packed = self.file.packed_size
                 limits.check_unpacked(self.file.name, max(total, packed), packed, limit)
-                yield block if block.isascii() else _STRAY_BYTES.sub(self._guess, block)
+                yield block if block.isascii() else self._decoded(block)
 
-    def _guess(self, stray: re.Match[str]) -> str:
-        self.guessed = True
-        return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    def _decoded(self, block: str) -> str:
+        if not self._page and encodings.STRAY_BYTES.search(block):
+            self.guessed = "" if self._stated else encodings.code_page(block)
+            self._page = self._stated or self.guessed
+        return encodings.decoded(block, self._page) if self._page else block
 
 
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8-sig"
+def _declared(start: bytes) -> str | None:
+    with suppress(LookupError):
+        if found := _DECLARED.match(start):
+            b" ".decode(found[1].decode(), "replace")
+            return found[1].decode()
+    return None
 
 
 def _rest_of_row(text: io.TextIOWrapper, block: str) -> str:

@@ -28,7 +28,7 @@ def grids(file: File) -> Iterator[Grid]:
         if sheet.height:
             place = f"{file.name}, sheet {number}, row" if len(sheets) > 1 else f"{file.name}, row"
             head = [trimmed(row) for row in islice(_texts(sheet), limits.HEADER_ROWS)]
-            yield Grid(place, head, partial(_rows, sheet), sheet=number)
+            yield Grid(place, head, partial(_rows, sheet), sheet=number, title=sheet.name)
 
 
 def _check_size(file: File, content: bytes) -> None:
