@@ -1,5 +1,6 @@
 """All that knows glucose.
 
-formats, plain -> sections -> extraction -> export -> cohort (naming, identity) -> read, release
+formats, plain -> recognition -> sections -> extraction (clocks) -> export
+export -> cohort (side_tables, plausibility, naming, identity, devices) -> read, release
 readings -> rates, sampling -> windowing -> trace -> metrics
 """

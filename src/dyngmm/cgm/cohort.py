@@ -1,32 +1,29 @@
 """A set of CGM files as people, who are handed over one at a time."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from dyngmm.cgm import identity
+from dyngmm.cgm import devices, identity, naming, plausibility, side_tables
 from dyngmm.cgm.export import Export
 from dyngmm.cgm.extraction import NO_ID, Piece
-from dyngmm.cgm.naming import ids_from_paths
+from dyngmm.cgm.options import Options
 from dyngmm.cgm.plain import PLAIN
 from dyngmm.cgm.readings import MAX_YEARS, Readings, join_readings
+from dyngmm.cgm.recognition import NoReadings, first_section
+from dyngmm.cgm.sections import Evidence, described
+from dyngmm.cgm.side_tables import Attempt
 from dyngmm.data.notes import listing
 from dyngmm.data.spool import Spool
 from dyngmm.errors import InputError
 from dyngmm.progress import progress
 from dyngmm.tables.discovery import File
+from dyngmm.tables.split_dates import DAY_ZERO
 
-
-@dataclass(frozen=True)
-class Options:
-    columns: Mapping[str, str] = field(default_factory=dict)  # the user's names, by role
-    unit: str | None = None
-    date_order: str | None = None
-    ids_from: str | None = None
-    skip_unreadable: bool = False
+__all__ = ["Cohort", "Options"]
 
 
 class Cohort:
@@ -37,13 +34,19 @@ class Cohort:
     ) -> None:
         self.notes: list[str] = []
         self.date_order: str | None = None  # as stated, or as all files that show one agree
+        self.side_tables: list[File] = []
         self._options, self._several = options, len(files) > 1
-        self._orders = self._date_orders(self._read(files), bool(roster))
+        exports, whole = self._read(files)
+        self._orders = self._date_orders(exports, bool(roster))
         self._check_found()
-        self._people = self._group(roster)
+        self._people = self._group(roster, whole)
         presumed = filter(self._is_presumed, self.subjects)
         joined = [f"{subject} ({len(self._people[subject])} files)" for subject in presumed]
         self.notes += listing("Taken as one person each, by their names (data.ids_from)", joined)
+        self.notes += listing(
+            "Taken as different people (one person's files belong in one sub-folder)",
+            [] if options.ids_from else naming.maybe_one_person(self.subjects),
+        )
 
     @property
     def subjects(self) -> list[str]:
@@ -54,20 +57,37 @@ class Cohort:
         return sorted({export.layout.name for export in self._orders})
 
     def __iter__(self) -> Iterator[Readings]:
-        twins, clashing = identity.Twins(), []
+        twins, clashing, doubled, in_utc, undated = identity.Twins(), [], [], [], []
         for subject in progress(self.subjects, "Gathering"):
             readings = self._gather(subject)
             twins.add(readings)
             if (share := identity.clashing_share(readings, within=150)) > 0.05:
                 self._refuse_crowd(readings)
                 clashing.append(f"{subject} ({share:.0%})")
+            if count := readings.dropped.get("second_device"):
+                doubled.append(f"{subject} ({count})")
+            if any(own_id in export.in_utc for export, own_id in self._people[subject]):
+                in_utc.append(subject)
+            if any(export.lacks_dates for export, _ in self._people[subject]):
+                undated.append(subject)
             yield readings
-        self.notes += listing("Readings contradict others at about the same time", clashing)
-        pairs = [f"{first} and {second}" for first, second in twins.pairs]
-        self.notes += listing(
-            "Whole days of readings are the same (one person's files belong in one sub-folder)",
-            pairs,
-        )
+        found = {
+            "Readings contradict others at about the same time": clashing,
+            "Whole days of readings are the same (one person's files belong in one sub-folder)": [
+                f"{first} and {second}" for first, second in twins.pairs
+            ],
+            "A second device's readings were left out where the first has some": doubled,
+            "Only UTC is known, so night and day may be wrong (set data.timezone), for": in_utc,
+            f"The files give no dates, so days are counted from {DAY_ZERO} for": undated,
+        }
+        self.notes += [note for pair in found.items() for note in listing(*pair)]
+
+    def parts(self) -> Iterator[tuple[Export, list[Readings]]]:
+        """Each file that was read with its people's readings, before files are joined."""
+        owners = {share: subject for subject, shares in self._people.items() for share in shares}
+        for export, order in self._orders.items():
+            own = (export.readings(own_id, order) for own_id in export.ids)
+            yield export, [replace(part, subject=owners[export, part.subject]) for part in own]
 
     @contextmanager
     def _skippable(self) -> Iterator[None]:
@@ -80,12 +100,39 @@ class Cohort:
                 raise
             self.notes.append(f"Skipped {error}")
 
-    def _read(self, files: Sequence[File]) -> list[Export]:
-        spool, exports = Spool[Piece](), []
-        for file in progress(files, "Reading"):
-            with self._skippable():
-                exports.append(Export(file, self._options.columns, self._options.unit, spool))
-        return exports
+    def _read(self, files: Sequence[File]) -> tuple[list[Export], set[File]]:
+        """The sensor tables, and the files among them that are named by their folder or zip."""
+        spool = Spool[Piece]()
+        attempts = [self._attempt(file, spool) for file in progress(files, "Reading")]
+        side, whole = side_tables.sort_out(attempts)
+        passed_over = set(side)
+        for attempt in attempts:
+            if attempt.error and attempt not in passed_over:
+                with self._skippable():
+                    raise attempt.error
+        self.side_tables = [attempt.file for attempt in side]
+        names = Counter(file.place.name for file in self.side_tables)
+        self.notes += listing(
+            "Passed over, as other tables than the sensor's",
+            [name if count == 1 else f"{name} ({count} files)" for name, count in names.items()],
+        )
+        return [a.export for a in attempts if a.export and a not in passed_over], whole
+
+    def _attempt(self, file: File, spool: Spool[Piece]) -> Attempt:
+        """An error waits, since it is of no account in a file that is passed over."""
+        evidence = None
+        try:
+            section, notes = first_section(file, self._options)
+            evidence = section.evidence
+            export = Export(file, section, spool)
+            export.notes += notes
+            return Attempt(file, evidence, export)
+        except InputError as error:
+            evidence = Evidence.NOTHING if isinstance(error, NoReadings) else evidence
+            if evidence is Evidence.SENSOR and not self._options.skip_unreadable:
+                with self._skippable():
+                    raise
+            return Attempt(file, evidence, error=InputError(*error.args))  # lets go of the rows
 
     def _date_orders(self, exports: list[Export], has_roster: bool) -> dict[Export, str]:
         """A stated order binds every file, unless it may be meant for just some, or the roster."""
@@ -102,6 +149,8 @@ class Cohort:
                 order = binding or export.calendar.settle(self.date_order)
                 export.calendar.check(order)
                 export.calendar.refuse_gaps(order, MAX_YEARS)
+                if self._options.check_trace:
+                    plausibility.refuse_unlike_a_trace(export, order)
                 orders[export] = order
                 self.notes += export.notes
         others = [
@@ -118,16 +167,25 @@ class Cohort:
         for role, name in self._options.columns.items():
             if not any(role in export.chosen_found for export in self._orders):
                 raise InputError(f"data.{role}: no file has a column {name!r}. Check the name.")
-        empty = [export.file.name for export in self._orders if not export.n_readings]
+        for name in self._options.rows:
+            if not any(name in export.filters_found for export in self._orders):
+                raise InputError(f"data.rows: no file has a column {name!r}. Check the name.")
+        empty = [export.file.name for export in self._orders if not export.sizes]
         if len(empty) == len(self._orders):
-            raise InputError(f"{empty[0]}: no row is a sensor reading. Check the export.")
+            raise InputError(
+                f"{empty[0]}: no row is a sensor reading, with "
+                f"{described(next(iter(self._orders)).taken)}. Check the export, or choose with "
+                "data.glucose and data.rows."
+            )
         self.notes += listing("No sensor readings in", empty)
 
-    def _group(self, roster: Collection[str]) -> dict[str, list[tuple[Export, str]]]:
+    def _group(
+        self, roster: Collection[str], whole: set[File]
+    ) -> dict[str, list[tuple[Export, str]]]:
         """For each subject, their files and their id in each."""
         people = defaultdict(list)
         files = [export.file for export in self._orders]
-        names = ids_from_paths(files, roster, self._options.ids_from)
+        names = naming.ids_from_paths(files, roster, self._options.ids_from, whole)
         for export, named in zip(self._orders, names, strict=True):
             for own_id in export.ids:
                 people[named if own_id == NO_ID else own_id].append((export, own_id))
@@ -140,7 +198,7 @@ class Cohort:
             exports = (export for export, _ in shares)
             identity.refuse_strangers(subject, list(zip(exports, parts, strict=True)))
         changes = [export.clock_changes(self._orders[export]) for export, _ in shares]
-        readings = replace(join_readings(parts), subject=subject)
+        readings = devices.each_moment_once(replace(join_readings(parts), subject=subject))
         return readings.with_clock_changes(np.concatenate(changes))
 
     def _refuse_crowd(self, readings: Readings) -> None:

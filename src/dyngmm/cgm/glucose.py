@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 
+from dyngmm.cgm import vocabulary
 from dyngmm.cgm.readings import SENSOR_HIGH, SENSOR_LOW
 from dyngmm.errors import InputError
 from dyngmm.tables.cells import Column, squash
@@ -15,8 +16,7 @@ MG, MMOL = "mg/dL", "mmol/L"
 LOW, HIGH = -math.inf, math.inf  # until the unit is known
 HIGHEST = 600  # mg/dL; no sensor shows more
 _MOST_MMOL = 35
-_LOW_WORDS = {"low", "lo", "niedrig", "bas", "bajo", "basso", "laag"}
-_HIGH_WORDS = {"high", "hi", "hoch", "haut", "eleve", "alto", "hoog"}
+_LOW_WORD, _HIGH_WORD = re.compile(vocabulary.LOW), re.compile(vocabulary.HIGH)
 
 
 def read_glucose(column: Column) -> np.ndarray:
@@ -26,12 +26,15 @@ def read_glucose(column: Column) -> np.ndarray:
 
 
 def is_value(text: str) -> bool:
-    return squash(text) in _LOW_WORDS | _HIGH_WORDS or any(map(str.isdigit, text))
+    if any(map(str.isdigit, text)):
+        return True
+    return any(word.fullmatch(squash(text)) for word in (_LOW_WORD, _HIGH_WORD))
 
 
 def unit_in(text: str) -> str:
     name = squash(text)
-    return MMOL if "mmol" in name else MG if "mgdl" in name else ""
+    words = {MMOL: vocabulary.MMOL_WORD, MG: vocabulary.MG_WORD}
+    return next((unit for unit, word in words.items() if re.search(word, name)), "")
 
 
 def tally(values: np.ndarray) -> Counter[str]:
@@ -74,8 +77,8 @@ def in_mg_dl(values: np.ndarray, unit: str) -> np.ndarray:
 
 
 def _value(text: str) -> float:
-    if squash(text) in _LOW_WORDS or re.fullmatch(r"< ?[\d.,]+", text):
+    if _LOW_WORD.fullmatch(squash(text)) or re.fullmatch(r"< ?[\d.,]+", text):
         return LOW
-    if squash(text) in _HIGH_WORDS or re.fullmatch(r"> ?[\d.,]+", text):
+    if _HIGH_WORD.fullmatch(squash(text)) or re.fullmatch(r"> ?[\d.,]+", text):
         return HIGH
     return small_number(text)

@@ -1,9 +1,10 @@
 """Whose readings a file holds, by its path, when it has no subject column."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
-from pathlib import Path
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
 
 from dyngmm.tables.cells import label, squash
 from dyngmm.tables.discovery import File
@@ -21,21 +22,31 @@ _OCCASION = (
 _GROUP = "(arm|group|site|cohort)[a-z]?|centre|center|batch"
 _CONTENT = (
     "study|trial|raw|data|file|cgm|glucose|reading|entries|sensor|dexcom|clarity|libre(view)?"
-    "|carelink|medtronic|nightscout"
+    "|carelink|medtronic|nightscout|glooko|tidepool|tandem"
 )
 _ARM = "controls?|treatment|treated|intervention|t[12]d"
 # Names that are nobody's. With a longer number, as in CGM001 or Control1, they are ids.
 _NOBODY = re.compile(rf"(({_OCCASION}|{_GROUP})s?\d*|({_CONTENT})s?(\d|20\d\d)?|{_ARM})*")
+_PERIOD = re.compile(rf"(.*\d)[-_ ](\d)[-_ ](?:{_DATE})")  # an id, a counter and a date
 _AFTER_ID = re.compile(rf"(?i)([-_. ]+({_OCCASION})[-_ ]?\d*)+$")
 
 
 def ids_from_paths(
-    files: Sequence[File], roster: Collection[str], ids_from: str | None
+    files: Sequence[File],
+    roster: Collection[str],
+    ids_from: str | None,
+    whole: Collection[File] = (),
 ) -> list[str]:
+    """The id of each file. Those in `whole` are named by the export that they are part of."""
     if ids_from == "folder":
         return [_person_in(_folders(file)) for file in files]
+    if ids_from is None:
+        files = [_as_its_export(file) if file in whole else file for file in files]
     stems = {file.stem for file in files}
     shared = Counter(map(_without_occasion, stems))
+    # Wear periods may be counted from 0, and people are not.
+    counted = {match[1] for match in map(_PERIOD.fullmatch, stems) if match and match[2] == "0"}
+    periods = Counter(match[1] for match in map(_PERIOD.fullmatch, stems) if match)
 
     def named(file: File) -> str:
         first_download = re.sub(r" ?\(\d+\)$", "", file.stem)
@@ -43,10 +54,39 @@ def ids_from_paths(
         if ids_from == "file":
             return label(stem)
         short = _without_occasion(stem)
-        names = [*file.place.parent.parts, short if shared[short] > 1 else stem]
-        return _rostered_id(file, roster) or _person_in(names)
+        short = short if shared[short] > 1 else stem
+        if (period := _PERIOD.fullmatch(stem)) and period[1] in counted and periods[period[1]] > 1:
+            short = period[1]
+        return _rostered_id(file, roster) or _person_in([*file.place.parent.parts, short])
 
     return [named(file) for file in files]
+
+
+def maybe_one_person(subjects: Collection[str]) -> list[str]:
+    """Groups of ids that differ only as wear periods do, by a counter and a date."""
+    groups = defaultdict(list)
+    for match in filter(None, map(_PERIOD.fullmatch, subjects)):
+        groups[match[1]].append(match[0])
+    return [" and ".join(group) for group in groups.values() if len(group) > 1]
+
+
+def is_nobody(name: str) -> bool:
+    return bool(_NOBODY.fullmatch(squash(re.sub(_DATE, "", name))))
+
+
+def says_nothing(file: File) -> bool:
+    """Whether a file's name is no more than an id, its folder's name and an occasion."""
+    folders = set(map(squash, file.place.parent.parts))
+    words = (word for word in re.split(r"[\W_]+", file.stem) if squash(word) not in folders)
+    return all(is_nobody(word) or re.fullmatch(r"[^\W\d]{0,3}\d+", word) for word in words)
+
+
+def _as_its_export(file: File) -> File:
+    folders = file.place.parent.parts or ([Path(file.archive).stem] if file.archive else [])
+    folders = folders or _folders(file)
+    if all(map(is_nobody, folders)) and not is_nobody(re.sub(r"\d+$", "", file.stem)):
+        return file
+    return replace(file, place=PurePosixPath(*folders))
 
 
 def _folders(file: File) -> Sequence[str]:
@@ -55,7 +95,7 @@ def _folders(file: File) -> Sequence[str]:
 
 def _person_in(names: Sequence[str]) -> str:
     """Of a path's names, the first that may be a person's; one with a number of its own wins."""
-    possible = [name for name in names if not _NOBODY.fullmatch(squash(re.sub(_DATE, "", name)))]
+    possible = [name for name in names if not is_nobody(name)]
     names = possible or names
     numbered = (n for n in names if re.search(r"\d", re.sub(f"{_DATE}|{_YEAR_OR_MONTH}", "", n)))
     return label(next(numbered, names[0]))

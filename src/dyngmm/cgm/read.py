@@ -9,15 +9,24 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dyngmm.cgm.cohort import Cohort, Options
+from dyngmm.cgm.cohort import Cohort
 from dyngmm.cgm.formats import jaeb
+from dyngmm.cgm.options import Options
 from dyngmm.cgm.readings import drop_repeats
 from dyngmm.cgm.release import files_named
 from dyngmm.data.notes import listing
 from dyngmm.data.roster import Roster
 from dyngmm.errors import InputError
 from dyngmm.settings.cgm import CgmData
-from dyngmm.settings.spelling import spell_date_order, spell_ids_from, spell_unit
+from dyngmm.settings.spelling import (
+    row_filter,
+    spell_date_order,
+    spell_encoding,
+    spell_ids_from,
+    spell_rows,
+    spell_timezone,
+    spell_unit,
+)
 from dyngmm.tables.discovery import File, find_files
 
 _NO_READINGS = re.compile(r"(?i)read[-_ ]?me|licen[cs]e|roster$")
@@ -37,22 +46,33 @@ def read_cgm(
     subject: str | None = None,
     ids_from: str | None = None,
     skip_unreadable: bool = False,
+    date: str | None = None,
+    sheet: str | int | None = None,
+    rows: str | None = None,
+    encoding: str | None = None,
+    timezone: str | None = None,
+    check_trace: bool = True,
 ) -> pd.DataFrame:
     """Read the sensor readings in a file, a folder, a zip or a glob.
 
-    The options are the `data=cgm` keys of the same names; `time`, `glucose` and `subject` name
-    columns. What a run would list in its report is raised as warnings.
+    The options are the `data=cgm` keys of the same names; `time`, `date`, `glucose` and `subject`
+    name columns. What a run would list in its report is raised as warnings.
 
     Returns:
         Columns `subject` (text), `time` (on the device's clock) and `glucose` (mg/dL), sorted by
         subject and time, with one row for each.
     """
     options = Options(
-        columns=chosen_columns(time, glucose, subject),
+        columns=chosen_columns(time, glucose, subject, date),
         unit=_spelled("unit", unit, spell_unit),
         date_order=_spelled("date_order", date_order, spell_date_order),
         ids_from=_spelled("ids_from", ids_from, spell_ids_from),
         skip_unreadable=skip_unreadable,
+        sheet=None if sheet is None else str(sheet),
+        encoding=_spelled("encoding", encoding, spell_encoding),
+        rows=row_filter(_spelled("rows", rows, spell_rows)),
+        timezone=_spelled("timezone", timezone, spell_timezone),
+        check_trace=check_trace,
     )
     cohort = open_cohort(path, options)
     people = [drop_repeats(person) for person in cohort]
@@ -75,29 +95,36 @@ def read_cgm(
 def options_of(settings: CgmData) -> Options:
     """What the `data=cgm` keys say about reading the files."""
     return Options(
-        columns=chosen_columns(settings.time, settings.glucose, settings.subject),
+        columns=chosen_columns(settings.time, settings.glucose, settings.subject, settings.date),
         unit=settings.unit,
         date_order=settings.date_order,
         ids_from=settings.ids_from,
         skip_unreadable=settings.skip_unreadable,
+        sheet=settings.sheet,
+        encoding=settings.encoding,
+        rows=row_filter(settings.rows),
+        timezone=settings.timezone,
+        check_trace=settings.check_trace,
     )
 
 
-def chosen_columns(time: str | None, glucose: str | None, subject: str | None) -> dict[str, str]:
-    names = {"time": time, "glucose": glucose, "subject": subject}
+def chosen_columns(
+    time: str | None, glucose: str | None, subject: str | None, date: str | None = None
+) -> dict[str, str]:
+    names = {"time": time, "glucose": glucose, "subject": subject, "date": date}
     return {role: name for role, name in names.items() if name is not None}
 
 
 def open_cohort(
     path: str | os.PathLike[str], options: Options, roster: Roster | None = None
 ) -> Cohort:
-    files = find_files(path)
+    files = find_files(path, encoding=options.encoding, sheet=options.sheet)
     if roster is not None:
         itself = Path(roster.file.name).resolve()
         files = [file for file in files if Path(file.name).resolve() != itself]
     tables, notes = _tables(files, alone=Path(path).expanduser().is_file())
     if not tables:
-        raise InputError(f"data.path: {path} holds no CSV, text, JSON, workbook or Parquet file.")
+        raise InputError(f"data.path: {path} holds no CSV, workbook or other file of tables.")
     cohort = Cohort(tables, options, set(roster.ids if roster else ()))
     cohort.notes += notes
     return cohort

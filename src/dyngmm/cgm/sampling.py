@@ -10,6 +10,13 @@ SHORTEST_LAG, USUAL_LONGEST, LONGEST_INTERVAL = 5, 15, 30  # minutes
 _NEIGHBOURS = 4
 
 
+def is_dense(seconds: np.ndarray) -> bool:
+    """Whether most readings follow the one before as closely as a sensor's do."""
+    gaps = np.diff(seconds)
+    gaps = gaps[gaps > 0]
+    return bool(2 * np.count_nonzero(gaps <= 60 * (LONGEST_INTERVAL + 1)) > len(gaps))
+
+
 def weekly_intervals(seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each week's sampling interval in whole minutes (0 if none), and its number of readings.
 

@@ -5,7 +5,14 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, model_validator
 
 from dyngmm.settings.base import Location
-from dyngmm.settings.spelling import DateOrder, Unit, spell_ids_from
+from dyngmm.settings.spelling import (
+    DateOrder,
+    Encoding,
+    Unit,
+    spell_ids_from,
+    spell_rows,
+    spell_timezone,
+)
 from dyngmm.settings.windowing import Windowing
 
 
@@ -21,6 +28,13 @@ class CgmData(Windowing):
     unit: Unit | None
     date_order: DateOrder | None
     skip_unreadable: bool
+    # These have defaults, since the config of an earlier run lacks them.
+    date: str | None = None
+    sheet: str | None = None
+    rows: Annotated[str, AfterValidator(spell_rows)] | None = None
+    encoding: Encoding | None = None
+    timezone: Annotated[str, AfterValidator(spell_timezone)] | None = None
+    check_trace: bool = True
 
     @model_validator(mode="after")
     def _arm_needs_roster(self) -> Self:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from dyngmm.settings.base import Group, Location, Names
-from dyngmm.settings.spelling import DateOrder
+from dyngmm.settings.spelling import DateOrder, Encoding
 
 
 class TableData(Group):
@@ -18,3 +18,6 @@ class TableData(Group):
     randomisation: float | None
     date_order: DateOrder | None
     decimal: Literal["point", "comma"] | None
+    # These have defaults, since the config of an earlier run lacks them.
+    sheet: str | None = None
+    encoding: Encoding | None = None

@@ -85,6 +85,12 @@ class Column:
     def contains(self, pattern: str) -> np.ndarray:
         return as_mask(pc.match_substring_regex(self.cells, pattern))
 
+    def has_digit(self) -> np.ndarray:
+        """As `contains` would tell, but quick where cells begin with one."""
+        found = as_mask(pc.greater_equal(self.cells, "0")) & as_mask(pc.less(self.cells, ":"))
+        found[~found] = self[~found].contains(r"\d")
+        return found
+
     def among(self, texts: Iterable[str]) -> np.ndarray:
         return as_mask(pc.is_in(self.cells, pa.array(texts, pa.string())))
 

@@ -83,6 +83,10 @@ class Calendar:
             f"Set data.date_order to {' or '.join(fitting)}."
         )
 
+    def any_order(self) -> str:
+        """An order that fits, which is enough to compare times within a day."""
+        return (self._fitting() or ORDERS)[0]
+
     def check(self, order: str) -> None:
         if (impossible := self._days(order) == NO_DAY).any():
             raise InputError(

@@ -45,6 +45,7 @@ class File:
     place: PurePosixPath  # below the path that the user gave
     packed_size: int
     opener: Callable[[], IO[bytes]]
+    archive: str = ""  # the zip that holds it
     key: str = "data.path"  # the setting that gave it
     encoding: str | None = None  # of text that is not Unicode
     sheet: str | None = None  # the name or number of the table to read, if it holds several
@@ -146,6 +147,7 @@ def _unzipped(path: Path, folder: PurePosixPath = PurePosixPath()) -> list[File]
             folder / place.relative_to(wrapper),
             entry.compress_size,
             partial(_open_member, path, entry),
+            archive=str(path),
         )
         for entry, place in zip(entries, places, strict=True)
     ]

@@ -32,10 +32,15 @@ class Table:
     def where(self) -> str:
         return f"{self.grid.place} {max(self.first, 1)}"
 
+    @property
+    def own_header(self) -> list[str]:
+        """Without the columns that nested records inherit."""
+        return self.header[: len(self.header) - self.grid.n_inherited]
+
     @cached_property
     def squashed(self) -> str:
-        """The header's names as they are compared, one to a line."""
-        return "\n".join(map(squash, self.header))
+        """Its own names as they are compared, one to a line."""
+        return "\n".join(map(squash, self.own_header))
 
     def preview(self) -> Rows:
         """The first rows of data."""

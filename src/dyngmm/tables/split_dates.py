@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from dyngmm.tables.cells import Column
 
 TIME_OF_DAY = r"^\d\d?(:\d\d?|[.h]\d\d)([:.]\d\d?(\.\d+)?)?\W*([AaPp]\W*[Mm]\.?)?(Z|[+-][\d:]+)?$"
+DAY_NUMBER = r"^-?\d{1,4}(\.0+)?$"
 DAY_ZERO = datetime.date(2000, 1, 1)  # stands in where a file gives no date
 _DUMMY_DATE = r"^(1899-12-3[01]|190[04]-01-01|1970-01-01)[T ]"  # of a time that has none
 _DUMMY_TIME = r"[T ]0?0:00(:00(\.0*)?)?$"
@@ -25,7 +26,7 @@ def date_with_time(date: Column, time: Column) -> Column:
     day = pc.replace_substring_regex(date.cells, _DUMMY_TIME, "")
     if (serial := date.contains(r"^[2-6]\d{4}$")).any():
         day = pc.replace_with_mask(day, serial, _from_serial(date[serial], "%Y-%m-%d"))
-    if (counted := date.contains(r"^-?\d{1,4}(\.0+)?$")).any():
+    if (counted := date.contains(DAY_NUMBER)).any():
         days = date[counted].map(lambda n: str(DAY_ZERO + datetime.timedelta(float(n))), object)
         day = pc.replace_with_mask(day, counted, pa.array(days, pa.string()))
     clock = pc.replace_substring_regex(time.cells, _DUMMY_DATE, "")

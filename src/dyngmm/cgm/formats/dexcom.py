@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from dyngmm.cgm.layout import UNIT, Layout
+from dyngmm.cgm.layout import Layout
+from dyngmm.cgm.vocabulary import UNIT
 
 _TIME = ".+thhmmss"  # the end of "Timestamp (YYYY-MM-DDThh:mm:ss)" survives translation
 _KIND = "eventtype|ereignisart|tipodeevento"
@@ -11,12 +12,19 @@ _GLUCOSE = f".*gl[uyi][ck].*{UNIT}"  # the rate's name ends in "/min"
 _BY_NAME = Layout(
     name="Dexcom Clarity",
     signature=(_TIME, _KIND, _GLUCOSE),
-    time=(_TIME,),
+    time=(r".*(.)\1thhmmss", _TIME),  # in some languages, the duration's name ends alike
     glucose=(_GLUCOSE,),
-    device=("transmitterid",),
+    device=("transmitterid", "sourcedeviceid"),
     kind=(_KIND,),
-    sensor_kind="egv|nivelesestimadosdeglucosa",
+    sensor_kind="egv|.*(estim|stimat|geschat).*",
     flag=("eventsubtype",),
 )
-_BY_POSITION = replace(_BY_NAME, signature=(rf"\A.*\n{_TIME}(\n.*){{5}}\n{_GLUCOSE}",), kind=(2,))
+_BY_POSITION = replace(
+    _BY_NAME,
+    signature=(rf"\A.*\n.+mmss(\n.*){{5}}\n.+{UNIT}",),
+    time=(1,),
+    kind=(2,),
+    glucose=(7,),
+    device=(6, 13),
+)
 LAYOUTS = [_BY_NAME, _BY_POSITION]

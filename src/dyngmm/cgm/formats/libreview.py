@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from dyngmm.cgm.layout import UNIT, Layout
+from dyngmm.cgm.layout import Layout
+from dyngmm.cgm.vocabulary import UNIT
 from dyngmm.data.roster import PERSON
 
 _HISTORIC = f"(histori|glukosewertverlauf).*{UNIT}"

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from dyngmm.cgm.layout import UNIT, Layout
+from dyngmm.cgm.layout import Layout
+from dyngmm.cgm.vocabulary import UNIT
 from dyngmm.data.roster import PERSON
 
 _ENTRIES = Layout(
@@ -16,7 +17,6 @@ _ENTRIES = Layout(
     kind=("type",),
     sensor_kind="sgv|",
     fixed_unit="mg/dL",
-    lowest=39,
 )
 _BARE = replace(_ENTRIES, signature=("sgv", "date"), time=("time", "date"), date=("date",))
 _API = replace(

@@ -1,0 +1,87 @@
+"""One person's readings from several devices, with each moment counted once."""
+
+import numpy as np
+
+from dyngmm.cgm.readings import Readings
+from dyngmm.cgm.sampling import is_dense
+
+_OFFSETS = 2**12  # room in a clock's number for the minutes from UTC
+_FEWEST = 12  # readings that have to overlap, for two devices to count as worn at once
+_NEAR = 150  # seconds
+_SHIFTS = 1800 * np.array(sorted(range(-28, 29), key=abs)[1:])  # between two clocks, in seconds
+_PROBES = 200
+
+
+def clock_numbers(device: np.ndarray, offset: np.ndarray | int) -> np.ndarray:
+    """A number for each device at each offset from UTC."""
+    return device * _OFFSETS + offset
+
+
+def without_meters(readings: Readings) -> Readings:
+    """Without the devices that measure only now and then, if any measures often."""
+    own = _rows_by_device(readings)
+    meters = [rows for rows in own if not is_dense(readings.seconds[rows])]
+    if not 0 < len(meters) < len(own):
+        return readings
+    return readings.without(np.isin(np.arange(len(readings.time)), np.hstack(meters)), "not_sensor")
+
+
+def each_moment_once(readings: Readings) -> Readings:
+    """Where devices overlap, the readings of the one that has more. The others fill its gaps."""
+    seconds, glucose = readings.seconds, readings.glucose
+    doubled = np.zeros(len(seconds), bool)
+    own = [rows for rows in _rows_by_device(readings) if len(rows) >= _FEWEST]
+    for rank, rows in enumerate(own):
+        for main in own[:rank]:
+            if seconds[rows[0]] > seconds[main[-1]] or seconds[main[0]] > seconds[rows[-1]]:
+                continue
+            covered = _covered(seconds[main[~doubled[main]]], seconds[rows])
+            covered |= _copied(seconds[main], glucose[main], seconds[rows], glucose[rows])
+            doubled[rows[covered]] |= covered.sum() >= _FEWEST
+    return readings.without(doubled, "second_device")
+
+
+def _rows_by_device(readings: Readings) -> list[np.ndarray]:
+    """Each device's rows in time order, from the device with most."""
+    device = (readings.clocks + _OFFSETS // 2) // _OFFSETS
+    if not len(device) or not np.ptp(device):
+        return []
+    order = np.lexsort((readings.glucose, readings.seconds, device))
+    return sorted(np.split(order, np.flatnonzero(np.diff(device[order])) + 1), key=len)[::-1]
+
+
+def _covered(main: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """Which times lie next to one of `main`, or between two with none missed."""
+    gaps = np.diff(main)
+    if not is_dense(main):
+        return np.zeros(len(seconds), bool)
+    interval = np.median(gaps[gaps > 0])
+    after = np.searchsorted(main, seconds).clip(1, len(main) - 1)
+    between = (main[after - 1] <= seconds) & (seconds <= main[after])
+    near = np.abs(main[_nearest(main, seconds)] - seconds) < min(interval / 2, _NEAR)
+    return near | (between & (gaps[after - 1] <= 1.5 * interval))
+
+
+def _copied(
+    main: np.ndarray, main_glucose: np.ndarray, seconds: np.ndarray, glucose: np.ndarray
+) -> np.ndarray:
+    """Which readings are `main`'s over again, as when one sensor sends to two unlike clocks."""
+
+    def agreement(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        nearest = _nearest(main, times)
+        met = np.abs(main[nearest] - times) <= _NEAR
+        return met, met & (np.abs(main_glucose[nearest] - values) <= 1)
+
+    inside = np.flatnonzero((seconds >= main[0] - 3600) & (seconds <= main[-1] + 3600))
+    probes = inside[:: len(inside) // _PROBES + 1]
+    shifts = np.append(0, _SHIFTS)
+    met, same = (n.sum(1) for n in agreement(seconds[probes] + shifts[:, None], glucose[probes]))
+    best = same.argmax()
+    if same[best] < max(_FEWEST, 0.8 * met[best]):
+        return np.zeros(len(seconds), bool)
+    return agreement(seconds + shifts[best], glucose)[1]
+
+
+def _nearest(main: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    after = np.searchsorted(main, seconds).clip(1, len(main) - 1)
+    return after - (seconds - main[after - 1] <= main[after] - seconds)
