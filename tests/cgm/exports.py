@@ -1,6 +1,7 @@
 """Made-up readings, written in each supported layout."""
 
 import json
+import zipfile
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache
@@ -8,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
+import pyreadstat
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 from pydantic import TypeAdapter
@@ -207,6 +210,230 @@ def jaeb(readings, subject="007"):
     return [["PtID", "RecID", "DeviceDtTm", "EventSubType", "CGM"], *rows]
 
 
+def dexcom_swedish(readings):
+    header, *rows = dexcom(readings)
+    header[1:4] = ["Tidsstämpel (ÅÅÅÅ-MM-DDThh:mm:ss)", "Händelsetyp", "Undertyp"]
+    header[7], header[10] = "Glukosvärde (mg/dl)", "Varaktighet (hh:mm:ss)"
+    return [header, *rows]
+
+
+def stray(readings):
+    """The time of a record that is no reading."""
+    return readings[0][0] + timedelta(minutes=2)
+
+
+def in_utc(time, hours=-5):
+    return f"{time - timedelta(hours=hours):%Y-%m-%dT%H:%M:%S}.000Z"
+
+
+def glooko(readings):
+    rows = ([f"{time:%Y-%m-%d %H:%M}", value, "S1"] for time, value in reversed(readings))
+    header = ["Timestamp", "CGM Glucose Value (mg/dl)", "Serial Number"]
+    return [["Name:FIRSTNAME LASTNAME", "Date Range:2024-03-01 - 2024-03-31"], header, *rows]
+
+
+def tandem(readings):
+    start = ["DeviceType", "SerialNumber", "Description", "EventDateTime"]
+    return [
+        ["Patient Name", "FIRSTNAME LASTNAME"],
+        [*start, "Readings (CGM / BGM)"],
+        *(["Pump", 55, "EGV", time.isoformat(), value] for time, value in readings),
+        ["Type", "EventID", "EventDateTime", "IOB"],
+        ["IOB", 81, stray(readings).isoformat(), 1.5],
+        [*start, "BG (mg/dL)", "Note"],
+        ["Pump", 55, "BG", stray(readings).isoformat(), 333, ""],
+    ]
+
+
+def tidepool(readings):
+    rows = [
+        [f"r{n}", "cbg", in_utc(t), -300, t.isoformat() if n % 2 else "", value, "mg/dL"]
+        for n, (t, value) in enumerate(readings)
+    ]
+    rows += [["x", k, in_utc(stray(readings)), -300, "", 333, "mg/dL"] for k in ("smbg", "novel")]
+    return [["id", "type", "time", "timezoneOffset", "deviceTime", "value", "units"], *rows]
+
+
+def dexcom_studio(readings):
+    header = ["GlucoseDisplayTime", "GlucoseValue", "MeterDisplayTime", "MeterValue", "EventType"]
+    rows = [[*pair, "", "", ""] for pair in readings]
+    rows[0][2:] = [stray(readings), 333, "Carbs"]
+    return [header, *rows]
+
+
+def nutrisense(readings):
+    rows = [["GlucoseMeasurement", value, "", f"{time} -0500"] for time, value in readings]
+    rows += [
+        [f"{k}Measurement", 333, "", f"{stray(readings)} -0500"] for k in ("BloodGlucose", "X")
+    ]
+    return [["class", "value", "time", "occurred_at"], *rows]
+
+
+def levels(readings):
+    rows = [[in_utc(time), time.isoformat(), value, "timeseries"] for time, value in readings]
+    rows.append([in_utc(stray(readings)), stray(readings).isoformat(), 333, "directRead"])
+    return [["Time (UTC)", "Time (Local)", "Glucose Reading (mg/dL)", "Type of Reading"], *rows]
+
+
+def juggluco(readings):
+    rows = (["S1", epoch_ms(t) // 1000 - 7200, t.isoformat(), 2, value] for t, value in readings)
+    return [["Sensorid", "UnixTime", "YYYY-mm-ddTHH:MM:SS", "TZ", "mg/dL"], *rows]
+
+
+def xdrip(readings):
+    rows = [[f"{time:%d.%m.%Y}", f"{time:%H:%M}", value, ""] for time, value in readings]
+    return [["DAY", "TIME", "UDT_CGMS", "BG_LEVEL"], *rows, [*rows[0][:2], "", 333]]
+
+
+def ipro2_french(readings):
+    header = ["Date", "Heure", "Lecture de glycémie (mg/dl)", "Valeur de capteur (mg/dl)"]
+    rows = [[f"{t:%d/%m/%Y}", f"{t.hour}:{t.minute}:00", "", value] for t, value in readings]
+    rows[0][2] = 333
+    return [header, *rows]
+
+
+def eversense(readings):
+    rows = ([f"{time:%d-%B-%Y}", f"{time:%I:%M %p}", value, "mg/dL"] for time, value in readings)
+    return [["EventDateStr", "EventTimeStr", "Value", "UnitMeasureVal"], *rows]
+
+
+def sdtm(readings):
+    rows = [["T1", "007", "GLUC", "CGM", value, "mg/dL", t.isoformat()] for t, value in readings]
+    other = stray(readings).isoformat()
+    rows.append(["T1", "007", "GLUC", "CHEMISTRY", 333, "mg/dL", other])
+    rows.append(["T1", "007", "HBA1C", "", 48, "mmol/mol", other])
+    return [["STUDYID", "USUBJID", "LBTESTCD", "LBCAT", "LBORRES", "LBORRESU", "LBDTC"], *rows]
+
+
+def jaeb_loop(readings):
+    rows = (
+        ["007", "" if n % 3 else time, time + timedelta(hours=6), "CGM", value, "mg/dL"]
+        for n, (time, value) in enumerate(readings)
+    )
+    return [["PtID", "DeviceDtTm", "UTCDtTm", "RecordType", "CGMVal", "Units"], *rows]
+
+
+def named_once(readings):
+    ids = ["007", *[""] * len(readings)]
+    rows = ([name, *pair] for name, pair in zip(ids, readings, strict=False))
+    return [["subjectid", "timestamp", "sensorglucose"], *rows]
+
+
+def unnamed_time(readings):
+    return [["", "Value (mg/dl)"], *readings]
+
+
+def zipped(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+def as_csv(rows):
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def saved(path, text):
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def glooko_zip(folder, readings, name="007"):
+    often = [[time, 333, "S2"] for time, _ in readings]
+    members = {
+        "cgm_data_1.csv": glooko(readings[:4]),
+        "cgm_data_10.csv": glooko(readings[4:]),
+        "bg_data_1.csv": [["Timestamp", "Glucose Value (mg/dl)", "Serial Number"], *often],
+        "Insulin data/bolus_data_1.csv": [["Timestamp", "Blood Glucose Input (mg/dl)"], often[0]],
+        "Manual data/other.csv": [["Timestamp", "Text"]],
+    }
+    return zipped(folder / f"{name}.zip", {name: as_csv(rows) for name, rows in members.items()})
+
+
+def diasend_workbook(folder, readings):
+    header = [["Name", "FIRSTNAME LASTNAME"], ["Time", "mg/dL"]]
+    sheets = {"Name and glucose": [*header, [stray(readings), 333]], "CGM": [*header, *readings]}
+    return write_sheets(folder / "007.xlsx", sheets)
+
+
+def tidepool_json(folder, readings):
+    header, *rows = tidepool(readings)
+    records = [{k: v for k, v in zip(header, row, strict=True) if v != ""} for row in rows]
+    records[0] |= {"payload": {"id": 1}, "annotations": [{"code": "x", "value": "high"}]}
+    return saved(folder / "007.json", json.dumps(records))
+
+
+def nested_json(folder, readings):
+    records = [
+        {"frame": {"start_date_time": str(time), "end_date_time": str(time + timedelta(minutes=1))}}
+        | {"event_type": "EGV", "blood_glucose": {"unit": "mg/dL", "value": value}}
+        for time, value in readings
+    ]
+    meter = [{"time": str(stray(readings)), "glucose": 333}]
+    about = {"patient_id": "007", "type": "export", "time": "2024-01-01 10:00"}
+    return saved(
+        folder / "a.json", json.dumps({"about": about, "body": {"a": records, "b": meter}})
+    )
+
+
+def apple_health(folder, readings):
+    def record(kind, source, time, value, inner=""):
+        return (
+            f'<Record type="HKQuantityTypeIdentifier{kind}" sourceName="{source}" unit="mg/dL" '
+            f'startDate="{time} +0100" value="{value}">{inner}</Record>'
+        )
+
+    typed = '<MetadataEntry key="HKWasUserEntered" value="1"/>'
+    lines = [
+        '<?xml version="1.0"?>\n<!DOCTYPE HealthData [\n<!ELEMENT Record ANY>\n]>\n<HealthData>',
+        *[record("StepCount", "Phone", stray(readings), 333)] * 101,
+        *(record("BloodGlucose", "App", *pair) for pair in readings),
+        record("BloodGlucose", "App", stray(readings), 333, typed),
+        record("BloodGlucose", "Meter", stray(readings), 333),
+        f"<Correlation>{record('Systolic', 'Cuff', stray(readings), 120)}</Correlation>",
+        "</HealthData>",
+    ]
+    members = {"health/export.xml": "\n".join(lines), "health/export_cda.xml": "<a><b></a>"}
+    return zipped(folder / "007.zip", members)
+
+
+def ohio_xml(folder, readings):
+    def events(tag, pairs):
+        rows = (f'<event ts="{time:%d-%m-%Y %H:%M:%S}" value="{value}"/>' for time, value in pairs)
+        return f"<{tag}>{''.join(rows)}</{tag}>"
+
+    body = events("finger_stick", [(stray(readings), 333)]) + events("glucose_level", readings)
+    body += events("basis_gsr", [(time, 70) for time, _ in readings])
+    return saved(folder / "a.xml", f'<patient id="007">{body}</patient>')
+
+
+def xml_of_elements(folder, readings):
+    rows = (f'<r><time>{t}</time><glucose unit="mg/dL">{v}</glucose></r>' for t, v in readings)
+    return saved(folder / "a.xml", f"<all><subject>007</subject>{''.join(rows)}</all>")
+
+
+def sas_transport(folder, readings):
+    header, *rows = sdtm(readings)
+    frame = pd.DataFrame(rows, columns=header).astype(str)
+    pyreadstat.write_xport(frame, folder / "lb.xpt", file_format_version=5)
+    return folder / "lb.xpt"
+
+
+def sas_with_numbers_for_times(folder, readings):
+    frame = pd.DataFrame(readings, columns=["time", "glucose"]).assign(subject="007")
+    frame["time"] = (frame.time - datetime(1960, 1, 1)).dt.total_seconds()
+    pyreadstat.write_xport(frame, folder / "a.xpt", variable_format={"time": "E8601DT19."})
+    return folder / "a.xpt"
+
+
+def sas_dataset(folder, readings):
+    rows = [["007", time.date(), time.time(), value] for time, value in readings]
+    frame = pd.DataFrame(rows, columns=["subject", "date", "time", "glucose"])
+    pyreadstat.write_sas7bdat(frame, folder / "a.sas7bdat")
+    return folder / "a.sas7bdat"
+
+
 def write_nightscout(path, readings, offsets=None):
     entries = [
         {"_id": f"e{n}", "type": "sgv", "sgv": value, "date": epoch_ms(time) - 60000 * offset}
@@ -221,9 +448,16 @@ def write_nightscout(path, readings, offsets=None):
 
 
 def write_workbook(path, rows):
+    return write_sheets(path, {"Sheet": rows})
+
+
+def write_sheets(path, sheets):
     book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
     book.save(path)
     return path
 
@@ -242,4 +476,32 @@ LAYOUTS = [
     nightscout_api,
     nightscout_exporter,
     jaeb,
+    dexcom_swedish,
+    dexcom_studio,
+    glooko,
+    tandem,
+    tidepool,
+    nutrisense,
+    levels,
+    juggluco,
+    xdrip,
+    ipro2_french,
+    eversense,
+    sdtm,
+    jaeb_loop,
+    named_once,
+    unnamed_time,
+]
+# Each writes a file of subject 007 into a folder, and returns its path.
+WRITERS = [
+    glooko_zip,
+    diasend_workbook,
+    tidepool_json,
+    nested_json,
+    apple_health,
+    ohio_xml,
+    xml_of_elements,
+    sas_transport,
+    sas_with_numbers_for_times,
+    sas_dataset,
 ]

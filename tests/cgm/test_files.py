@@ -1,21 +1,13 @@
 """Finding files, telling whose they are, and refusing damaged or outsized ones."""
 
 import gzip
-import zipfile
 
 import openpyxl
 import pytest
 
 from dyngmm import read_cgm
 from dyngmm.errors import InputError
-from tests.cgm.exports import dexcom, libreview, load, pairs, plain, wave, write
-
-
-def zipped(path, members):
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return path
+from tests.cgm.exports import dexcom, libreview, load, pairs, plain, wave, write, zipped
 
 
 def subjects(path, **options):
@@ -53,6 +45,7 @@ def test_a_zip_is_read_in_place(tmp_path):
         (["P1.csv", "P1.txt"], {"P1": 90}),
         (["control/P1.csv", "control/P2.csv"], {"P1": 60, "P2": 60}),
         (["P1_march.csv", "P1_2024-04-02.csv"], {"P1": 90}),
+        (["P1_0_20240314.csv", "P1_1_20240320.csv"], {"P1": 90}),
         (["P1_1.csv", "P1_2.csv"], {"P1_1": 60, "P1_2": 60}),
         (["P1_march.csv", "P2_march.csv"], {"P1_march": 60, "P2_march": 60}),
         (["export1.csv", "export2.csv"], {"export1": 60, "export2": 60}),

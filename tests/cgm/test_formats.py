@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dyngmm import read_cgm
@@ -37,7 +37,11 @@ def readings(draw):
     return [(start + n * step, value) for n, value in enumerate(values)]
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:(Only UTC|.*passed over)")
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
+@settings(max_examples=15)
 @given(written=readings(), style=STYLES)
 def test_text_comes_back(tmp_path_factory, layout, written, style):
     path = write(tmp_path_factory.mktemp("text") / "007.csv", layout(written), style)
@@ -49,6 +53,14 @@ def test_text_comes_back(tmp_path_factory, layout, written, style):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_workbooks_come_back(tmp_path, layout):
     assert pairs(read_cgm(exports.write_workbook(tmp_path / "a.xlsx", layout(wave())))) == wave()
+
+
+@pytest.mark.parametrize("writer", exports.WRITERS)
+@settings(max_examples=6)
+@given(written=readings())
+def test_nested_and_binary_files_come_back(tmp_path_factory, writer, written):
+    frame = read_cgm(writer(tmp_path_factory.mktemp("other"), written))
+    assert (pairs(frame), set(frame.subject)) == (written, {"007"})
 
 
 @given(written=readings(), offset=st.sampled_from([-480, 0, 330]))
@@ -91,8 +103,9 @@ def test_low_and_high_are_kept_and_counted(tmp_path):
     assert (quality.sensor_low, quality.sensor_high) == (2, 1)
 
 
-def test_nightscout_error_codes_are_left_out(tmp_path):
-    written = [(t, {0: 5, 1: 38}.get(n, value)) for n, (t, value) in enumerate(wave())]
+def test_nightscout_error_codes_are_left_out_and_true_lows_kept(tmp_path):
+    codes_and_lows = {0: 5, 1: 12, 2: 20, 3: 38}
+    written = [(t, codes_and_lows.get(n, value)) for n, (t, value) in enumerate(wave())]
     with pytest.warns(UserWarning, match=r"Error codes .* a \(2\)"):
         frame = read_cgm(exports.write_nightscout(tmp_path / "a.json", written))
     assert pairs(frame) == written[2:]

@@ -25,7 +25,7 @@ class Stamps(NamedTuple):
     utc: np.ndarray | None = None
     offset: np.ndarray | None = None  # minutes ahead of UTC, or NaN
 
-    def at(self, rows: np.ndarray) -> "Stamps":
+    def at(self, rows: np.ndarray | slice) -> "Stamps":
         if self.utc is None or self.offset is None:
             return Stamps(self.local[rows])
         return Stamps(self.local[rows], self.utc[rows], self.offset[rows])
@@ -61,7 +61,7 @@ def lacks_dates(section: Section) -> bool:
     """Whether a table has times of day alone, or with day numbers."""
     if section.index("date") is None:
         return section.undated
-    rows = section.table.preview()
+    rows = section.table.preview
     date, time = section.column(rows, "date"), section.column(rows, "time")
     return bool(date and time and (date.contains(DAY_NUMBER) & time.contains(TIME_OF_DAY)).any())
 
@@ -69,8 +69,9 @@ def lacks_dates(section: Section) -> bool:
 def read_stamps(
     section: Section, rows: Rows, time: Column, from_utc: np.ndarray, calendar: Calendar
 ) -> Stamps:
-    local, written = np.full(len(rows), _ABSENT), np.full(len(rows), np.nan)
-    local[~from_utc], written[~from_utc] = calendar.read(time[~from_utc])
+    local, written = calendar.read(time[~from_utc])
+    if from_utc.any():
+        local, written = _spread(local, ~from_utc, _ABSENT), _spread(written, ~from_utc, np.nan)
     if names_utc(time.name):
         written = np.nan_to_num(written)
     twin, stated = section.column(rows, "utc_time"), _stated_offsets(section, rows)
@@ -122,6 +123,12 @@ def resolved(stamps: np.ndarray, calendar: Calendar, order: str) -> np.ndarray:
 
 def _in_utc(stamps: np.ndarray, written: np.ndarray) -> np.ndarray:
     return stamps - np.nan_to_num(written).astype(np.int64) * 60 * SECOND
+
+
+def _spread(values: np.ndarray, mask: np.ndarray, filler: float) -> np.ndarray:
+    whole = np.full(len(mask), filler)
+    whole[mask] = values
+    return whole
 
 
 def _or(values: np.ndarray | None, filler: float, n: int) -> np.ndarray:

@@ -61,8 +61,8 @@ class Cohort:
         for subject in progress(self.subjects, "Gathering"):
             readings = self._gather(subject)
             twins.add(readings)
-            if (share := identity.clashing_share(readings, within=150)) > 0.05:
-                self._refuse_crowd(readings)
+            self._refuse_crowd(readings, share := identity.clashing_share(readings, within=150))
+            if share > 0.05:
                 clashing.append(f"{subject} ({share:.0%})")
             if count := readings.dropped.get("second_device"):
                 doubled.append(f"{subject} ({count})")
@@ -129,9 +129,6 @@ class Cohort:
             return Attempt(file, evidence, export)
         except InputError as error:
             evidence = Evidence.NOTHING if isinstance(error, NoReadings) else evidence
-            if evidence is Evidence.SENSOR and not self._options.skip_unreadable:
-                with self._skippable():
-                    raise
             return Attempt(file, evidence, error=InputError(*error.args))  # lets go of the rows
 
     def _date_orders(self, exports: list[Export], has_roster: bool) -> dict[Export, str]:
@@ -201,13 +198,16 @@ class Cohort:
         readings = devices.each_moment_once(replace(join_readings(parts), subject=subject))
         return readings.with_clock_changes(np.concatenate(changes))
 
-    def _refuse_crowd(self, readings: Readings) -> None:
+    def _refuse_crowd(self, readings: Readings, clashing: float) -> None:
         """A plain table may hold several people under an id column that was not recognised."""
         export, own_id = self._people[readings.subject][0]
         unnamed = (
             own_id == NO_ID and export.layout.name == PLAIN.name and not self._options.ids_from
         )
-        if unnamed and identity.clashing_share(readings, within=0) > 0.4:
+        is_crowded = readings.dropped.get("second_device", 0) > 1.5 * len(readings.time) or (
+            clashing > 0.05 and identity.clashing_share(readings, within=0) > 0.4
+        )
+        if unnamed and is_crowded:
             raise InputError(
                 f"{export.file.name}: most times have several different readings. If it holds "
                 "several people, name their column with data.subject; if one, set data.ids_from."

@@ -8,7 +8,7 @@ from dyngmm.cgm.sampling import is_dense
 _OFFSETS = 2**12  # room in a clock's number for the minutes from UTC
 _FEWEST = 12  # readings that have to overlap, for two devices to count as worn at once
 _NEAR = 150  # seconds
-_SHIFTS = 1800 * np.array(sorted(range(-28, 29), key=abs)[1:])  # between two clocks, in seconds
+_SHIFTS = 1800 * np.array(sorted(range(-28, 29), key=abs))  # between two clocks, in seconds
 _PROBES = 200
 
 
@@ -37,15 +37,18 @@ def each_moment_once(readings: Readings) -> Readings:
                 continue
             covered = _covered(seconds[main[~doubled[main]]], seconds[rows])
             covered |= _copied(seconds[main], glucose[main], seconds[rows], glucose[rows])
-            doubled[rows[covered]] |= covered.sum() >= _FEWEST
+            if covered.sum() >= _FEWEST:
+                twin = main[_nearest(seconds[main], seconds[rows])]
+                is_repeat = (seconds[twin] == seconds[rows]) & (glucose[twin] == glucose[rows])
+                doubled[rows[covered & ~is_repeat]] = True  # a repeat is counted as one later
     return readings.without(doubled, "second_device")
 
 
 def _rows_by_device(readings: Readings) -> list[np.ndarray]:
     """Each device's rows in time order, from the device with most."""
-    device = (readings.clocks + _OFFSETS // 2) // _OFFSETS
-    if not len(device) or not np.ptp(device):
+    if not len(readings.time) or not np.ptp(readings.clocks):
         return []
+    device = (readings.clocks + _OFFSETS // 2) // _OFFSETS
     order = np.lexsort((readings.glucose, readings.seconds, device))
     return sorted(np.split(order, np.flatnonzero(np.diff(device[order])) + 1), key=len)[::-1]
 
@@ -74,12 +77,12 @@ def _copied(
 
     inside = np.flatnonzero((seconds >= main[0] - 3600) & (seconds <= main[-1] + 3600))
     probes = inside[:: len(inside) // _PROBES + 1]
-    shifts = np.append(0, _SHIFTS)
-    met, same = (n.sum(1) for n in agreement(seconds[probes] + shifts[:, None], glucose[probes]))
-    best = same.argmax()
-    if same[best] < max(_FEWEST, 0.8 * met[best]):
+    met, same = (n.sum(1) for n in agreement(seconds[probes] + _SHIFTS[:, None], glucose[probes]))
+    share = np.where(same >= _FEWEST, same / np.maximum(met, 1), 0)
+    best = share.argmax()  # of equals, the smallest shift
+    if share[best] < 0.8:
         return np.zeros(len(seconds), bool)
-    return agreement(seconds + shifts[best], glucose)[1]
+    return agreement(seconds + _SHIFTS[best], glucose)[1]
 
 
 def _nearest(main: np.ndarray, seconds: np.ndarray) -> np.ndarray:

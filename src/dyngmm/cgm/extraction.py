@@ -4,6 +4,7 @@ import re
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -70,9 +71,9 @@ class Batch:
 
     def zones(self) -> set[tuple[str, str]]:
         """Each subject with each name of a time zone that their readings have."""
-        if (column := self._section.column(self._rows[self._kept], "zone")) is None:
+        if (column := self._section.column(self._rows, "zone")) is None:
             return set()
-        names, codes = column.distinct()
+        names, codes = column[self._kept].distinct()
         pairs = np.unique(self._person[self._kept] * len(names) + codes).tolist()
         return {(self._ids[pair // len(names)], names[pair % len(names)]) for pair in pairs}
 
@@ -87,7 +88,7 @@ class Batch:
         keys = self._person[kept] * len(_UNITS) + self._units(rows, self._cells.name)
         for key, own in _groups(keys):
             person, unit = divmod(key, len(_UNITS))
-            devices = device[own] if np.ptp(device[own]) else device[own[:1]]
+            devices = device[own] if np.ptp(device[own]) else device[own][:1]
             yield Piece(self._ids[person], _UNITS[unit], stamps.at(own), values[own], devices)
 
     def clock_changes(self, calendar: Calendar) -> np.ndarray:
@@ -165,8 +166,9 @@ class Batch:
         ids, person = column.distinct()
         if self._section.names_people_once and len(person):
             ids, person = self._filled_down(ids, person)
-        empty = np.array([not name for name in ids], bool)[person]
-        column.refuse(self._kept & empty, "is empty. Fill in the id or remove the row")
+        if "" in ids:
+            empty = np.array([not name for name in ids])[person]
+            column.refuse(self._kept & empty, "is empty. Fill in the id or remove the row")
         return [*map(label, ids), NO_ID], np.where(self._record, person, len(ids))
 
     def _filled_down(self, ids: list[str], person: np.ndarray) -> tuple[list[str], np.ndarray]:
@@ -190,11 +192,14 @@ class Batch:
         return device
 
 
-def _groups(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Each distinct key with its rows, in their order."""
-    order = np.argsort(keys, kind="stable")
-    for own in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []:
-        yield int(keys[own[0]]), own
+def _groups(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray | slice]]:
+    """Each distinct key with its rows in their order, as a slice if they stand together."""
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    if len(np.unique(keys[starts])) < len(starts):
+        yield from pd.Series(keys).groupby(keys).indices.items()
+    else:
+        for start, end in pairwise([*starts.tolist(), len(keys)]):
+            yield int(keys[start]), slice(start, end)
 
 
 def _comparable(cell: str) -> str:

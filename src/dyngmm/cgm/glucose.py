@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,6 +32,7 @@ def is_value(text: str) -> bool:
     return any(word.fullmatch(squash(text)) for word in (_LOW_WORD, _HIGH_WORD))
 
 
+@lru_cache(maxsize=1024)
 def unit_in(text: str) -> str:
     name = squash(text)
     words = {MMOL: vocabulary.MMOL_WORD, MG: vocabulary.MG_WORD}

@@ -14,6 +14,7 @@ from dyngmm.cgm.layout import Layout
 from dyngmm.cgm.options import Options
 from dyngmm.cgm.sections import Evidence, Section, names_utc
 from dyngmm.cgm.vocabulary import BRAND, GLUCOSE, MG_WORD, SENSOR, UNIT, any_of
+from dyngmm.data.roster import LOOSE_ID, PERSON
 from dyngmm.tables.cells import MISSING, squash
 from dyngmm.tables.dates import is_date
 from dyngmm.tables.headers import Table, matching
@@ -62,6 +63,7 @@ PLAIN = Layout(
     time=_TIME,
     date=("date|datum|fecha|day", _DATE),
     glucose=tuple(_GLUCOSE),
+    subject=(*PERSON, "(people|(patient|subject|participant|person|user)s)id", LOOSE_ID),
     utc_offset=("(utc|gmt|tz|timezone|zone)offset.*|offset|tz|timezone",),
     zone=("timezone|tz",),
     device=("device|(source)?(device|sensor|transmitter)id|serialnumber",),
@@ -104,7 +106,7 @@ class _Sample:
     """The cells of a table's first rows."""
 
     def __init__(self, table: Table) -> None:
-        self.table, self.names, self._rows = table, table.own_header, table.preview()
+        self.table, self.names, self._rows = table, table.own_header, table.preview
 
     def keep_filled(self, index: int) -> None:
         if (filled := ~self.table.column(self._rows, index).missing()).any():

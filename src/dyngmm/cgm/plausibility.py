@@ -54,7 +54,8 @@ def _fault(readings: Readings) -> str | None:
     impossible, missing = (readings.dropped.get(reason, 0) for reason in ("impossible", "missing"))
     if impossible >= max(_FEW_VALUES, 2 * len(readings.time)):
         return "most values are ones that no sensor shows"
-    readings = drop_repeats(readings)
+    if not (np.diff(readings.seconds) > 0).all():
+        readings = drop_repeats(readings)
     gaps = np.diff(readings.seconds)
     if is_dense(readings.seconds):
         return _continuity_fault(readings, gaps)

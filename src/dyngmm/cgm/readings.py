@@ -83,8 +83,12 @@ def one_per_time(seconds: np.ndarray, *ranks: np.ndarray) -> np.ndarray:
     """Indices in time order. Of rows that share a time, the lowest by `ranks` in turn."""
     if (np.diff(seconds) > 0).all():
         return np.arange(len(seconds))
-    order = np.lexsort((*reversed(ranks), seconds))
-    return order[np.append(True, np.diff(seconds[order]) > 0)]
+    order = np.argsort(seconds, kind="stable")
+    is_first = np.append(True, np.diff(seconds[order]) > 0)
+    tied = ~(is_first & np.append(is_first[1:], True))  # few as a rule, and only they need ranks
+    rows = order[tied]
+    order[tied] = rows[np.lexsort([key[rows] for key in (*reversed(ranks), seconds)])]
+    return order[is_first]
 
 
 def drop_repeats(readings: Readings) -> Readings:

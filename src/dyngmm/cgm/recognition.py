@@ -130,7 +130,7 @@ def _title(section: Section) -> str:
 
 
 def _has_sensor_rows(section: Section) -> bool:
-    rows = section.table.preview()
+    rows = section.table.preview
     rows = rows[rows.filled()]
     kind = section.column(rows, "kind")
     return len(rows) > 0 and (kind is None or bool(kind.means(section.layout.sensor_kind).any()))
@@ -139,7 +139,7 @@ def _has_sensor_rows(section: Section) -> bool:
 def _is_frequent(section: Section) -> bool:
     """Whether most of the first rows share their hour with the row before, as a meter's do not."""
     times = section.candidates("time") or section.candidates("utc_time")
-    cells = section.table.preview().column(times[0]).to_pylist() if times else []
+    cells = section.table.preview.column(times[0]).to_pylist() if times else []
     hours = [cell.partition(":")[0] for cell in cells if re.search(r"\d:\d", cell)]
     return 2 * sum(map(str.__eq__, hours, hours[1:])) >= len(hours)
 

@@ -75,7 +75,7 @@ class Section:
     @cached_property
     def names_people_once(self) -> bool:
         """Whether an id stands on the first of a person's rows alone."""
-        rows = self.table.preview()
+        rows = self.table.preview
         ids = self.column(rows[rows.filled()], "subject")
         blank = ids.among([""]) if ids else [True]
         return not blank[0] and 2 * sum(blank) > len(blank)

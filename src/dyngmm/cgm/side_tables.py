@@ -8,12 +8,13 @@ from functools import cached_property
 
 from dyngmm.cgm import naming, plausibility, vocabulary
 from dyngmm.cgm.export import Export
+from dyngmm.cgm.plain import PLAIN
 from dyngmm.cgm.sections import Evidence
 from dyngmm.errors import InputError
 from dyngmm.tables.cells import squash
 from dyngmm.tables.discovery import File
 
-_ALL_SORTS = re.compile(r"(?i)\.(xml|xpt|sas7bdat)(\.gz)?$")  # kinds that seldom hold readings
+_ALL_SORTS = {"xml", "xpt", "sas7bdat"}  # kinds of file that mostly hold other things
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +27,23 @@ class Attempt:
     error: InputError | None = None
 
     @cached_property
-    def is_trace(self) -> bool:
+    def claim(self) -> Evidence:
+        """What its names say that it holds, if its readings are spaced like a sensor's."""
         if self.export is None or not self.export.sizes:
-            return False
-        return self.evidence is Evidence.SENSOR or plausibility.is_sensor_like(self.export)
+            return Evidence.NOTHING
+        is_device = self.export.layout.name != PLAIN.name
+        if is_device or plausibility.is_sensor_like(self.export):
+            return self.export.evidence
+        return Evidence.NOTHING
+
+    @property
+    def is_named_otherwise(self) -> bool:
+        names = (*self.file.place.parts[-2:-1], self.file.stem)
+        return any(map(vocabulary.names_other_table, names))
+
+    @property
+    def suffix(self) -> str:
+        return self.file.place.name.lower().removesuffix(".gz").rpartition(".")[2]
 
     @property
     def family(self) -> str:
@@ -48,53 +62,58 @@ def sort_out(attempts: Sequence[Attempt]) -> tuple[list[Attempt], set[File]]:
         return [], set()
     names = naming.ids_from_paths([attempt.file for attempt in attempts], (), None)
     people = dict(zip(attempts, names, strict=True))
-    # A table that claims less than another is judged beside those that claim more.
-    sensors: list[Attempt] = []
-    side: list[Attempt] = []
-    for evidence in (Evidence.SENSOR, Evidence.GLUCOSE, Evidence.VALUES, None):
-        company = _Company(sensors, people)
-        for attempt in attempts:
-            claim = attempt.evidence if attempt.is_trace else None
-            if claim is evidence and company.passes_over(attempt):
-                side.append(attempt)
-            elif claim is evidence and claim is not None:
-                sensors.append(attempt)
+    side: set[Attempt] = set()
+    sensors = [attempt for attempt in attempts if attempt.claim is Evidence.SENSOR]
+    company = _Company(sensors, people)
+    for attempt in (attempt for attempt in attempts if attempt.claim is Evidence.GLUCOSE):
+        if attempt.is_named_otherwise and company.is_beside(attempt):
+            side.add(attempt)
+        else:
+            sensors.append(attempt)
+    company = _Company(sensors, people)
+    kinds = {attempt.suffix for attempt in attempts if attempt.claim}
+    for attempt in (attempt for attempt in attempts if attempt.claim < Evidence.GLUCOSE):
+        is_foreign = kinds and attempt.suffix in _ALL_SORTS - kinds
+        if is_foreign or company.passes_over(attempt):
+            side.add(attempt)
     homes = {home for attempt in side for home in _homes_around(attempt.file)}
     whole = {a.file for a, home in company.homes.items() if a.has_stock_name or home in homes}
-    return sorted(side, key=lambda attempt: attempt.file.name), whole
+    return [attempt for attempt in attempts if attempt in side], whole
 
 
 class _Company:
-    """The sensor tables found so far, by which other files are judged."""
+    """Sensor tables, by which other files are judged."""
 
     def __init__(self, sensors: Sequence[Attempt], people: dict[Attempt, str]) -> None:
         self._people = people
         self._named = {people[sensor] for sensor in sensors}
         self._families = {sensor.family for sensor in sensors}
-        self._suffixes = {sensor.file.place.suffix.lower() for sensor in sensors}
         self._has_cohort = any(sensor.export and len(sensor.export.ids) > 1 for sensor in sensors)
         self.homes = _homes(sensors)
         self._places = set(self.homes.values())
 
+    def is_beside(self, attempt: Attempt) -> bool:
+        """Whether a file is of the same person or export as a sensor table, and named unlike."""
+        is_near = self._people[attempt] in self._named or self._is_at_home(attempt)
+        return is_near and attempt.family not in self._families
+
     def passes_over(self, attempt: Attempt) -> bool:
+        """For a file that holds no trace, or one of values that may be anything."""
         if not self._families or attempt.family in self._families:
             return False
-        file, evidence = attempt.file, attempt.evidence
-        is_other = any(map(vocabulary.names_other_table, (*file.place.parts[-2:-1], file.stem)))
-        is_beside = self._people[attempt] in self._named
-        is_beside |= not self._places.isdisjoint(_homes_around(file))
-        if attempt.is_trace and evidence is Evidence.VALUES:
-            return is_other or (is_beside and not naming.says_nothing(file))
-        if attempt.is_trace:
-            return is_other and is_beside
-        if is_other or (_ALL_SORTS.search(file.name) and not self._has_kind_of(file)):
+        if attempt.is_named_otherwise:
             return True
-        if evidence is None or (attempt.error and evidence >= Evidence.GLUCOSE):
-            return False  # it may be a sensor's table that needs mending
-        return is_beside or (self._has_cohort and evidence is Evidence.NOTHING)
+        if attempt.claim is Evidence.VALUES:
+            return self.is_beside(attempt) and not naming.says_nothing(attempt.file)
+        if attempt.evidence is None:
+            return attempt.suffix in _ALL_SORTS and self._is_at_home(attempt)
+        may_be_sensors = attempt.evidence >= Evidence.GLUCOSE
+        if attempt.error and (may_be_sensors or vocabulary.names_sensor(attempt.file.stem)):
+            return False  # it needs mending
+        return self.is_beside(attempt) or (self._has_cohort and not attempt.evidence)
 
-    def _has_kind_of(self, file: File) -> bool:
-        return file.place.suffix.lower() in self._suffixes
+    def _is_at_home(self, attempt: Attempt) -> bool:
+        return not self._places.isdisjoint(_homes_around(attempt.file))
 
 
 def _homes(sensors: Sequence[Attempt]) -> dict[Attempt, str]:

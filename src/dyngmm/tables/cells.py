@@ -88,7 +88,8 @@ class Column:
     def has_digit(self) -> np.ndarray:
         """As `contains` would tell, but quick where cells begin with one."""
         found = as_mask(pc.greater_equal(self.cells, "0")) & as_mask(pc.less(self.cells, ":"))
-        found[~found] = self[~found].contains(r"\d")
+        if not found.all():
+            found[~found] = self[~found].contains(r"\d")
         return found
 
     def among(self, texts: Iterable[str]) -> np.ndarray:
@@ -128,6 +129,8 @@ class Rows:
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Rows":
         """The rows of a mask, a slice or rising indices."""
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
         lines = self.lines[rows]
         if len(lines) == len(self):
             return self

@@ -32,6 +32,7 @@ class Calendar:
 
     def __init__(self) -> None:
         self._slots: dict[Days, int] = {}
+        self._table = np.zeros((0, len(ORDERS)), np.int64)  # the slots' keys, once asked for
         self._places: list[str] = []  # where each date first stands
         self._early: set[int] = set()  # the dates with a time in their first hours
         self._late: set[int] = set()  # and in their last
@@ -43,7 +44,8 @@ class Calendar:
             return np.zeros(0, np.int64), np.zeros(0)
         dates, index, clock, offset = _from_numbers(column) or _from_text(column)
         first_row = np.zeros(len(dates), int)
-        first_row[index[::-1]] = np.arange(len(index))[::-1]
+        changes = np.flatnonzero(np.diff(index, prepend=-1))[::-1]
+        first_row[index[changes]] = changes
         for date, row in zip(dates, first_row.tolist(), strict=True):
             if date not in self._slots:
                 self._slots[date] = len(self._places)
@@ -108,8 +110,9 @@ class Calendar:
         return (stamps + shift[(stamps + _SLOT // 2) // _SLOT]).view("datetime64[us]")
 
     def _days(self, order: str) -> np.ndarray:
-        position = ORDERS.index(order)
-        return np.array([date[position] for date in self._slots], np.int64)
+        if len(self._table) != len(self._slots):
+            self._table = np.array(list(self._slots), np.int64)
+        return self._table[:, ORDERS.index(order)]
 
     def _fitting(self) -> list[str]:
         return [order for order in ORDERS if NO_DAY not in self._days(order)]
@@ -123,10 +126,11 @@ class Calendar:
 
     def _refuse_half_converted(self) -> None:
         """A spreadsheet set to another order converts, wrongly, just the days up to the 12th."""
-        fixed = pd.to_datetime([date[0] for date in self._slots if len(set(date)) == 1], unit="D")
         loose = [date for date in self._slots if len(set(date)) > 1]
-        only_the_rest = loose and all(NO_DAY in date[:2] for date in loose)
-        if only_the_rest and (fixed.day <= 12).all() and fixed.month.nunique() > 1:
+        if not loose or not all(NO_DAY in date[:2] for date in loose):
+            return
+        fixed = pd.to_datetime([date[0] for date in self._slots if len(set(date)) == 1], unit="D")
+        if (fixed.day <= 12).all() and fixed.month.nunique() > 1:
             raise InputError(
                 f"{self._places[self._slots[loose[0]]]}: a spreadsheet seems to have swapped day "
                 "and month in the other dates and left this one as text. Use the original export."

@@ -25,8 +25,8 @@ def grids(text: Text) -> Iterator[Grid]:
     place = f"{text.file.name}, line"
     start = next(text.blocks(_HEAD_CHARACTERS))
     lines = _lines(start, place, 1)[: limits.HEADER_ROWS].to_pylist()
-    has_usual = any(separator in line for separator in SEPARATORS for line in lines)
-    for separator in SEPARATORS if has_usual else ", ":  # under the comma, a line is one cell
+    used = [separator for separator in SEPARATORS if any(separator in line for line in lines)]
+    for separator in dict.fromkeys([",", *(used or " ")]):  # under the comma, a line is one cell
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         head, skips = [], [0]
         with suppress(csv.Error):

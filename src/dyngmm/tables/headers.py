@@ -42,6 +42,7 @@ class Table:
         """Its own names as they are compared, one to a line."""
         return "\n".join(map(squash, self.own_header))
 
+    @cached_property
     def preview(self) -> Rows:
         """The first rows of data."""
         if self.grid.preview:

@@ -1,9 +1,9 @@
 """Tables out of nested records, as JSON and XML hold them."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -13,7 +13,7 @@ from dyngmm.tables import limits
 from dyngmm.tables.cells import BATCH_CELLS, Grid, Rows, trimmed
 from dyngmm.tables.text import Text
 
-Fields = Mapping[str, Any]
+Fields = dict[str, Any]
 
 
 class Record(NamedTuple):
@@ -61,11 +61,11 @@ def _shapes(name: str, records: Iterable[Record]) -> dict[str, _Shape]:
     for record in records:
         if (shape := shapes.get(record.path)) is None:
             shape = shapes[record.path] = _Shape()
-        shape.keys.update(record.fields)
-        shape.inherited.update(record.inherited)
+        shape.keys |= record.fields
+        shape.inherited |= record.inherited
         if len(shape.first) < limits.HEADER_ROWS:
             shape.first.append(record)
-        if max(len(shapes), len(shape.keys)) > limits.NESTED_NAMES:
+        if len(shapes) > limits.NESTED_NAMES or len(shape.keys) > limits.NESTED_NAMES:
             break
     for shape in shapes.values():
         own = sum("." not in key for key in shape.keys)
@@ -97,7 +97,7 @@ def _batch(records: list[Record], keys: list[str], inherited: list[str]) -> Rows
 
 
 def _column(records: list[Fields], key: str) -> pa.Array:
-    cells = [record.get(key) for record in records]
+    cells = list(map(dict.get, records, repeat(key)))
     try:
         return pa.array(cells, pa.string())
     except (pa.ArrowException, UnicodeError):

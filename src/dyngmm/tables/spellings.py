@@ -86,6 +86,8 @@ def written_offset(text: str) -> float:
 
 
 def _simplified(text: str) -> str:
+    if text.isascii():
+        return text.lower()
     return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).lower()
 
 
@@ -110,7 +112,8 @@ def _days(first: str, second: str, third: str) -> tuple[int, ...]:
 
 
 def _day(year: str, month: str, day: str) -> int:
-    number = next((n for n, name in enumerate(_MONTHS, start=1) if re.match(name, month)), month)
+    named = (n for n, name in enumerate(_MONTHS, start=1) if re.match(name, month))
+    number = month if month.isdigit() else next(named, month)
     try:
         century = {4: 0, 2: 2000 if int(year) < 69 else 1900}[len(year)]
         date = datetime.date(century + int(year), int(number), int(day))

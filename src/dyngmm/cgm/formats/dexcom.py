@@ -1,4 +1,4 @@
-"""Dexcom Clarity. Alerts and calibrations put their values in the glucose column too."""
+"""Dexcom Clarity, whose alerts and calibrations share the glucose column, and Dexcom Studio."""
 
 from dataclasses import replace
 
@@ -27,4 +27,11 @@ _BY_POSITION = replace(
     glucose=(7,),
     device=(6, 13),
 )
-LAYOUTS = [_BY_NAME, _BY_POSITION]
+_STUDIO = Layout(  # three lists side by side, so an event says nothing of the reading in its row
+    name="Dexcom Studio",
+    signature=("glucosedisplaytime", "glucosevalue", "meterdisplaytime"),
+    time=("glucosedisplaytime",),
+    glucose=("glucosevalue",),
+    blank_is_other_kind=True,
+)
+LAYOUTS = [_BY_NAME, _BY_POSITION, _STUDIO]
