@@ -134,6 +134,19 @@ def test_a_type_that_is_the_persons_own_is_no_kind_of_row(tmp_path):
     assert people(frame) == {"1": wave(), "2": wave()}
 
 
+def test_a_column_of_kinds_is_known_by_its_cells_but_one_of_arms_is_not(tmp_path):
+    path = typed(tmp_path, "EGV", ["Kalibrering"], ("time", "glucose", "sort"))
+    assert pairs(read_cgm(path)) == wave()
+    rows = [[arm, arm, *pair] for arm in ("CGM", "BGM") for pair in wave()]
+    assert len(read_cgm(write(path, [["id", "group", "time", "gl"], *rows]))) == 120
+
+
+@pytest.mark.parametrize("layout", [exports.levels, exports.juggluco, exports.unnamed_time])
+def test_a_row_of_group_names_is_no_header(tmp_path, layout):
+    rows = [["Details", "", "Values"], *layout(wave())]
+    assert pairs(read_cgm(write(tmp_path / "a.csv", rows))) == wave()
+
+
 def test_a_unit_tells_a_bare_value_from_glucose(tmp_path):
     path = typed(tmp_path, "mg/dL", ["g", "steps"], ("time", "value", "unit"))
     assert pairs(read_cgm(path)) == wave()

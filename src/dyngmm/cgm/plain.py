@@ -39,7 +39,7 @@ _DAY_NUMBER = ("(study|trial|relative)?days?(number|no|offset)?", ".*days(from|s
 _OTHER_QUANTITY = (
     "rate|change|trend|scan|strip|calib|meter|finger|mean|average|(?<!real)time|date"
     f"|{_FOREIGN_TIME}|{any_of('指血 指尖 趋势 扫描')}"
-    "|(units?|(?<!n)ts|flag|status|type|quality|source|id)$"
+    f"|{UNIT}min$|(units?|(?<!n)ts|flag|status|type|quality|source|id)$"
 )
 _IS_READING = f"(?!.*({_OTHER_QUANTITY}))"
 _WORD = f"{_IS_READING}.*{GLUCOSE}"
@@ -91,15 +91,24 @@ def plain_section(table: Table, options: Options) -> Section:
     if evidence is Evidence.VALUES:
         layout = replace(PLAIN, kind=(_KIND, _WHAT_IT_IS))
         section = replace(section, layout=layout, has_bare_values=True)
+    if not section.candidates("kind"):  # unlike CGM, these words name no arm of a trial
+        marked = sample.holding(re.compile("(?i)egv|sgv|cbg").fullmatch)
+        section = replace(section, picked=picked | {"kind": marked})
     is_clock = picked["time"] and sample.mostly(picked["time"][0], _CLOCK_ALONE.fullmatch)
     has_date = section.candidates("date") or matching(table.header, [_MONTH])
     return _with_kinds(replace(section, undated=bool(is_clock and not has_date)), sample)
 
 
-def has_times(section: Section) -> bool:
-    """Whether times stand below the header: a title can speak of glucose and dates as well."""
-    sample = _Sample(section.table)
-    return any(re.search(r"\d:\d|\d{5}", c) for c in sample.cells(section.candidates("time")[0]))
+def names_its_time(section: Section) -> bool:
+    name = section.table.header[section.candidates("time")[0]]
+    return section.is_chosen("time") or bool(matching([name], _TIME))
+
+
+def holds(section: Section, role: str) -> bool:
+    """Whether times, or values, stand in the first rows of the column that is taken for them."""
+    pattern = r"\d:\d|\d{5}" if role == "time" else r"^[\d.,]+$"
+    cells = _Sample(section.table).cells(section.candidates(role)[0])
+    return any(re.search(pattern, cell) for cell in cells)
 
 
 class _Sample:

@@ -1,9 +1,9 @@
 """Which table of a file holds the readings, and in which format."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from dyngmm.errors import InputError
 from dyngmm.tables import headers, limits
 from dyngmm.tables.cells import Grid, Rows
 from dyngmm.tables.discovery import File
-from dyngmm.tables.headers import Table, matching
+from dyngmm.tables.headers import Table, matching, tables_in
 
 _MAYBE_ID = "(?!device|sensor|transmitter|serial).*(name|id|code)|case|who"
 
@@ -74,30 +74,35 @@ def _next_section(first: Section, rows: Rows) -> Section:
 
 def _recognised(sheet: list[Grid], options: Options) -> Section | None:
     """A device's layout comes first, and one without a header last: any row may look like it."""
-    tables = [list(filter(_may_be_header, headers.tables_in(grid))) for grid in sheet]
-
-    def first(fits: Callable[[Table], object]) -> Table | None:
-        return headers.best_split(t for own in tables for t in islice(filter(fits, own), 1))
-
+    tables = [[table for table in tables_in(grid) if _may_be_header(table)] for grid in sheet]
     for layout in DEVICE_LAYOUTS:
-        if not layout.implied_header and (table := first(layout.fits)):
+        if not layout.implied_header and (table := _first(tables, layout.fits)):
             return Section(table, layout, options)
-    sections: dict[int, Section] = {}
-
-    def is_plain(table: Table) -> bool:
-        if id(table) not in sections:
-            sections[id(table)] = plain.plain_section(table, options)
-        time, glucose = (sections[id(table)].candidates(role) for role in ("time", "glucose"))
-        return bool(time and glucose and time != glucose)
-
-    table = first(lambda table: is_plain(table) and plain.has_times(sections[id(table)]))
-    if table := table or first(is_plain):
-        return sections[id(table)]
-    tables = [list(headers.tables_in(grid)) for grid in sheet]
+    if section := _plain(tables, options):
+        return section
     for layout in DEVICE_LAYOUTS:
-        if layout.implied_header and (table := first(layout.fits)):
+        if layout.implied_header and (table := _first(map(tables_in, sheet), layout.fits)):
             return Section(Table(table.grid, list(layout.implied_header), 0), layout, options)
     return None
+
+
+def _first(splits: Iterable[Iterable[Table]], fits: Callable[[Table], object]) -> Table | None:
+    return headers.best_split(t for tables in splits for t in islice(filter(fits, tables), 1))
+
+
+def _plain(splits: list[list[Table]], options: Options) -> Section | None:
+    """A title can speak of glucose and dates as well, so the cells below have to bear it out."""
+    fitting = []
+    for table in sorted(chain(*splits), key=lambda table: (table.first, -len(table.header))):
+        section = plain.plain_section(table, options)
+        time, glucose = section.candidates("time"), section.candidates("glucose")
+        if time and glucose and time != glucose:
+            if plain.names_its_time(section) and plain.holds(section, "time"):
+                return section
+            fitting.append(section)
+    unnamed = [s for s in fitting if plain.holds(s, "time") and plain.holds(s, "glucose")]
+    fullest = max(unnamed, key=lambda s: sum(map(bool, s.table.header)), default=None)
+    return fullest or next(filter(plain.names_its_time, fitting), None)
 
 
 def _may_be_header(table: Table) -> bool:

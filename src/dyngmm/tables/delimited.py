@@ -17,14 +17,15 @@ from dyngmm.tables.text import Text
 SEPARATORS = ",;\t|"
 _HEAD_CHARACTERS = 2**17
 _BLOCK_CHARACTERS = 2**23
-_WHOLLY_QUOTED_OR_NOT = r'^[^"]*$|^ *"[^"]*" *$'
+_WHOLLY_QUOTED_OR_NOT = r'^[^"]*$|^ *"[^"]*" *\n$'
 
 
 def grids(text: Text) -> Iterator[Grid]:
     """One grid per separator. The right one is that under which a header is recognised."""
     place = f"{text.file.name}, line"
     start = next(text.blocks(_HEAD_CHARACTERS))
-    lines = _lines(start, place, 1)[: limits.HEADER_ROWS].to_pylist()
+    lines = start.removesuffix("\n").split("\n", limits.HEADER_ROWS)[: limits.HEADER_ROWS]
+    _refuse_long(np.array(list(map(len, lines))), place, 1)
     used = [separator for separator in SEPARATORS if any(separator in line for line in lines)]
     for separator in dict.fromkeys([",", *(used or " ")]):  # under the comma, a line is one cell
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -40,32 +41,46 @@ def grids(text: Text) -> Iterator[Grid]:
 def _rows(text: Text, place: str, separator: str, skips: list[int], first: int) -> Iterator[Rows]:
     skip, line = skips[first], 1
     for block in text.blocks(_BLOCK_CHARACTERS):
-        lines = _lines(block, place, line)
-        yield _split(lines[skip:], separator, '"' in block, place, line + skip)
-        skip, line = 0, line + len(lines)
+        rows = _split(block, separator, place, line, skip)
+        if rows is None:
+            lines = [f"{one}\n" for one in block.removesuffix("\n").split("\n")]
+            yield _split_quoted(lines[skip:], separator, place, line + skip)
+            line += len(lines)
+        else:
+            yield rows
+            line += len(rows) + skip
+        skip = 0
 
 
-def _lines(block: str, place: str, first: int) -> pa.Array:
-    lines = pc.split_pattern(pa.array([block]), "\n").flatten()
-    too_long = np.flatnonzero(pc.binary_length(lines).to_numpy() > limits.LINE_LENGTH)
-    if len(too_long):
+def _refuse_long(lengths: np.ndarray, place: str, first: int) -> None:
+    if (too_long := lengths > limits.LINE_LENGTH).any():
         raise InputError(
-            f"{place} {first + too_long[0]}: the line is longer than the limit of "
+            f"{place} {first + too_long.argmax()}: the line is longer than the limit of "
             f"{limits.LINE_LENGTH:,} characters. Check that the file is a table."
         )
-    return lines[:-1] if block.endswith("\n") else lines
 
 
-def _split(lines: pa.Array, separator: str, quoted: bool, place: str, first: int) -> Rows:
-    """Arrow splits the lines, unless a quote may hide a separator or a line end."""
-    rows = pc.split_pattern(lines, separator)
-    cells, offsets = rows.flatten(), rows.offsets.to_numpy().astype(int)
-    hidden = quoted and not pc.all(pc.match_substring_regex(cells, _WHOLLY_QUOTED_OR_NOT)).as_py()
-    if hidden or separator == " ":  # a run of spaces is one separator
-        return _split_quoted([f"{line}\n" for line in lines.to_pylist()], separator, place, first)
-    if quoted:
+def _split(block: str, separator: str, place: str, first: int, skip: int) -> Rows | None:
+    """The rows after the first `skip`, or None if a quote may hide a separator or a line end.
+
+    No cell is copied: each is a stretch of the block that ends in a line end, which is padding.
+    """
+    raw = (block if block.endswith("\n") else f"{block}\n").encode()
+    flat = raw.replace(separator.encode(), b"\n")
+    ends = np.flatnonzero(np.frombuffer(flat, np.uint8) == ord("\n"))
+    last_cells = np.flatnonzero(np.frombuffer(raw, np.uint8)[ends] == ord("\n"))
+    _refuse_long(np.diff(ends[last_cells], prepend=-1) - 1, place, first)
+    if separator == " ":  # a run of spaces is one separator
+        return None
+    offsets = pa.py_buffer(np.append(0, ends + 1).astype(np.int32))
+    starts = np.append(0, last_cells + 1)[skip:]
+    cells = pa.StringArray.from_buffers(len(ends), offsets, pa.py_buffer(flat))[starts[0] :]
+    if b'"' in raw and len(cells):
+        if not pc.all(pc.match_substring_regex(cells, _WHOLLY_QUOTED_OR_NOT)).as_py():
+            return None
         cells = pc.replace_substring(cells, '"', "")
-    return Rows(cells, offsets[:-1], np.diff(offsets), first + np.arange(len(lines)))
+    lines = first + np.arange(skip, len(last_cells))
+    return Rows(cells, starts[:-1] - starts[0], np.diff(starts), lines)
 
 
 def _split_quoted(lines: list[str], separator: str, place: str, first: int) -> Rows:

@@ -17,7 +17,7 @@ _MARKS = {  # UTF-32 first: its mark begins like that of UTF-16
 # The detector uses the web's names, which stand for Windows' wider code pages.
 _CODECS = {"shift_jis": "cp932", "euc-kr": "cp949", "big5": "cp950", "windows-874": "cp874"}
 _LATIN = re.compile(r"windows-125[02478]|iso-8859-(2|4|13)")
-_SIGN_IN_A_WORD = re.compile(r"[A-Za-z][£¥³¹¼¾¿¯±\ufffd]+[a-z]|\ufffd|\b[£¥¯][a-zó]")
+_SIGN_IN_A_WORD = re.compile(r"[A-Za-z][£¥³¹¼¾¿¯±]+[^\W\d]|\ufffd")
 
 
 def unicode_form(start: bytes) -> str:
