@@ -166,6 +166,13 @@ def libreview_desktop(readings):
     return [["FIRSTNAME LASTNAME"], ["# 000001"], header, *rows]
 
 
+def libreview_desktop_translated(readings):
+    header = ["ID", "Czas", "Typ", "Glukoza w tle (mg/dL)", "Glukoza skanowana (mg/dL)"]
+    header += [*(f"Inne {n}" for n in range(7)), "Pasek (mg/dL)", "Ketony (mmol/L)"]
+    rows = libreview_desktop(readings)[3:]
+    return [header, *rows, [99, f"{stray(readings):%Y/%m/%d %H:%M}", 1, "", 333]]
+
+
 def carelink(readings, changes=()):
     def when(time):
         return [f"{time:%Y/%m/%d}", f"{time:%H:%M:%S}"]
@@ -472,6 +479,7 @@ LAYOUTS = [
     libreview_translated,
     libreview_old,
     libreview_desktop,
+    libreview_desktop_translated,
     carelink,
     nightscout_api,
     nightscout_exporter,

@@ -57,6 +57,11 @@ def test_a_zone_leaves_local_times_alone(tmp_path):
     assert quietly(tmp_path, timezone="Asia/Tokyo") == wave() + wave(seed=1)
 
 
+def test_a_date_and_a_clock_are_found_by_their_cells(tmp_path):
+    rows = [[f"{t.date()} 00:00:00", t.time(), value] for t, value in wave()]
+    assert quietly(write(tmp_path / "a.csv", [["Dt1", "Tm1", "Measurement"], *rows])) == wave()
+
+
 def test_a_date_column_can_be_named(tmp_path):
     rows = [[t.date(), "2024-01-01", t.time(), value] for t, value in wave()]
     path = write(tmp_path / "a.csv", [["worn", "fitted", "time", "glucose"], *rows])
@@ -121,5 +126,6 @@ def test_many_sensors_at_once_are_not_one_person(tmp_path):
         read_cgm(write(tmp_path / "a.csv", [["sensor_id", "time", "glucose"], *rows]))
 
 
-def test_one_device_after_another_loses_nothing(tmp_path):
+def test_devices_that_take_turns_lose_nothing(tmp_path):
+    assert quietly(two_devices(tmp_path, wave(200)[::2], wave(200)[1::2])) == wave(200)
     assert quietly(two_devices(tmp_path, wave(200)[:90], wave(200)[90:])) == wave(200)

@@ -62,7 +62,8 @@ def _covered(main: np.ndarray, seconds: np.ndarray) -> np.ndarray:
     after = np.searchsorted(main, seconds).clip(1, len(main) - 1)
     between = (main[after - 1] <= seconds) & (seconds <= main[after])
     near = np.abs(main[_nearest(main, seconds)] - seconds) < min(interval / 2, _NEAR)
-    return near | (between & (gaps[after - 1] <= 1.5 * interval))
+    takes_turns = abs(interval - 600) <= 60  # two uploaders share one five-minute series
+    return near | (between & (gaps[after - 1] <= 1.5 * interval) & ~takes_turns)
 
 
 def _copied(

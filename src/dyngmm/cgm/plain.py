@@ -19,6 +19,7 @@ from dyngmm.tables.cells import MISSING, squash
 from dyngmm.tables.dates import is_date
 from dyngmm.tables.headers import Table, matching
 from dyngmm.tables.spellings import date_and_hour, written_offset
+from dyngmm.tables.split_dates import MIDNIGHT
 
 _FOREIGN_TIME = any_of("时间 時間 时刻 時刻 日時 시간 일시 время")
 _FOREIGN_DATE = any_of("日期 日付 날짜 дата")
@@ -41,19 +42,21 @@ _OTHER_QUANTITY = (
     f"|{_FOREIGN_TIME}|{any_of('指血 指尖 趋势 扫描')}"
     f"|{UNIT}min$|(units?|(?<!n)ts|flag|status|type|quality|source|id)$"
 )
+_DERIVED = "raw|predict|forecast|target|limit|threshold|alert|alarm|smooth|lag|prev"
 _IS_READING = f"(?!.*({_OTHER_QUANTITY}))"
 _WORD = f"{_IS_READING}.*{GLUCOSE}"
 _VALUE = f"(val(ue|eur|ore?)?|readings?|level|wert|waarde|glc?|glu|bg|de|du|del|{any_of('值 値')})"
 _GLUCOSE = {
     f"(?=sensor|cgm|historic){_WORD}.*|(sgv?|egv|cgm)(value|reading)?{UNIT}?": Evidence.SENSOR,
     f"{_VALUE}*(udt)?(cgms?|sgv?|egv){_VALUE}*(bgm)?{UNIT}?"
-    f"|{_VALUE}*({SENSOR}e?|{BRAND}){_VALUE}*{UNIT}|(?=.*{SENSOR}){_WORD}.*": Evidence.SENSOR,
+    f"|{_VALUE}*({SENSOR}e?|{BRAND}){_VALUE}*{UNIT}|sensor(gl[uc]?|bg)|(?!.*({_DERIVED}))(?=.*{SENSOR}){_WORD}.*": Evidence.SENSOR,
     f"{_WORD}.*{MG_WORD}": Evidence.GLUCOSE,
     "gl|glucose": Evidence.GLUCOSE,
     f"{_WORD}.*|{BRAND}?(gl[uc]?|bgl?|cbg)(value|level)?{UNIT}?": Evidence.GLUCOSE,
     f"(sensor)?(value|reading)s?{UNIT}?|{UNIT}": Evidence.VALUES,
+    "measurement": Evidence.VALUES,
 }
-_KIND = "(record|event|reading|entry|measurement|glucose)?(type|kind)|(type|kind)of.+"
+_KIND = "(record|event|reading|entry|measurement|glucose)?(type|kind)|(type|kind)of(reading|record|entry|data)"
 # Beside a column named for glucose, these are labels. Beside a bare value, they say what it is.
 _WHAT_IT_IS = "class|category|datatype|metric|measure(ment)?|variable|param(eter)?|test|analyte"
 
@@ -64,7 +67,7 @@ PLAIN = Layout(
     date=("date|datum|fecha|day", _DATE),
     glucose=tuple(_GLUCOSE),
     subject=(*PERSON, "(people|(patient|subject|participant|person|user)s)id", LOOSE_ID),
-    utc_offset=("(utc|gmt|tz|timezone|zone)offset.*|offset|tz|timezone",),
+    utc_offset=("(utc|gmt|tz|timezone|zone)offset.*|tz|timezone",),
     zone=("timezone|tz",),
     device=("device|(source)?(device|sensor|transmitter)id|serialnumber",),
     unit=("(glucose)?units?", "(.*glucose|value|reading)units?|unit(of)?measure.*|uom"),
@@ -89,8 +92,8 @@ def plain_section(table: Table, options: Options) -> Section:
     evidence = _evidence(table.header[values[0]])
     section = replace(section, evidence=evidence, picked=picked)
     if evidence is Evidence.VALUES:
-        layout = replace(PLAIN, kind=(_KIND, _WHAT_IT_IS))
-        section = replace(section, layout=layout, has_bare_values=True)
+        picked["kind"] = sample.best((_KIND, _WHAT_IT_IS), lambda index: index not in values)
+        section = replace(section, picked=picked, has_bare_values=True)
     if not section.candidates("kind"):  # unlike CGM, these words name no arm of a trial
         marked = sample.holding(re.compile("(?i)egv|sgv|cbg").fullmatch)
         section = replace(section, picked=picked | {"kind": marked})
@@ -106,7 +109,7 @@ def names_its_time(section: Section) -> bool:
 
 def holds(section: Section, role: str) -> bool:
     """Whether times, or values, stand in the first rows of the column that is taken for them."""
-    pattern = r"\d:\d|\d{5}" if role == "time" else r"^[\d.,]+$"
+    pattern = r"\d:\d|\d{5}" if role == "time" else r"^[\d.,eE+]+$"
     cells = _Sample(section.table).cells(section.candidates(role)[0])
     return any(re.search(pattern, cell) for cell in cells)
 
@@ -198,7 +201,8 @@ def _time(sample: _Sample) -> list[int]:
         return []
     if not found or sample.mostly(found[0], _is_date_alone):
         clocks = sample.holding(_CLOCK_ALONE.fullmatch)
-        found = sample.holding(_is_stamp) or clocks or found
+        stamps = sample.holding(lambda text: _is_stamp(text) and not _is_date_alone(text))
+        found = stamps or clocks or found
     return _narrowed(
         found,
         lambda index: not _is_bookkeeping(sample.names[index]),
@@ -223,7 +227,7 @@ def _is_stamp(text: str) -> bool:
 
 
 def _is_date_alone(text: str) -> bool:
-    parts = None if text.isdigit() else date_and_hour(text)
+    parts = None if text.isdigit() else date_and_hour(re.sub(MIDNIGHT, "", text))
     return parts is not None and parts.hour < 0
 
 

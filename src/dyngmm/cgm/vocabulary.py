@@ -42,7 +42,7 @@ GLUCOSE_KIND = f"(blood)?{GLUCOSE}[a-z]{{0,4}}(level|{_FILLER})*|bgl?|gl"  # may
 NO_SENSOR = ".*(calib|kalib|scan|strip|meter|finger|manual).*|cal|s?mbg|bgm|directread"
 OTHER_KIND = (
     f"{NO_SENSOR}|.*(alert|alarm|check|step|heart|a1c).*"
-    "|insulin|bolus|basal|carbs?|carbohydrates?|ketones?|meal|food|exercise|note"
+    "|insulin|bolus|basal|carbs?|carbohydrates?|ketones?"
 )
 OTHER_UNIT = "i?u(nits?)?|k?g(rams?)?|count(min)?|steps|bpm|k?cal|min(utes)?|mmolmol|mmhg"
 SENSOR_METHOD = f".*({SENSOR}|{BRAND}|continuous|flash|glucosemonitor).*"

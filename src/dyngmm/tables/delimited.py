@@ -39,17 +39,20 @@ def grids(text: Text) -> Iterator[Grid]:
 
 
 def _rows(text: Text, place: str, separator: str, skips: list[int], first: int) -> Iterator[Rows]:
-    skip, line = skips[first], 1
+    line = 1
     for block in text.blocks(_BLOCK_CHARACTERS):
-        rows = _split(block, separator, place, line, skip)
-        if rows is None:
-            lines = [f"{one}\n" for one in block.removesuffix("\n").split("\n")]
-            yield _split_quoted(lines[skip:], separator, place, line + skip)
-            line += len(lines)
-        else:
+        block += "" if block.endswith("\n") else "\n"
+        *above, block = block.split("\n", max(skips[first] + 1 - line, 0))
+        line += len(above)
+        if not block:
+            continue
+        if (rows := _split(block, separator, place, line)) is not None:
             yield rows
-            line += len(rows) + skip
-        skip = 0
+            line += len(rows)
+        else:
+            lines = [f"{one}\n" for one in block.removesuffix("\n").split("\n")]
+            yield _split_quoted(lines, separator, place, line)
+            line += len(lines)
 
 
 def _refuse_long(lengths: np.ndarray, place: str, first: int) -> None:
@@ -60,12 +63,12 @@ def _refuse_long(lengths: np.ndarray, place: str, first: int) -> None:
         )
 
 
-def _split(block: str, separator: str, place: str, first: int, skip: int) -> Rows | None:
-    """The rows after the first `skip`, or None if a quote may hide a separator or a line end.
+def _split(block: str, separator: str, place: str, first: int) -> Rows | None:
+    """The rows, or None if a quote may hide a separator or a line end.
 
     No cell is copied: each is a stretch of the block that ends in a line end, which is padding.
     """
-    raw = (block if block.endswith("\n") else f"{block}\n").encode()
+    raw = block.encode()
     flat = raw.replace(separator.encode(), b"\n")
     ends = np.flatnonzero(np.frombuffer(flat, np.uint8) == ord("\n"))
     last_cells = np.flatnonzero(np.frombuffer(raw, np.uint8)[ends] == ord("\n"))
@@ -73,14 +76,14 @@ def _split(block: str, separator: str, place: str, first: int, skip: int) -> Row
     if separator == " ":  # a run of spaces is one separator
         return None
     offsets = pa.py_buffer(np.append(0, ends + 1).astype(np.int32))
-    starts = np.append(0, last_cells + 1)[skip:]
-    cells = pa.StringArray.from_buffers(len(ends), offsets, pa.py_buffer(flat))[starts[0] :]
-    if b'"' in raw and len(cells):
+    starts = np.append(0, last_cells + 1)
+    cells = pa.StringArray.from_buffers(len(ends), offsets, pa.py_buffer(flat))
+    if b'"' in raw:
         if not pc.all(pc.match_substring_regex(cells, _WHOLLY_QUOTED_OR_NOT)).as_py():
             return None
         cells = pc.replace_substring(cells, '"', "")
-    lines = first + np.arange(skip, len(last_cells))
-    return Rows(cells, starts[:-1] - starts[0], np.diff(starts), lines)
+    lines = first + np.arange(len(last_cells))
+    return Rows(cells, starts[:-1], np.diff(starts), lines)
 
 
 def _split_quoted(lines: list[str], separator: str, place: str, first: int) -> Rows:

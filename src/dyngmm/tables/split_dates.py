@@ -13,7 +13,7 @@ TIME_OF_DAY = r"^\d\d?(:\d\d?|[.h]\d\d)([:.]\d\d?(\.\d+)?)?\W*([AaPp]\W*[Mm]\.?)
 DAY_NUMBER = r"^-?\d{1,4}(\.0+)?$"
 DAY_ZERO = datetime.date(2000, 1, 1)  # stands in where a file gives no date
 _DUMMY_DATE = r"^(1899-12-3[01]|190[04]-01-01|1970-01-01)[T ]"  # of a time that has none
-_DUMMY_TIME = r"[T ]0?0:00(:00(\.0*)?)?$"
+MIDNIGHT = r"[T ]0?0:00(:00(\.0*)?)?$"
 _SET_BACK = 3 * 3600  # a smaller step back is a change of the clock, not a new day
 _SERIAL_ZERO = datetime.datetime(1899, 12, 30)
 
@@ -23,7 +23,7 @@ def date_with_time(date: Column, time: Column) -> Column:
 
     A date that is a small whole number counts days from `DAY_ZERO`.
     """
-    day = pc.replace_substring_regex(date.cells, _DUMMY_TIME, "")
+    day = pc.replace_substring_regex(date.cells, MIDNIGHT, "")
     if (serial := date.contains(r"^[2-6]\d{4}$")).any():
         day = pc.replace_with_mask(day, serial, _from_serial(date[serial], "%Y-%m-%d"))
     if (counted := date.contains(DAY_NUMBER)).any():

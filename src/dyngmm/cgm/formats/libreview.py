@@ -33,4 +33,11 @@ _DESKTOP = replace(  # its ID is a row's
     signature=(_HISTORIC, "id", "time|uhrzeit", "recordtype|artdeseintrags"),
     subject=PERSON,
 )
-LAYOUTS = [_DESKTOP, _BY_NAME, _BY_POSITION]
+_DESKTOP_BY_POSITION = replace(
+    _DESKTOP,
+    signature=(rf"\Aid\n.+\n.+(\n.+{UNIT}){{2}}(\n.*){{7}}\n.+{UNIT}\n.+mmoll(\n.*)*",),
+    time=(1,),
+    kind=(2,),
+    glucose=(3,),
+)
+LAYOUTS = [_DESKTOP, _BY_NAME, _BY_POSITION, _DESKTOP_BY_POSITION]
