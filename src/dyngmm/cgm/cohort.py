@@ -34,6 +34,7 @@ class Cohort:
     ) -> None:
         self.notes: list[str] = []
         self.date_order: str | None = None  # as stated, or as all files that show one agree
+        self.skipped: list[str] = []  # the error of each such file
         self.side_tables: list[File] = []
         self._options, self._several = options, len(files) > 1
         exports, whole = self._read(files)
@@ -98,6 +99,7 @@ class Cohort:
                 if self._several:
                     error.add_note("To go on without this file, set data.skip_unreadable=true.")
                 raise
+            self.skipped.append(str(error))
             self.notes.append(f"Skipped {error}")
 
     def _read(self, files: Sequence[File]) -> tuple[list[Export], set[File]]:
@@ -160,7 +162,7 @@ class Cohort:
 
     def _check_found(self) -> None:
         if not self._orders:
-            raise InputError(f"No file could be read. {self.notes[0]}")
+            raise InputError(f"No file could be read. {self.skipped[0]}")
         for role, name in self._options.columns.items():
             if not any(role in export.chosen_found for export in self._orders):
                 raise InputError(f"data.{role}: no file has a column {name!r}. Check the name.")

@@ -20,6 +20,7 @@ from dyngmm.tables import headers, limits
 from dyngmm.tables.cells import Grid, Rows
 from dyngmm.tables.discovery import File
 from dyngmm.tables.headers import Table, matching, tables_in
+from dyngmm.tables.sample import narrowed
 
 _MAYBE_ID = "(?!device|sensor|transmitter|serial).*(name|id|code)|case|who"
 
@@ -115,16 +116,14 @@ def _may_be_header(table: Table) -> bool:
 
 def _of_the_sensor(file: File, sections: list[Section]) -> Section:
     """Of several tables in one file, the one that is left when each test has kept its best."""
-    tests: list[Callable[[Section], bool]] = [
+    sections = narrowed(
+        sections,
         _has_sensor_rows,
         lambda s: not vocabulary.names_other_table(_title(s)),
         lambda s: s.evidence is Evidence.SENSOR or vocabulary.names_sensor(_title(s)),
         lambda s: s.evidence >= Evidence.GLUCOSE or vocabulary.names_glucose(_title(s)),
         _is_frequent,
-    ]
-    for test in tests:
-        if len(sections) > 1:
-            sections = list(filter(test, sections)) or sections
+    )
     if len(sections) > 1:
         headers.refuse_sheets(file, [section.table.grid for section in sections])
     return sections[0]

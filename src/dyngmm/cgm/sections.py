@@ -82,7 +82,7 @@ class Section:
 
     def taken(self) -> dict[str, str]:
         """What was taken for what: the names of the columns in use, by role."""
-        roles = (*KEYED_ROLES, "utc_time", "utc_offset", "kind", "unit", "device")
+        roles = (*KEYED_ROLES, "utc_time", "utc_offset", "kind", "method", "unit", "device")
         found = {role: self.candidates(role) for role in roles}
         return {role: self.table.header[own[0]] for role, own in found.items() if own}
 

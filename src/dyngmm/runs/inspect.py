@@ -37,11 +37,12 @@ def inspect(arguments: Sequence[str]) -> None:
         print(f"{file.name}\n  passed over, as another table than the sensor's\n")
     kept = sum(len(drop_repeats(person).time) for person in cohort)
     print(f"In all: {kept:,} readings of {len(cohort.subjects):,} subject(s).")
-    notes = cohort.notes + (_match(roster, cohort, settings) if roster else [])
-    for note in notes:
+    for note in cohort.notes:
         print(note)
-    if not settings.skip_unreadable and any(note.startswith("Skipped ") for note in notes):
+    if cohort.skipped and not settings.skip_unreadable:
         print("A run stops at a skipped file, unless data.skip_unreadable=true is set.")
+    if roster is not None:
+        print(*_match(roster, cohort, settings), sep="\n")
 
 
 def _settings(arguments: Sequence[str]) -> CgmData:
