@@ -47,6 +47,8 @@ def test_a_zip_with_one_sensor_table_is_named_by_the_zip(tmp_path):
         ("P1/glucose.csv", "P1/diary.csv", [["when", "dish"], ["noon", "rice"]]),
         ("P1/glucose.csv", "P1/doses.csv", [["time", "sensor glucose"], *STICKS]),
         ("P1.csv", "P1_steps.csv", STEPS),
+        ("cgm/P1.csv", "steps/P1.csv", STEPS),
+        ("cgm/P1.csv", "fingersticks/P1.csv", plain(STICKS)),
         ("P1.csv", "Food.csv", [["when", "dish"]]),
         ("P1.csv", "define.xml", [["<a><b c='d'/></a>"]]),
     ],
@@ -58,7 +60,9 @@ def test_other_tables_are_passed_over_and_listed(tmp_path, sensor, other, rows):
         assert people(read_cgm(tmp_path)) == {"P1": wave()}
 
 
-@pytest.mark.parametrize("name", ["P1/april.csv", "P1/P1_2.csv", "bob.csv", "HR.csv"])
+@pytest.mark.parametrize(
+    "name", ["P1/april.csv", "P1/P1_2.csv", "bob.csv", "HR.csv", "Pump/P2.csv"]
+)
 def test_a_second_sensor_table_is_not_passed_over(tmp_path, name):
     write(tmp_path / "P1/march.csv", exports.dexcom(wave(120)[:60]))
     header = ["time", "glucose" if name == "HR.csv" else "value"]
@@ -71,6 +75,11 @@ def test_a_damaged_sensor_table_is_not_passed_over(tmp_path):
     write(tmp_path / "P1/april.csv", [*plain(wave()), ["2024-04-01 10:00", "x"]])
     with pytest.raises(InputError, match=r"april\.csv, line 62"):
         read_cgm(tmp_path)
+
+
+def test_bare_values_under_another_name_are_pointed_out(tmp_path):
+    with pytest.warns(UserWarning, match=r"Steps\.csv was read as glucose"):
+        read_cgm(write(tmp_path / "Steps.csv", STEPS))
 
 
 def test_bare_values_do_not_displace_a_table_that_was_not_recognised(tmp_path):

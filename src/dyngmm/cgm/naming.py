@@ -82,8 +82,9 @@ def says_nothing(file: File) -> bool:
 
 
 def _as_its_export(file: File) -> File:
-    folders = file.place.parent.parts or ([Path(file.archive).stem] if file.archive else [])
-    folders = folders or _folders(file)
+    folders = _folders(file)
+    if file.archive and all(map(is_nobody, file.place.parent.parts)):
+        folders = [Path(file.archive).stem]
     if all(map(is_nobody, folders)) and not is_nobody(re.sub(r"\d+$", "", file.stem)):
         return file
     return replace(file, place=PurePosixPath(*folders))

@@ -42,7 +42,10 @@ def first_section(file: File, options: Options) -> tuple[Section, list[str]]:
         section = replace(section, evidence=max(section.evidence, Evidence.GLUCOSE))
     others = [s.table.grid for s in found if s.table.grid is not section.table.grid]
     heading = f"{file.name}: read sheet {headers.sheet_label(section.table.grid)} and passed over"
-    return section, listing(heading, list(map(headers.sheet_label, others))) + _id_notes(section)
+    notes = listing(heading, list(map(headers.sheet_label, others))) + _id_notes(section)
+    if section.evidence is Evidence.VALUES and vocabulary.names_other_table(file.stem):
+        notes.append(f"{file.name} was read as glucose, though nothing in it or its name says so.")
+    return section, notes
 
 
 def runs(first: Section) -> Iterator[tuple[Section, Rows]]:

@@ -38,8 +38,12 @@ class Attempt:
 
     @property
     def is_named_otherwise(self) -> bool:
-        names = (*self.file.place.parts[-2:-1], self.file.stem)
-        return any(map(vocabulary.names_other_table, names))
+        return vocabulary.names_other_table(self.file.stem)
+
+    @property
+    def is_filed_otherwise(self) -> bool:
+        """Whether its folder is named for something else, which may also be a trial's arm."""
+        return vocabulary.names_other_table(self.file.place.parent.name)
 
     @property
     def suffix(self) -> str:
@@ -94,11 +98,16 @@ class _Company:
 
     def is_beside(self, attempt: Attempt) -> bool:
         """Whether a file is of the same person or export as a sensor table, and named unlike."""
-        is_near = self._people[attempt] in self._named or self._is_at_home(attempt)
-        return is_near and attempt.family not in self._families
+        return self._is_near(attempt) and attempt.family not in self._families
 
     def passes_over(self, attempt: Attempt) -> bool:
         """For a file that holds no trace, or one of values that may be anything."""
+        needs_mending = attempt.error and attempt.evidence not in (
+            Evidence.NOTHING,
+            Evidence.VALUES,
+        )
+        if attempt.is_filed_otherwise and self._is_near(attempt) and not needs_mending:
+            return True
         if not self._families or attempt.family in self._families:
             return False
         if attempt.is_named_otherwise:
@@ -107,10 +116,12 @@ class _Company:
             return self.is_beside(attempt) and not naming.says_nothing(attempt.file)
         if attempt.evidence is None:
             return attempt.suffix in _ALL_SORTS and self._is_at_home(attempt)
-        may_be_sensors = attempt.evidence >= Evidence.GLUCOSE
-        if attempt.error and (may_be_sensors or vocabulary.names_sensor(attempt.file.stem)):
-            return False  # it needs mending
+        if needs_mending or (attempt.error and vocabulary.names_sensor(attempt.file.stem)):
+            return False
         return self.is_beside(attempt) or (self._has_cohort and not attempt.evidence)
+
+    def _is_near(self, attempt: Attempt) -> bool:
+        return self._people[attempt] in self._named or self._is_at_home(attempt)
 
     def _is_at_home(self, attempt: Attempt) -> bool:
         return not self._places.isdisjoint(_homes_around(attempt.file))
