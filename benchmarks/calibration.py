@@ -1,6 +1,6 @@
 """Power, false positives and coverage of the comparison, as the tables of docs/calibration.md.
 
-    python -m benchmarks.calibration [power] [null] [coverage] [timing] [--share 0.1]
+    python -m benchmarks.calibration [power] [null] [coverage] [timing] [mmd] [--share 0.1]
 
 Trials are drawn from pools of stand-in participants, cut from real CGM, and of simulated ones.
 """
@@ -20,10 +20,12 @@ from dyngmm.analysis.outcomes import EVENT, HOUR, METRIC, TARGET, WEIGHTS, quant
 from dyngmm.cgm.endpoints import MEAN, TIME_IN_RANGE
 from dyngmm.cgm.trial import CONTROL, TREATED
 from dyngmm.data.participants import Period
+from dyngmm.inference.curves import Curves
+from dyngmm.inference.mmd_tests import mmd_tests
 from dyngmm.inference.resampling import LEVEL
 from dyngmm.models.training import thread_limit
 
-DRAWS = {"power": 500, "null": 2000, "coverage": 1000, "timing": 1000}
+DRAWS = {"power": 500, "null": 2000, "coverage": 1000, "timing": 1000, "mmd": 2000}
 RESAMPLES = 199
 PLAIN = "plain"
 BANDS = {
@@ -243,7 +245,34 @@ def timing(draws, rng):
         yield [name, *(f"{rate:.3f}" for rate in np.mean(claims, 0))]
 
 
+def mmd(draws, rng):
+    pool = stand_ins()
+    keys = pool.outcomes.catalogue.families[WEIGHTS].keys
+    weights = pool.outcomes.catalogue._replace(
+        families={}, headline=[], trends=[], over_time=keys, panel=[]
+    )
+    outcomes, arms = replace(pool.outcomes, catalogue=weights), (TREATED, CONTROL)
+    for sizes in ((68, 34), (14, 6)):
+        found = {"wild": [], "permutation": []}
+        for _ in range(draws):
+            (data,) = trial(pool, parallel(sizes), rng, outcomes=outcomes).follow_ups
+            people, labels = data.contrast.people, np.where(data.contrast.x, *arms)
+            level = np.fmax(*data.at_times)[people]
+            change = level - np.column_stack([data.baseline[key] for key in keys])[people, None]
+            curves = {
+                name: Curves(people, labels, data.times, v)
+                for name, v in enumerate((level, change))
+            }
+            for calibration, rates in found.items():
+                tests = mmd_tests(curves, arms, calibration, RESAMPLES, rng.integers(2**32))
+                family = 1 * (tests["component"] != "all") + tests["time"].notna()
+                rates.append(tests["p_adjusted"].groupby(family).min() <= LEVEL)
+        for calibration, rates in found.items():
+            yield ["{} + {}".format(*sizes), calibration, *(f"{r:.3f}" for r in np.mean(rates, 0))]
+
+
 HEADERS = {
+    mmd: ["Arms", "Calibration", "Overall", "Any component", "Any time"],
     power: ["Effect", "68 + 34", "ANCOVA", "20 + 10", "ANCOVA"],
     null: ["Trial", *FAMILIES],
     coverage: ["Trial", *BANDS, *INTERVALS],

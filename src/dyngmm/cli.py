@@ -23,6 +23,7 @@ from dyngmm.settings.overrides import quote_text, value_of
 USAGE = """\
 dyngmm learns how a probability distribution changes in continuous time.
 
+  dyngmm inspect PATH                     show what CGM files are taken for
   dyngmm train [KEY=VALUE ...]            fit a model, compare the arms, write the report
   dyngmm train -m KEY=A,B,C ...           a sweep: one run for each value
   dyngmm report RUN_DIR                   test and report again, without refitting
@@ -101,12 +102,19 @@ def _compare(arguments: list[str]) -> None:
     print(compare(folder))
 
 
+def _inspect(arguments: list[str]) -> None:
+    from dyngmm.runs.inspect import inspect
+
+    inspect(arguments)
+
+
 _COMMANDS = {
     "train": _train,
     "report": _report,
     "compare": _compare,
     "apply": _apply,
     "study": _study,
+    "inspect": _inspect,
 }
 
 

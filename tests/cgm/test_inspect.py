@@ -6,7 +6,6 @@ import pytest
 
 from dyngmm.errors import InputError
 from dyngmm.runs.inspect import inspect
-from dyngmm.settings.cgm import CgmData
 from tests.cgm import exports
 from tests.cgm.exports import wave, write
 
@@ -52,9 +51,3 @@ def test_it_takes_the_keys_of_a_run_and_loads_no_torch(tmp_path):
 def test_a_bad_key_is_named(tmp_path, override):
     with pytest.raises(InputError, match=override):
         inspect([str(tmp_path), override])
-
-
-def test_the_settings_of_an_earlier_run_mean_the_defaults():
-    today = exports.settings("cgm", path=".")
-    later = {"date", "sheet", "rows", "encoding", "timezone", "check_trace"}
-    assert CgmData.model_validate(today.model_dump(exclude=later)) == today

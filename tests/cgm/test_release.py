@@ -3,8 +3,13 @@ from datetime import datetime
 
 import pytest
 
+from benchmarks.common import settings_for
+from dyngmm import load as load_model
 from dyngmm import read_cgm
+from dyngmm.cli import main
 from dyngmm.errors import InputError
+from dyngmm.files import read_csv
+from dyngmm.runs.inputs import load_dataset
 from tests.cgm.exports import Style, jaeb, load, pairs, wave, write
 
 PIPES = Style("|", line_end="\r\n")
@@ -55,6 +60,33 @@ def test_stopping_at_the_visit(release):
         "No date for the 13 Week visit, so stopped 6 days after randomisation: 3." in dataset.notes
     )
     assert not any("run past" in note for note in dataset.notes)
+
+
+def test_the_randomised_phase_runs_from_day_4_through_the_visit(release):
+    settings = settings_for(
+        "experiment=pedap_randomised",
+        f"data.path={release}",
+        "data.window_days=1",
+        "data.min_window_hours=20",
+    )
+    dataset = load_dataset(settings.data)
+    assert dataset.snapshots.times[1].tolist() == [-1.5, -0.5, 4.5, 5.5, 6.5]
+    assert settings.analysis.min_follow_up_hours == settings.analysis.min_baseline_hours == 168
+    assert list(dataset.participants.periods) == ["1", "2", "3", "4", "5"]
+
+
+def test_the_papers_analysis_takes_change_from_the_start_of_its_span(tmp_path, no_figures):
+    trial = ["data=trial", "data.treated=4", "data.controls=3", "data.weeks=4", "K=2"]
+    quick = ["model.mixture.iterations=1", "model.ode.epochs=2", "model.ode.step=0.2"]
+    span = ["analysis.start=7", "analysis.end=28", "analysis.resamples=19"]
+    main(["train", "experiment=paper_trial", *trial, *quick, *span, f"out={tmp_path}"])
+    assert set(read_csv(tmp_path / "tests.csv", ["calibration"])["calibration"]) == {"wild"}
+    person = read_csv(tmp_path / "changes.csv").iloc[0]
+    first, last = load_model(tmp_path).weights([10.5, person["last_time"]], person["subject"])[:, 0]
+    assert person["last_change_1"] == pytest.approx(float(last - first))
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "both arms had the closed loop" in page
+    assert "an effect can show here before it begins" in page
 
 
 def test_read_cgm_takes_the_table_that_covers_both_arms(release):

@@ -56,6 +56,25 @@ def test_the_arm_column_is_named_or_obvious(enrolled):
     assert dataset.notes == ["Taken as different arms, though spelled almost alike: 'F' and 'f'."]
 
 
+def test_the_columns_that_were_used_are_named(enrolled):
+    rows = [
+        ["PtID", "TxGroup", "Cohort"],
+        ["007", "CGM", "x"],
+        ["008", "BGM", "y"],
+        ["009", "CGM", "y"],
+    ]
+    dataset = enrolled(rows)
+    assert dataset.snapshots.arms == ["CGM", "BGM", "CGM"]
+    assert (
+        "'TxGroup' as the arm. Not used, unless named under analysis: 'Cohort'." in dataset.notes[0]
+    )
+    rows[0][1] = "Gruppe"
+    assert (
+        "'Gruppe', 'Cohort'. None was taken for the arm; if one is, set data.arm"
+        in enrolled(rows).notes[0]
+    )
+
+
 def test_a_guessed_code_page_is_pointed_out(enrolled):
     dataset = enrolled([["id", "arm"], ["007", "Contrôle"]], Style(encoding="cp1252"))
     assert dataset.snapshots.arms[0] == "Contrôle"

@@ -51,6 +51,15 @@ def test_a_format_1_dictionary_gives_the_same_weights(run, tmp_path, command):
         pd.testing.assert_frame_equal(new, saved, atol=1e-5)
 
 
+def test_a_format_1_config_runs_again(run, tmp_path):
+    """So do the config files that users copied then, which lack the later keys too."""
+    main(
+        ["train", "--config-path", str(run), f"out={tmp_path / 'new'}", f"hydra.run.dir={tmp_path}"]
+    )
+    new, saved = (read_csv(folder / "weights.csv") for folder in (tmp_path / "new", run))
+    pd.testing.assert_frame_equal(new, saved, atol=1e-3)
+
+
 def flipped(content):
     middle = len(content) // 2
     return (

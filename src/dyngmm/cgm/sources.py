@@ -48,7 +48,11 @@ def read_dataset(
     """The windows of `data=cgm`. Frames may stand in for the files of readings and of people."""
     roster = None
     if people is not None or settings.roster:
-        listed = one_file(str(settings.roster), "data.roster") if people is None else people
+        listed = (
+            one_file(str(settings.roster), "data.roster", encoding=settings.encoding)
+            if people is None
+            else people
+        )
         roster = Roster(listed, settings.arm, settings.subject)
     cohort: Cohort | FrameCohort
     if readings is None:

@@ -50,7 +50,7 @@ def read_long_table(settings: TableData) -> LongTable:
     keys = {settings.time: "data.time"} | dict.fromkeys(settings.features, "data.features")
     labels = {settings.subject: "data.subject", settings.arm: "data.arm"}
     keys |= {name: key for name, key in labels.items() if name is not None}
-    file = one_file(settings.path, "data.path")
+    file = one_file(settings.path, "data.path", encoding=settings.encoding, sheet=settings.sheet)
     table = _find(file, list(keys))
     indices = [require(table, name, key) for name, key in keys.items()]
     others = [i for i, name in enumerate(table.header) if name and i not in indices]

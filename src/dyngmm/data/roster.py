@@ -19,7 +19,7 @@ from dyngmm.tables.dates import Calendar
 from dyngmm.tables.discovery import File
 from dyngmm.tables.headers import Table, find_table, matching, named, only, open_grids, require
 
-_SOMEONE = "(subject|subj|usubj|participant|patient|person|pt|user)"
+_SOMEONE = "(subject|subj|usubj|participant|patient|person|pt|user|deident)"
 PERSON = (
     f"{_SOMEONE}(id|no|number|code)?|pid",
     f"id{_SOMEONE}|{_SOMEONE}(nr|num|key|identifier)|patid|sid|(proband|individual)(id)?",

@@ -17,8 +17,7 @@ from dyngmm.errors import InputError, exit_with_one_line
 from dyngmm.output.folder import writing
 from dyngmm.runs import apply
 from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, require_no_result
-from dyngmm.settings.compose import validate
-from dyngmm.settings.run import RunSettings
+from dyngmm.settings.compose import run_settings, validate
 from dyngmm.settings.study import StudySettings
 
 
@@ -62,7 +61,7 @@ def _sweep_job(config: DictConfig, overrides: list[str], folder: Path) -> None:
 
 def _train(config: DictConfig, overrides: list[str], folder: Path, sweep: str | None = None) -> str:
     config.out = str(folder)
-    settings = validate(RunSettings, config)
+    settings = run_settings(config)
     try:
         with writing(folder) as output:
             require_no_result(output, settings.overwrite)

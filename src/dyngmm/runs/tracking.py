@@ -13,8 +13,8 @@ from matplotlib.image import imread
 
 from dyngmm.settings.run import RunSettings, TensorboardLogger, WandbLogger
 
-# Keys that hold a path. A file is often named after its person, and a folder after its owner.
-_WITHHELD = {"out", "dictionary", "path", "roster"}
+# Keys that hold a path or ids. A file is often named after its person, a folder after its owner.
+_WITHHELD = {"out", "dictionary", "path", "roster", "rows"}
 
 
 @contextmanager

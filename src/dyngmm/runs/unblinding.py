@@ -26,7 +26,11 @@ def read_unblinding(
     data: dict[str, Any],
 ) -> Unblinding:
     """Read and check it. `data` holds the fit's `data.*` keys, which may name the id column."""
-    listed = source if isinstance(source, pd.DataFrame) else one_file(source, "analysis.roster")
+    listed = (
+        source
+        if isinstance(source, pd.DataFrame)
+        else one_file(source, "analysis.roster", encoding=data.get("encoding"))
+    )
     roster = Roster(
         listed, settings.arm, data.get("subject"), "analysis.arm", usual_arm=data.get("arm")
     )

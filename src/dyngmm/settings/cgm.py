@@ -28,13 +28,12 @@ class CgmData(Windowing):
     unit: Unit | None
     date_order: DateOrder | None
     skip_unreadable: bool
-    # These have defaults, since the config of an earlier run lacks them.
-    date: str | None = None
-    sheet: str | None = None
-    rows: Annotated[str, AfterValidator(spell_rows)] | None = None
-    encoding: Encoding | None = None
-    timezone: Annotated[str, AfterValidator(spell_timezone)] | None = None
-    check_trace: bool = True
+    date: str | None
+    sheet: str | None
+    rows: Annotated[str, AfterValidator(spell_rows)] | None
+    encoding: Encoding | None
+    timezone: Annotated[str, AfterValidator(spell_timezone)] | None
+    check_trace: bool
 
     @model_validator(mode="after")
     def _arm_needs_roster(self) -> Self:

@@ -1,6 +1,7 @@
 """The defaults in conf/, and the check that turns a config into settings."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,6 +19,22 @@ G = TypeVar("G", bound=Group)
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, and at the top level in a checkout.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1] / "conf"
+
+
+def run_settings(config: DictConfig) -> RunSettings:
+    """The checked config. Keys that a user's file from an earlier release lacks take defaults."""
+    values = resolve(config)
+    data, model = (values.get(group, {}).get("name") for group in ("data", "model"))
+    shipped: list[Any] = [
+        OmegaConf.load(CONF / "config.yaml"),
+        {"analysis": _group_option("analysis", "default")},
+    ]
+    with suppress(InputError):  # an unknown name is for `validate` to refuse
+        shipped.append(_group_option("model", model))
+        shipped.append({"data": _group_option("data", "pedap" if data == "jaeb" else data)})
+    defaults: Any = OmegaConf.to_container(OmegaConf.merge(*shipped))
+    known = {key: defaults[key] for key in RunSettings.model_fields if key in defaults}
+    return validate(RunSettings, _filled(values, known))
 
 
 def fit_settings(model: str, overrides: Mapping[str, Any]) -> FitSettings:
@@ -103,6 +120,12 @@ def _group_option(group: str, name: str) -> DictConfig:
     merged = OmegaConf.merge(*bases, option)
     assert isinstance(merged, DictConfig)
     return merged
+
+
+def _filled(values: Any, defaults: Any) -> Any:
+    if not isinstance(values, dict) or not isinstance(defaults, dict):
+        return values
+    return defaults | {key: _filled(value, defaults.get(key)) for key, value in values.items()}
 
 
 def _plain(value: Any) -> Any:

@@ -6,7 +6,7 @@ from pathlib import Path
 from hydra.core.override_parser.types import Quote, QuotedString
 
 # Left bare, `out=2024_01` would be a number and `data.path=a (1).csv` a syntax error.
-_TEXT_KEYS = {"out", "run", "dictionary"} | {
+_TEXT_KEYS = {"out", "run", "dictionary", "analysis.roster", "analysis.arm", "analysis.caveat"} | {
     f"data.{key}"
     for key in ("path", "roster", "arm", "time", "date", "subject", "glucose", "sheet", "rows")
 }
@@ -36,7 +36,9 @@ def _quoted(argument: str, sweeping: bool) -> str:
     if key not in _TEXT_KEYS or value in ("", "null") or _is_quoted(value):
         return argument
     is_sweep = (
-        sweeping and key not in ("out", "data.rows") and not Path(value).expanduser().exists()
+        sweeping
+        and key not in ("out", "data.rows", "analysis.caveat")
+        and not Path(value).expanduser().exists()
     )
     parts = value.split(",") if is_sweep else [value]
     quoted = (p if _is_quoted(p) else QuotedString(p, Quote.single).with_quotes() for p in parts)

@@ -18,6 +18,5 @@ class TableData(Group):
     randomisation: float | None
     date_order: DateOrder | None
     decimal: Literal["point", "comma"] | None
-    # These have defaults, since the config of an earlier run lacks them.
-    sheet: str | None = None
-    encoding: Encoding | None = None
+    sheet: str | None
+    encoding: Encoding | None
