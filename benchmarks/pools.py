@@ -125,7 +125,7 @@ def _fit_pool(cohort, cells, periods):
         dataset, snapshots=Snapshots(dataset.snapshots.schema, map(_slowed, dataset.snapshots))
     )
     model = fit(dataset.snapshots)
-    outcomes = gather_outcomes(model, digest(dataset, model), settings.analysis.night)
+    outcomes = gather_outcomes(model, digest(dataset), settings.analysis.night)
     return Pool(outcomes, list(next(iter(cells.values()))), cells, periods)
 
 

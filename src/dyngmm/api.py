@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from dyngmm.analysis.digests import digest
 from dyngmm.cgm.sources import read_dataset
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.frames import frame_dataset
@@ -74,7 +75,10 @@ def fit_cgm(
     )
     fitted, training = _fit(dataset, chosen)
     with thread_limit(chosen.trainer.threads):
-        return Trial(FittedRun.of(chosen, fitted, dataset, training, []), input_files(chosen))
+        return Trial(
+            FittedRun.of(chosen, fitted, dataset, digest(dataset), training, []),
+            input_files(chosen),
+        )
 
 
 def _fit(dataset: Dataset, settings: FitSettings) -> tuple[Model, Training]:

@@ -15,6 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 from dyngmm import __version__
 from dyngmm.console import print_any_text
 from dyngmm.errors import InputError, exit_with_one_line
+from dyngmm.parallel import long_lived
 from dyngmm.runs.slurm import with_resources
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.compose import CONF, report_settings
@@ -87,7 +88,8 @@ def _report(arguments: list[str]) -> None:
     config, _ = read_run(folder)
     analysis = report_settings(config["analysis"], parsed.overrides)
 
-    from dyngmm.runs.reporting import report_again
+    with long_lived():
+        from dyngmm.runs.reporting import report_again
 
     print(*report_again(folder, config, analysis), sep="\n")
 

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dyngmm.analysis import fit_check, previews
 from dyngmm.analysis.summaries import summarise_snapshots
 from dyngmm.cgm.hours import COLUMNS, hourly_totals
 from dyngmm.cgm.metrics import window_metrics
-from dyngmm.cgm.trace import CgmDataset, thin_trace
+from dyngmm.cgm.trace import CgmDataset, Trace, thin_trace
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.participants import Participants
-from dyngmm.models.base import Model
+from dyngmm.parallel import in_threads
 from dyngmm.progress import progress
 
 
@@ -32,22 +31,16 @@ class Digests:
     traces: pd.DataFrame | None = None
 
 
-def digest(dataset: Dataset, model: Model) -> Digests:
-    """The digests of a dataset. One person's rows are in memory at a time."""
-    snapshots = dataset.snapshots
-    general = (
-        dataset.participants,
-        dataset.quality,
-        summarise_snapshots(snapshots),
-        *fit_check.check_fit(snapshots, model),
-        previews.example_rows(snapshots, model),
-    )
-    if not isinstance(dataset, CgmDataset) or not (days := model.schema.window_days):
+def digest(dataset: Dataset) -> Digests:
+    """The digests that need no model. A few people's rows are in memory at a time."""
+    general = dataset.participants, dataset.quality, summarise_snapshots(dataset.snapshots)
+    if not isinstance(dataset, CgmDataset) or not (days := dataset.snapshots.schema.window_days):
         return Digests(*general)
-    people = [
-        (window_metrics(trace, days), hourly_totals(trace), thin_trace(trace))
-        for trace in progress(dataset.traces, "CGM metrics")
-    ]
+
+    def of_person(trace: Trace) -> tuple[pd.DataFrame, np.ndarray, pd.DataFrame]:
+        return window_metrics(trace, days), hourly_totals(trace), thin_trace(trace)
+
+    people = in_threads(of_person, progress(dataset.traces, "CGM metrics"))
     metrics, hours, traces = zip(*people, strict=True)
     return Digests(
         *general,

@@ -15,6 +15,7 @@ from scipy.signal import lfilter
 
 from dyngmm.cgm.readings import SENSOR_HIGH, SENSOR_LOW, Readings
 from dyngmm.data.participants import Participants, Period
+from dyngmm.parallel import in_threads
 from dyngmm.progress import progress
 from dyngmm.settings.trial import TrialData
 
@@ -53,9 +54,11 @@ def simulated_roster(settings: TrialData) -> Participants:
 
 
 def simulate_trial(settings: TrialData) -> Iterator[Readings]:
-    """Yield each person's raw readings. A seed gives the same people under every effect."""
+    """Each person's raw readings. A seed gives the same people under every effect."""
     roster = simulated_roster(settings)
-    for number, subject in enumerate(progress(roster.periods, "Simulating"), start=1):
+
+    def simulate(numbered: tuple[int, str]) -> Readings:
+        number, subject = numbered
         rng, responds, randomised = _draw_person(settings, number)
         periods = roster.periods[subject]
         weeks = settings.weeks + settings.washout_weeks * (len(periods) - 1)
@@ -75,7 +78,9 @@ def simulate_trial(settings: TrialData) -> Iterator[Readings]:
             pace=settings.rate_factor ** (dose * (settings.effect == "rate")),
         )
         time = randomised + steps[worn] * np.timedelta64(60 * _STEP_MINUTES, "s")
-        yield Readings(subject, time, glucose[worn], roster.arm(subject), randomised)
+        return Readings(subject, time, glucose[worn], roster.arm(subject), randomised)
+
+    return in_threads(simulate, enumerate(progress(roster.periods, "Simulating"), start=1))
 
 
 class _Person(NamedTuple):

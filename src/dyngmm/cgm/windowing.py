@@ -16,6 +16,7 @@ from dyngmm.data.participants import Participants, Period
 from dyngmm.data.snapshots import Schema, Series, Snapshots
 from dyngmm.data.spool import Spool
 from dyngmm.errors import InputError
+from dyngmm.parallel import in_threads
 from dyngmm.progress import progress
 from dyngmm.settings.windowing import Windowing
 
@@ -29,7 +30,8 @@ class _Windowed(NamedTuple):
     series: Series
     trace: Trace
     events: pd.DataFrame
-    counts: dict[str, int]
+    account: dict[str, Any]
+    far_dates: list[str]
 
 
 def window_cohort(
@@ -54,21 +56,26 @@ def window_cohort(
     )
     snapshots, traces, accounts = Snapshots(schema), Spool[Trace](), []
     events, far = [], []
-    for person in progress(people, "Windowing"):
+
+    def window(person: Readings) -> tuple[Readings, _Windowed | None]:
+        if not len(person.time):
+            return person, None
+        origin = _origin(person, origins or {})
+        _check_span(person, origin, settings)
+        periods = (roster.periods if roster else {}).get(person.subject, [Period()])
+        return person, _window(person, origin, periods, settings, lag)
+
+    for person, own in in_threads(window, progress(people, "Windowing")):
         read = len(person.time) + sum(person.dropped.values())
         account = {"subject": person.subject, "arm": person.arm, "readings_read": read}
         account |= {f"dropped_{reason}": count for reason, count in person.dropped.items()}
-        if len(person.time):
-            origin = _origin(person, origins or {})
-            _check_span(person, origin, settings)
-            periods = (roster.periods if roster else {}).get(person.subject, [Period()])
-            series, trace, own, counts = _window(person, origin, periods, settings, lag)
-            events.append(own)
-            far += _far_dates(person, [person.randomised, *(p.start for p in periods[1:])])
-            account |= {"origin": str(origin), **counts}
-            if len(series.times):
-                snapshots.append(series)
-                traces.append(trace)
+        if own is not None:
+            account |= own.account
+            events.append(own.events)
+            far += own.far_dates
+            if len(own.series.times):
+                snapshots.append(own.series)
+                traces.append(own.trace)
         accounts.append(account)
     if not len(snapshots):
         raise InputError(_no_window(settings, lag))
@@ -168,7 +175,9 @@ def _window(
         "windows_kept": usable.sum(),
         "windows_dropped": ((np.bincount(window, counting) > 0) & ~usable).sum(),
     }
-    return _Windowed(series, trace, events, {name: int(count) for name, count in counts.items()})
+    account = {"origin": str(origin)} | {name: int(count) for name, count in counts.items()}
+    far = _far_dates(person, [person.randomised, *(period.start for period in periods[1:])])
+    return _Windowed(series, trace, events, account, far)
 
 
 def _distinct(seconds: np.ndarray, x: np.ndarray) -> np.ndarray:

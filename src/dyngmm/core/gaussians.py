@@ -18,6 +18,28 @@ def log_densities(x: Tensor, means: Tensor, covariances: Tensor) -> Tensor:
     return torch.add(log_peak[..., None], (white * white).sum(-2), alpha=-0.5)
 
 
+def monomials(x: Tensor) -> Tensor:
+    """`[..., F, n]`: the products x_i x_j for j <= i of rows `[..., n, d]` that start with a 1."""
+    *lead, n, d = x.shape
+    terms = x.new_empty(*lead, (d + 1) * (d + 2) // 2, n)
+    terms[..., 0, :] = 1
+    linear = [terms[..., i * (i + 1) // 2, :].copy_(x[..., i - 1]) for i in range(1, d + 1)]
+    for i, first in enumerate(linear, 1):
+        for j, second in enumerate(linear[:i], 1):
+            torch.mul(first, second, out=terms[..., i * (i + 1) // 2 + j, :])
+    return terms
+
+
+def quadratic_coefficients(means: Tensor, covariances: Tensor, offset: Tensor) -> Tensor:
+    """`[..., K, F]`: times the `monomials`, they give log N(x | m_s, C_s) + offset."""
+    whiten, log_peak = _whitening(covariances)
+    shift = -whiten @ means[..., None]
+    affine = torch.cat([shift, whiten.expand(*shift.shape[:-1], -1)], -1)  # acts on (1, x)
+    rows, columns = torch.tril_indices(*affine.shape[-1:] * 2, device=means.device)
+    form = (affine.mT @ affine)[..., rows, columns] * torch.where(rows == columns, -0.5, -1.0)
+    return form + (log_peak + offset)[..., None] * (rows == 0)
+
+
 def log_overlaps(means: Tensor, covariances: Tensor, others: Tensor) -> Tensor:
     """log of the integral of N(m_s, C_s) N(m_r, C'_r), which is N(m_s | m_r, C_s + C'_r)."""
     whiten, log_peak = _whitening(covariances[..., :, None, :, :] + others[..., None, :, :, :])

@@ -9,16 +9,18 @@ Shapes: W snapshots, K components, d features; means `[W or 1, K, d]`, sigma `[W
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from dyngmm.core.batch import Batch
-from dyngmm.core.gaussians import log_densities, log_overlaps
+from dyngmm.core.gaussians import log_densities, log_overlaps, monomials, quadratic_coefficients
 
 EXACT_MEDIAN_ROWS = 256
 SAMPLED_PAIRS = 4095
+_FEW_FEATURES = 4  # up to here, a row's d^2 / 2 monomials cost less than whitening it K times
 
 
 def component_gram(means: Tensor, covariances: Tensor, sigma: Tensor) -> Tensor:
@@ -30,8 +32,12 @@ def component_gram(means: Tensor, covariances: Tensor, sigma: Tensor) -> Tensor:
 def sample_affinity(batch: Batch, means: Tensor, covariances: Tensor, sigma: Tensor) -> Tensor:
     """J, `[W, K]`: the mean kernel between a snapshot's rows and draws from a component."""
     blurred, log_mass = _blur(covariances, sigma)
-    kernel = (log_densities(batch.x, means, blurred) + log_mass[:, None, None]).exp()
-    return (kernel @ batch.mask.to(kernel)[..., None])[..., 0] / batch.sizes[:, None]
+    if batch.x.shape[-1] <= _FEW_FEATURES:
+        coefficients = quadratic_coefficients(means, blurred, log_mass[:, None])
+        log_kernel = coefficients @ monomials(batch.x)
+    else:
+        log_kernel = log_densities(batch.x, means, blurred) + log_mass[:, None, None]
+    return (log_kernel.exp_() @ batch.mask.to(sigma)[..., None])[..., 0] / batch.sizes[:, None]
 
 
 def median_distance(x: Tensor) -> float:
@@ -40,15 +46,12 @@ def median_distance(x: Tensor) -> float:
     Large samples use a fixed draw of pairs, so a snapshot has the same bandwidth in every run.
     If over half of the pairs are ties, the median is of the others.
     """
-    n = len(x)
-    if n <= EXACT_MEDIAN_ROWS:
-        distances = torch.pdist(x)
-    else:
-        position, offset = _uniform_pairs().to(x.device)
-        first = (position * n).long()
-        second = (first + 1 + (offset * (n - 1)).long()) % n
-        distances = (x.index_select(0, first) - x.index_select(0, second)).norm(dim=1)
-    return _median(distances) or _median(distances[distances > 0])
+    rows = x.numpy(force=True)
+    first, second = _pairs(len(rows))
+    gaps = rows.take(first, 0)
+    gaps -= rows.take(second, 0)
+    squares = np.square(gaps, out=gaps) @ np.ones(rows.shape[1])
+    return _root_of_median(squares) or _root_of_median(squares[squares > 0])
 
 
 def _blur(covariances: Tensor, sigma: Tensor) -> tuple[Tensor, Tensor]:
@@ -59,12 +62,27 @@ def _blur(covariances: Tensor, sigma: Tensor) -> tuple[Tensor, Tensor]:
     return blurred, d * (sigma.log() + math.log(2 * math.pi) / 2)
 
 
-def _median(values: Tensor) -> float:
-    lower = values.median().item()
-    return lower if len(values) % 2 else (lower - (-values).median().item()) / 2
+def _root_of_median(squares: np.ndarray) -> float:
+    if not (count := len(squares)):
+        return math.nan
+    squares.partition(count // 2)
+    upper = squares[count // 2]
+    lower = upper if count % 2 else squares[: count // 2].max()
+    return (math.sqrt(lower) + math.sqrt(upper)) / 2
+
+
+@lru_cache(512)
+def _pairs(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of all pairs of rows, or of the fixed draw of them."""
+    if n <= EXACT_MEDIAN_ROWS:
+        first, second = np.triu_indices(n, 1)
+        return first.astype(np.int16), second.astype(np.int16)
+    position, offset = _uniform_pairs()
+    first = (position * n).astype(int)
+    return first, (first + 1 + (offset * (n - 1)).astype(int)) % n
 
 
 @cache
-def _uniform_pairs() -> Tensor:
+def _uniform_pairs() -> np.ndarray:
     generator = torch.Generator().manual_seed(0)
-    return torch.rand(2, SAMPLED_PAIRS, generator=generator, dtype=torch.float64)
+    return torch.rand(2, SAMPLED_PAIRS, generator=generator, dtype=torch.float64).numpy()

@@ -11,7 +11,7 @@ from dyngmm.data import holdout
 from dyngmm.data.snapshots import Series, Snapshots
 from dyngmm.errors import InputError
 
-_BATCH_ROWS = 2**14  # padding included; small enough for a batch to stay in the cache
+_BATCH_ROWS = 2**15  # padding included; small enough for a batch to stay in the cache
 
 
 class SnapshotDataModule(LightningDataModule):

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from dyngmm.analysis.participation import Fate
 from dyngmm.analysis.results import Results
 from dyngmm.inference.curves import CHANGE, LEVEL
+from dyngmm.parallel import in_forks
 from dyngmm.report import (
     clinical_figures,
     density_figures,
@@ -58,15 +59,19 @@ _OF_PEOPLE: dict[str, Drawing] = {
 FIGURES = _OF_ARMS | _OF_COHORT | _OF_PEOPLE
 
 
-@styled()
 def draw_figures(results: Results) -> dict[str, Image]:
     """Each figure that applies."""
-    terms, images = Terms(results.model.schema, results.comparison.settings.unit), {}
-    for name, draw in FIGURES.items():
-        if (figure := draw(results, terms)) is not None:
-            stamp(figure, results.model.schema.source)
-            images[name] = Image(png(figure), svg(figure))
-    return images
+    images = in_forks([partial(_image, draw, results) for draw in FIGURES.values()])
+    return {name: image for name, image in zip(FIGURES, images, strict=True) if image}
+
+
+@styled()
+def _image(draw: Drawing, results: Results) -> Image | None:
+    figure = draw(results, Terms(results.model.schema, results.comparison.settings.unit))
+    if figure is None:
+        return None
+    stamp(figure, results.model.schema.source)
+    return Image(png(figure), svg(figure))
 
 
 def shareable(results: Results) -> set[str]:

@@ -1,7 +1,6 @@
 """A finished fit with its digests: all that a comparison and a run folder are made from."""
 
 import platform
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
@@ -14,8 +13,10 @@ from omegaconf import OmegaConf
 
 from dyngmm import __version__
 from dyngmm.analysis.comparison import Comparison, compare_arms
-from dyngmm.analysis.digests import Digests, digest
+from dyngmm.analysis.digests import Digests
+from dyngmm.analysis.fit_check import check_fit
 from dyngmm.analysis.outcomes import Outcomes, gather_outcomes
+from dyngmm.analysis.previews import example_rows
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.participants import Participants
 from dyngmm.files import csv_text
@@ -45,6 +46,8 @@ FILES = (
 
 @dataclass(frozen=True)
 class FittedRun:
+    """A model, the digests of its data, and its training curves."""
+
     settings: RunSettings
     model: Model
     digests: Digests
@@ -57,13 +60,14 @@ class FittedRun:
         settings: RunSettings,
         model: Model,
         dataset: Dataset,
+        digests: Digests,
         training: Training,
         overrides: Sequence[str],
     ) -> "FittedRun":
-        """Digest the data, and add to the model's metrics where it came from."""
-        started = time.perf_counter()
-        digests = digest(dataset, model)
-        model.metrics["seconds"]["digests"] = time.perf_counter() - started
+        """Check the fit against the rows, and add to the model's metrics where they came from."""
+        checks, histograms = check_fit(dataset.snapshots, model)
+        example = example_rows(dataset.snapshots, model)
+        digests = replace(digests, fit_checks=checks, histograms=histograms, example=example)
         model.metrics |= _provenance(dataset, training, overrides)
         return cls(
             settings,

@@ -1,9 +1,12 @@
 """A run's data."""
 
+import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from dyngmm.analysis.digests import Digests, digest
 from dyngmm.cgm.release import files_named
 from dyngmm.cgm.sources import Origins, cgm_dataset
 from dyngmm.data.dataset import Dataset
@@ -19,6 +22,20 @@ from dyngmm.settings.trial import JaebData
 from dyngmm.tables.discovery import find_files
 
 A_FRAME = "(a DataFrame)"  # in place of a path, for data that came from Python
+
+
+class Inputs(NamedTuple):
+    """A run's data, with all that can be made of it before there is a model."""
+
+    dataset: Dataset
+    digests: Digests
+    seconds: float
+
+
+def read_inputs(settings: RunSettings) -> Inputs:
+    started = time.perf_counter()
+    dataset = load_inputs(settings)
+    return Inputs(dataset, digest(dataset), time.perf_counter() - started)
 
 
 def load_inputs(settings: RunSettings) -> Dataset:

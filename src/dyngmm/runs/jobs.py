@@ -1,9 +1,7 @@
 """What Hydra runs for each job. Settings are checked before anything heavy is imported."""
 
-import gc
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +13,7 @@ from omegaconf import DictConfig
 from dyngmm.console import print_any_text
 from dyngmm.errors import InputError, exit_with_one_line
 from dyngmm.output.folder import writing
+from dyngmm.parallel import importing, long_lived
 from dyngmm.runs import apply
 from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, require_no_result
 from dyngmm.settings.compose import run_settings, validate
@@ -65,30 +64,19 @@ def _train(config: DictConfig, overrides: list[str], folder: Path, sweep: str | 
     try:
         with writing(folder) as output:
             require_no_result(output, settings.overwrite)
-            with _long_lived():
-                from dyngmm.runs.train import train
+            with long_lived():
+                from dyngmm.runs.inputs import read_inputs
+            with importing("dyngmm.runs.train"):  # torch and Lightning take as long as the data
+                inputs = read_inputs(settings)
+            from dyngmm.runs.train import train
 
-            return train(settings, output, overrides, sweep)
+            return train(settings, inputs, output, overrides, sweep)
     except (KeyboardInterrupt, OSError) as error:
         if (folder / UNFINISHED).is_dir():
             error.add_note(
                 f"Repeat the command with out={folder.parent if sweep else folder} to resume."
             )
         raise
-
-
-@contextmanager
-def _long_lived() -> Iterator[None]:
-    """Spare the garbage collector the first imports. It would spend seconds walking them."""
-    if "torch" in sys.modules:
-        yield
-        return
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 class SweepGuard(Callback):

@@ -14,6 +14,7 @@ from dyngmm.analysis.results import Results, analyse
 from dyngmm.files import csv_text
 from dyngmm.models.base import Model
 from dyngmm.models.registry import load
+from dyngmm.models.training import thread_limit
 from dyngmm.output.folder import writing
 from dyngmm.report import tables
 from dyngmm.report.answer import answer
@@ -74,7 +75,7 @@ def make_report(
 
 def report_again(path: Path, config: dict[str, Any], settings: AnalysisSettings) -> list[str]:
     """`dyngmm report`: replace a run's report, from its folder alone. Returns what to print."""
-    with writing(path) as folder:
+    with writing(path) as folder, thread_limit(1):
         folder.protect([Path(settings.roster)] if settings.roster else [])
         folder.require_free(FILES)
         model = load(path)

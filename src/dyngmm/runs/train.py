@@ -14,7 +14,7 @@ from dyngmm.runs.checkpoints import STAGE_FILES, StageFiles
 from dyngmm.runs.fitted import FILES, FittedRun, check_before_fit
 from dyngmm.runs.fitting import fit_and_score
 from dyngmm.runs.folder import ERROR, METRICS
-from dyngmm.runs.inputs import input_files, load_inputs
+from dyngmm.runs.inputs import Inputs, input_files
 from dyngmm.runs.ranks import other_ranks
 from dyngmm.runs.tracking import dashboards, log_results
 from dyngmm.runs.unblinding import read_unblinding
@@ -22,20 +22,28 @@ from dyngmm.settings.run import RunSettings
 
 
 def train(
-    settings: RunSettings, folder: OutputFolder, overrides: Sequence[str], sweep: str | None
+    settings: RunSettings,
+    inputs: Inputs,
+    folder: OutputFolder,
+    overrides: Sequence[str],
+    sweep: str | None,
 ) -> str:
     """Fit, score and report. Returns a summary for the terminal."""
     folder.protect(input_files(settings))
     folder.require_free([*FILES, *STAGE_FILES.values()])
     with thread_limit(settings.trainer.threads):
-        return _train(settings, folder, overrides, sweep)
+        return _train(settings, inputs, folder, overrides, sweep)
 
 
 def _train(
-    settings: RunSettings, folder: OutputFolder, overrides: Sequence[str], sweep: str | None
+    settings: RunSettings,
+    inputs: Inputs,
+    folder: OutputFolder,
+    overrides: Sequence[str],
+    sweep: str | None,
 ) -> str:
-    started, analysis = time.perf_counter(), settings.analysis
-    dataset, roster = load_inputs(settings), None
+    started, analysis = time.perf_counter() - inputs.seconds, settings.analysis
+    dataset, roster = inputs.dataset, None
     people = dataset.participants
     if analysis.roster:
         roster, notes = read_unblinding(
@@ -55,7 +63,7 @@ def _train(
         with other_ranks(settings):
             model = fit_and_score(data, settings, training)
         model.metrics["seconds"] = seconds = {"data": reading_seconds, **model.metrics["seconds"]}
-        run = FittedRun.of(settings, model, dataset, training, overrides)
+        run = FittedRun.of(settings, model, dataset, inputs.digests, training, overrides)
         fitted = time.perf_counter()
         comparison = run.compare(roster, analysis)
         seconds["tests"] = time.perf_counter() - fitted
