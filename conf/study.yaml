@@ -7,7 +7,7 @@ process: [paper]  # also curved, birth, heavy, fixed
 d: [1, 10]
 n: [20, 50, 100, 200, 300, 500]
 replicates: 100
-models: [dyn_gmm, drift_gmm, kde, maf, maf_spline, gamlss]  # from the contenders below
+models: [dyn_gmm, drift_gmm, transport_gmm, kde, maf, maf_spline, gamlss]  # from the contenders below
 holdout: 0.2      # share of the rows on which `choose` is decided
 seed: 0
 jobs: null        # processes; null: one per core
@@ -18,6 +18,7 @@ out: studies/default  # cells that are in this folder already are not run again
 contenders:
   dyn_gmm: {model: dyn_gmm, choose: {K: [5, 10, 15, 20]}}
   drift_gmm: {model: drift_gmm, choose: {K: [2, 3, 5]}}
+  transport_gmm: {model: transport_gmm, choose: {K: [5, 10, 15, 20]}}
   kde: {model: kde}
   maf: {model: maf}
   maf_spline: {model: maf, fixed: {transform: spline, layers: 2}, max_d: 1}

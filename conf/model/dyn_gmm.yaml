@@ -16,12 +16,14 @@ model:
     steps: 10                 # of the optimiser in one iteration
     tolerance: 1.0e-5         # relative gain of an iteration at which to stop
   ode:                        # stage 2
+    shared: true              # one field for a cohort; false: an ODE for each subject
+    reuse: false              # take the field of the `dictionary` run, if it has one; apply does
     link: positive_part       # or softmax
-    start: smoother           # or first_snapshot
+    start: smoother           # or first_snapshot, which is always an ODE for each subject
     width: 64
     depth: 1                  # hidden layers
-    step: 0.01                # of the solver, on a clock from 0 to 1
-    learning_rate: 1.0e-4
-    epochs: 100               # at most
-    patience: 3               # epochs without gain on held-out snapshots; null: run them all
+    step: 0.01                # of the solver: a share of a subject's span, or of 50 usual gaps
+    learning_rate: 1.0e-4     # of Adam, for a subject's ODE; the field's L-BFGS finds its own
+    epochs: 100               # of the network, at most
+    patience: 3               # epochs without gain on held-out data; null: run them all
     weight_decay: 1.0e-10

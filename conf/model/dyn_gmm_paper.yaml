@@ -20,6 +20,7 @@ model:
     steps: 20
     tolerance: 0
   ode:
+    shared: false
     start: first_snapshot
     depth: 2
     learning_rate: 1.0e-3

@@ -5,10 +5,12 @@ cross-validation costs no more than the smoothing. `drift` is the walk's varianc
 in units of a snapshot's noise: near 0 it gives the subject's mean, and when large it interpolates.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.utils.rnn import pad_sequence
 
 # Per typical gap between snapshots. The least smoothing comes first, so that it wins a tie.
 _DRIFTS = torch.logspace(3, -4, 22, dtype=torch.float64).tolist()
@@ -20,6 +22,20 @@ class Walks(NamedTuple):
     times: Tensor  # [P, m], never decreasing
     values: Tensor  # [P, m, K]
     precision: Tensor  # [P, m]; 0 on padding, and on snapshots that are left out
+
+    @classmethod
+    def pad(
+        cls, counts: Sequence[int], times: Tensor, values: Tensor, precision: Tensor
+    ) -> "Walks":
+        """From a row for each snapshot, of which each subject has its count."""
+        times, values, precision = (
+            pad_sequence(list(part.split(list(counts))), batch_first=True, padding_value=padding)
+            for part, padding in ((times, -torch.inf), (values, 0), (precision, 0))
+        )
+        return cls(times.cummax(1).values, values, precision)
+
+    def select(self, subjects: Tensor | slice) -> "Walks":
+        return Walks(*(part[subjects] for part in self))
 
 
 def smooth(walks: Walks, drift: float) -> Tensor:
@@ -42,6 +58,17 @@ def choose_drift(walks: Walks, metric: Tensor) -> float:
         losses.append(((errors @ metric * errors).sum(-1) * walks.precision).sum().item())
     least = min(losses) * (1 + 1e-9)
     return next(drift for drift, loss in zip(drifts, losses, strict=True) if loss <= least)
+
+
+def average_errors(walks: Walks) -> Tensor:
+    """Each later snapshot less the exponential average of those before it, `[rates, P, m - 1, K]`.
+
+    The rates go from that of the subject's mean to that of its last snapshot.
+    """
+    rates = torch.logspace(-3, 1, 25).to(walks.times)[:, None, None, None]
+    ages = walks.times[:, :-1, None] - walks.times[:, None, :-1]
+    shares = (-rates * ages).masked_fill(~torch.ones_like(ages).tril().bool(), -torch.inf)
+    return walks.values[:, 1:] - shares.softmax(-1) @ walks.values[:, :-1]
 
 
 def relative_precision(grams: Tensor, metric: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 """Processes on 0 <= t <= 1 whose density is known: the paper's, and four that differ from it.
 
-Each is a Gaussian mixture at every time, so that L2 errors against it are exact.
+Each is a Gaussian mixture at every time, so that L2 errors against it are exact. In the cohorts,
+the components are those of `fixed`, and each subject's weights follow the same nonlinear law.
 """
 
 from collections.abc import Callable
@@ -8,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import solve_ivp
 
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.frames import frame_dataset
+from dyngmm.data.snapshots import SINGLE_SERIES
 from dyngmm.settings.simulation import SimulationData
 
 
@@ -61,6 +64,42 @@ PROCESSES: dict[str, Callable[[float, int], Truth]] = {
 }
 
 
+def cycle(weights: np.ndarray) -> np.ndarray:
+    """Rock, paper, scissors: each component grows on the next, about twice round in all."""
+    return 22 * weights * (np.roll(weights, -1) - np.roll(weights, 1))
+
+
+def switch(weights: np.ndarray) -> np.ndarray:
+    """Each component suppresses the one before it, so the lead passes on in sudden switches."""
+    inflow = 1 / (1 + (4 * np.roll(weights, -1)) ** 4)
+    return 12 * (inflow - weights * inflow.sum())
+
+
+LAWS: dict[str, Callable[[np.ndarray], np.ndarray]] = {law.__name__: law for law in (cycle, switch)}
+
+
+class Subject(NamedTuple):
+    """One member of a simulated cohort."""
+
+    name: str
+    times: np.ndarray
+    weights: Callable[[np.ndarray], np.ndarray]  # the truth: `[T]` times to `[K, T]`
+
+
+def subjects(settings: SimulationData) -> list[Subject]:
+    """Each has its own first weights, its own pace, and its own irregular times."""
+    rng, law, cohort = np.random.default_rng([settings.seed, 1]), LAWS[settings.process], []
+    for number in range(1, settings.subjects + 1):
+        start, pace = rng.dirichlet([2, 2, 2]), rng.lognormal(0, 0.05)
+        times = np.r_[0, rng.uniform(0.5, 1.5, settings.times - 1).cumsum()]
+        path = solve_ivp(
+            lambda _, w, pace: pace * law(w), (0, 1), start, args=[pace], rtol=1e-7, atol=1e-9,
+            dense_output=True,
+        )  # fmt: skip
+        cohort.append(Subject(f"sim{number:03d}", times / times[-1], path.sol))
+    return cohort
+
+
 def draw(truth: Truth, n: int, rng: np.random.Generator) -> np.ndarray:
     component = rng.choice(len(truth.weights), size=n, p=truth.weights)
     factors = np.linalg.cholesky(truth.covariances)[component]
@@ -69,11 +108,21 @@ def draw(truth: Truth, n: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def simulate(settings: SimulationData) -> Dataset:
-    """`n` independent draws at each of `times` evenly spaced times."""
-    rng = np.random.default_rng(settings.seed)
-    times = np.arange(settings.times) / (settings.times - 1)
-    process = PROCESSES[settings.process]
-    features = [f"x{index + 1}" for index in range(settings.d)]
-    x = np.concatenate([draw(process(t, settings.d), settings.n, rng) for t in times])
-    frame = pd.DataFrame(x, columns=features).assign(t=times.repeat(settings.n))
-    return frame_dataset(frame, "t", features, source=f"simulated process '{settings.process}'")
+    """`n` independent draws at each of a series' or a subject's `times` times."""
+    rng, d = np.random.default_rng(settings.seed), settings.d
+    if settings.process in LAWS:
+        snapshots = [
+            (subject.name, t, fixed(0, d)._replace(weights=weights / weights.sum()))
+            for subject in subjects(settings)
+            for t, weights in zip(subject.times, subject.weights(subject.times).T, strict=True)
+        ]
+    else:
+        even = np.arange(settings.times) / (settings.times - 1)
+        snapshots = [(SINGLE_SERIES, t, PROCESSES[settings.process](t, d)) for t in even]
+    names, times, truths = zip(*snapshots, strict=True)
+    features = [f"x{index + 1}" for index in range(d)]
+    x = np.concatenate([draw(truth, settings.n, rng) for truth in truths])
+    labels = {"t": np.repeat(times, settings.n), "subject": np.repeat(names, settings.n)}
+    frame = pd.DataFrame(x, columns=features).assign(**labels)
+    source = f"simulated process '{settings.process}'"
+    return frame_dataset(frame, "t", features, "subject", source=source)

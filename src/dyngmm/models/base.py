@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import asdict
+from importlib import import_module
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -17,6 +18,9 @@ from dyngmm.models import storage
 from dyngmm.models.state import State, to_state
 from dyngmm.models.training import Training
 from dyngmm.settings.run import FitSettings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Model(ABC):
@@ -103,9 +107,23 @@ class Model(ABC):
         return self._times(self._index(subject)).copy()
 
     def span(self, subject: str | None = None) -> tuple[float, float]:
-        """A subject's first and last snapshot time. The model does not extrapolate."""
+        """A subject's first and last snapshot time, between which it has a density."""
         times = self._times(self._index(subject))
         return float(times[0]), float(times[-1])
+
+    def plot(self, subject: str | None = None) -> "Figure":
+        """A figure of the fitted density at five times: a subject's, or else each arm's mean.
+
+        A notebook shows it, and its `savefig` writes it.
+
+        >>> import dyngmm, pandas as pd
+        >>> frame = pd.DataFrame({"t": [0] * 5 + [1] * 5, "x": range(10)})
+        >>> len(dyngmm.fit(frame, "t", "x", model="kde").plot().axes)
+        5
+        """
+        named = None if subject is None else self.subjects[self._index(subject)]
+        # By name, since the report builds on the models.
+        return import_module("dyngmm.report.motion_figure").model_figure(self, named)
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write `model.pt` into the folder."""

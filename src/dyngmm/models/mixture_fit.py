@@ -18,11 +18,12 @@ from dyngmm.core.starts import TYINGS, kmeans_start
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.errors import InputError
 from dyngmm.models import storage
+from dyngmm.models.field_fit import FittedField, History, fit_field
+from dyngmm.models.flow_stage import FittedFlow, fit_flow
 from dyngmm.models.mixture_stage import Frame, MixtureStage
-from dyngmm.models.state import from_state
+from dyngmm.models.state import State, from_state
 from dyngmm.models.training import Training, WholeBatch
-from dyngmm.models.weight_stage import FittedFlow, fit_flow
-from dyngmm.settings.model import MixtureSettings, MixtureStageSettings
+from dyngmm.settings.model import MixtureSettings, MixtureStageSettings, WeightStageSettings
 from dyngmm.settings.run import FitSettings
 
 
@@ -42,18 +43,19 @@ class SnapshotWeights(NamedTuple):
 
 
 class TwoStages(NamedTuple):
-    """The parameters of a mixture model."""
+    """The parameters of a mixture model. Stage 2 is an ODE each, one field, or neither."""
 
     dictionary: FittedDictionary
     weights: Tensor  # [snapshots, K]
-    ode: FittedFlow
+    ode: FittedFlow | None = None
+    field: FittedField | None = None
 
 
 def fit_two_stages(
     data: SnapshotDataModule, settings: FitSettings, training: Training
 ) -> tuple[TwoStages, dict[str, Any]]:
     assert isinstance(settings.model, MixtureSettings)
-    mixture, ode = settings.model.mixture, settings.model.ode
+    mixture, saved = settings.model.mixture, {}
     if settings.dictionary is None:
         dictionary = training.stage(
             "dictionary",
@@ -61,24 +63,53 @@ def fit_two_stages(
             lambda: _fit_dictionary(data, settings, mixture, training),
         )
     else:
-        dictionary = _saved_dictionary(Path(settings.dictionary).expanduser(), data, settings.K)
-    frame, components = dictionary.frame, dictionary.components
+        folder = Path(settings.dictionary).expanduser()
+        saved = storage.read_state(storage.model_path(folder)).get("parameters", {})
+        dictionary = _saved_dictionary(saved, folder, data, settings.K)
+    if settings.model.transports and (mixture.spline_sizes != [1] or dictionary.components.moves):
+        raise InputError(
+            "model=transport_gmm needs components that stand still. Use "
+            "model.mixture.spline_sizes=[1], and no dictionary of drift_gmm."
+        )
 
-    stage = MixtureStage(components, frame, settings, mixture)
+    stage = MixtureStage(dictionary.components, dictionary.frame, settings, mixture)
     (weights,) = training.stage(
         "weights", SnapshotWeights, lambda: _fit_weights(stage, data, training)
     )
+    first, report = TwoStages(dictionary, weights), {"dictionary": dictionary.report}
+    if settings.model.transports:
+        return first, report
+    if settings.model.ode.reuse and saved.get("field") is not None:
+        field = from_state(FittedField, saved["field"])
+        return first._replace(field=field), report | {"ode": {"epochs": 0, "reused": True}}
+    second = _second_stage(first, data, settings.model.ode, settings.seed, training)
+    both = first._replace(**{"field" if isinstance(second, FittedField) else "ode": second})
+    return both, report | {"ode": second.report}
 
-    metric, precision = _noise(components, frame, data)
-    flow = training.stage(
+
+def history_of(stages: TwoStages, counts: list[int], times: Tensor, sizes: Tensor) -> History:
+    """Stage 1's result, as the shared field takes it."""
+    return History(counts, times, stages.weights, sizes * _noise(stages.dictionary, times)[1])
+
+
+def _second_stage(
+    first: TwoStages,
+    data: SnapshotDataModule,
+    ode: WeightStageSettings,
+    seed: int,
+    training: Training,
+) -> FittedField | FittedFlow:
+    times, sizes = data.train.times, np.concatenate(data.train.sizes)
+    history = history_of(first, list(map(len, times)), data.times, torch.from_numpy(sizes))
+    if ode.shared and ode.start == "smoother" and len(times) > 1 and history.has_gaps:
+        return training.stage("ode", FittedField, lambda: fit_field(history, ode, seed, training))
+    metric, identifiability = _noise(first.dictionary, data.times)
+    precision = identifiability * torch.from_numpy(np.minimum(sizes / np.median(sizes), 1))
+    return training.stage(
         "ode",
         FittedFlow,
-        lambda: fit_flow(
-            data.train.times, weights, precision, metric, ode, settings.seed, training
-        ),
+        lambda: fit_flow(times, first.weights, precision, metric, ode, seed, training),
     )
-    parameters = TwoStages(dictionary, weights, flow)
-    return parameters, {"dictionary": dictionary.report, "ode": flow.report}
 
 
 def _fit_dictionary(
@@ -131,12 +162,13 @@ def _require_distinct_points(rows: Tensor, count: int) -> None:
         )
 
 
-def _saved_dictionary(folder: Path, data: SnapshotDataModule, count: int) -> FittedDictionary:
+def _saved_dictionary(
+    parameters: State, folder: Path, data: SnapshotDataModule, count: int
+) -> FittedDictionary:
     """An earlier run's dictionary, if it means the same for this data."""
-    state = storage.read_state(storage.model_path(folder))
-    if "dictionary" not in state.get("parameters", {}):
+    if "dictionary" not in parameters:
         raise InputError(f"The model in {folder} has no dictionary. Name a run of a mixture model.")
-    dictionary = from_state(FittedDictionary, state["parameters"]["dictionary"])
+    dictionary = from_state(FittedDictionary, parameters["dictionary"])
     frame, components = dictionary.frame, dictionary.components
     saved = {"K": components.means.shape[1]}
     saved |= {f"data.{key}": value for key, value in dictionary.schema.items()}
@@ -171,15 +203,15 @@ def _fit_weights(
     return SnapshotWeights(weights[indices.argsort()])
 
 
-def _noise(components: Components, frame: Frame, data: SnapshotDataModule) -> tuple[Tensor, Tensor]:
-    """How to measure a change in weights, `[K, K]`, and each snapshot's relative precision.
+def _noise(dictionary: FittedDictionary, times: Tensor) -> tuple[Tensor, Tensor]:
+    """How to measure a change in weights, `[K, K]`, and the relative precision at each time.
 
     The measure is the MMD's own, in which trading like components costs little. A snapshot counts
-    less if it is small, or if moving components meet at its time and so leave their weights open.
+    less if moving components meet at its time, and so leave their weights open.
     """
+    frame, components = dictionary.frame, dictionary.components
     grid = torch.linspace(0, 1, 101 if components.moves else 1, dtype=torch.float64)
     grams = component_gram(*components.at(grid), torch.full_like(grid, frame.pooled_distance / 2))
     metric = grams.mean(0)
-    identifiability = np.interp(frame.times(data.times), grid, relative_precision(grams, metric))
-    sizes = np.concatenate(data.train.sizes)
-    return metric, torch.from_numpy(identifiability * np.minimum(sizes / np.median(sizes), 1))
+    precision = np.interp(frame.times(times), grid, relative_precision(grams, metric))
+    return metric, torch.from_numpy(precision)

@@ -1,7 +1,8 @@
 """The fitted two-stage mixture: `dyn_gmm`, `dyn_gmm_paper` and `drift_gmm`."""
 
 from functools import cached_property
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,34 +11,58 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.distributions import Distribution
 
-from dyngmm.core.field import Flow, Solution
 from dyngmm.core.mixture import GaussianMixture
-from dyngmm.core.simplex import LINKS
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model
-from dyngmm.models.mixture_fit import TwoStages, fit_two_stages
+from dyngmm.models.field_fit import History, linear_field
+from dyngmm.models.field_paths import Estimate, FieldPaths
+from dyngmm.models.mixture_fit import TwoStages, fit_two_stages, history_of
+from dyngmm.models.paths import FlowPaths, StraightPaths
 from dyngmm.models.state import State, from_state
 from dyngmm.models.training import Training
-from dyngmm.models.weight_stage import SUBJECTS_AT_ONCE, interpolate
 from dyngmm.settings.run import FitSettings
 
 _FEWEST_GRID_STEPS, _MOST_GRID_STEPS = 20, 120
 
 
+class Bands(NamedTuple):
+    """Pointwise limits for each weight, both `[len(times), K]`."""
+
+    lower: Tensor
+    upper: Tensor
+
+
+class Forecast(NamedTuple):
+    """The expected weights, limits for those of a new snapshot, and the mixture at each time."""
+
+    weights: Tensor
+    lower: Tensor
+    upper: Tensor
+    distributions: list[Distribution]
+
+
 class MixtureModel(Model):
-    """Shared Gaussian components, numbered from 1 in the order of the first feature's mean."""
+    """Shared Gaussian components, numbered from 1 in the order of the first feature's mean.
+
+    Attributes:
+        shares_field: whether stage 2 is one field for the cohort.
+    """
 
     family = "mixture"
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._parameters = from_state(TwoStages, state["parameters"])
-        dictionary, _, ode = self._parameters
+        dictionary, _, ode, field = self._parameters
         self._frame = dictionary.frame
         self._components = self._frame.in_data_units(dictionary.components)
-        self._flow = Flow(ode.start, ode.layers).requires_grad_(False)
-        self._link = LINKS[ode.link]
+        self.shares_field = field is not None
+        self._paths: FieldPaths | StraightPaths = StraightPaths(self._history)
+        if field is not None:
+            self._paths = FieldPaths(field, self._history)
+        elif ode is not None:
+            self._paths = FlowPaths(ode, self._history)
         self.K: int = self._components.means.shape[1]
         self.moves = self._components.moves
 
@@ -50,6 +75,47 @@ class MixtureModel(Model):
     def weights(self, times: ArrayLike, subject: str | None = None) -> Tensor:
         index = self._index(subject)
         return self._weights(self._inside_span(times, index), index)
+
+    def bands(self, times: ArrayLike, subject: str | None = None, level: float = 0.9) -> Bands:
+        """The uncertainty of `weights`: each band holds the true weight with probability `level`.
+
+        >>> import dyngmm, numpy as np, pandas as pd
+        >>> t, rng = np.arange(6).repeat(200), np.random.default_rng(0)
+        >>> frame = pd.DataFrame({"t": t, "x": rng.normal(8 * rng.integers(2, size=len(t)))})
+        >>> lower, upper = dyngmm.fit(frame, "t", "x", K=2).bands([2.5])
+        >>> ((lower < 0.5) & (0.5 < upper)).tolist()
+        [[True, True]]
+        """
+        index = self._index(subject)
+        return self.bands_at(*_pairs(index, self._inside_span(times, index)), level)
+
+    def forecast(
+        self, times: ArrayLike, subject: str | None = None, level: float = 0.9
+    ) -> Forecast:
+        """The weights from a subject's last snapshot on. The band is for a new snapshot's weights.
+
+        >>> import dyngmm, numpy as np, pandas as pd
+        >>> t, rng = np.arange(6).repeat(200), np.random.default_rng(0)
+        >>> frame = pd.DataFrame({"t": t, "x": rng.normal(8 * rng.integers(2, size=len(t)))})
+        >>> ahead = dyngmm.fit(frame, "t", "x", K=2).forecast([6, 7])
+        >>> ahead.weights.round(decimals=1).tolist(), round(ahead.distributions[0].mean.item())
+        ([[0.5, 0.5], [0.5, 0.5]], 4)
+        """
+        index, times = self._index(subject), np.asarray(times).astype(float).ravel()
+        first, last = self.span(subject)
+        if (early := ~((times >= last - 1e-7 * (last - first)) & np.isfinite(times))).any():
+            raise InputError(
+                f"The time {times[early][0]:g} does not follow the span of "
+                f"'{self.subjects[index]}'. Forecast from {last:g} on, or use weights and bands."
+            )
+        if (times > self.horizon).any():
+            raise InputError(
+                f"The components move, and are known up to time {self.horizon:g} only. "
+                "To forecast further, fit model=dyn_gmm."
+            )
+        estimate = self.snapshots_at(*_pairs(index, times.clip(last)))
+        limits = estimate.limits(_checked(level))
+        return Forecast(estimate.weights, *limits, self._mixtures(times, estimate.weights))
 
     def components(self, t: float | None = None) -> pd.DataFrame:
         """Means and covariances in the data's units; if they move, at `t` or else at mid-time."""
@@ -76,14 +142,49 @@ class MixtureModel(Model):
         """Stage 2: the weights on a common grid, inside each subject's span."""
         grid = _common_grid(self._state["times"].numpy())
         inside = [grid[(grid >= a) & (grid <= b)] for a, b in map(self.span, self.subjects)]
-        weights = torch.cat([self._weights(times, index) for index, times in enumerate(inside)])
-        return self._table([len(times) for times in inside], np.concatenate(inside), weights)
+        counts, times = list(map(len, inside)), torch.from_numpy(np.concatenate(inside))
+        owners = torch.arange(len(counts)).repeat_interleave(torch.tensor(counts))
+        return self._table(counts, times, self._paths.weights(owners, times))
 
     def snapshot_distributions(self, subject: str | None = None) -> list[Distribution]:
         """Stage 1's mixture at each of `snapshot_times`."""
         index = self._index(subject)
         weights = self._parameters.weights[self._snapshots(index)]
         return self._mixtures(self._times(index), weights)
+
+    # What follows is for the analysis, which asks about all subjects at once, by their indices.
+
+    @property
+    def horizon(self) -> float:
+        """The last time at which the components are known."""
+        return self._frame.last_time if self.moves else np.inf
+
+    @property
+    def has_bands(self) -> bool:
+        return self._history.has_gaps or self.shares_field
+
+    @cached_property
+    def field(self) -> FieldPaths:
+        """The source of all uncertainty. A model without a shared field fits a linear one now."""
+        if isinstance(self._paths, FieldPaths):
+            return self._paths
+        if not self.has_bands:
+            raise InputError(
+                "No subject has two snapshots, so nothing says how the weights change. "
+                "Fit more times to get bands and forecasts."
+            )
+        return FieldPaths(linear_field(self._history), self._history)
+
+    def bands_at(self, subjects: Tensor, times: Tensor, level: float) -> Bands:
+        """`bands` for `[N]` subjects and times. They always hold the model's own path."""
+        estimate = self.field.estimate(subjects, times)
+        lower, upper = estimate.limits(_checked(level))
+        path = estimate.weights if self.shares_field else self._paths.weights(subjects, times)
+        return Bands(lower.minimum(path), upper.maximum(path))
+
+    def snapshots_at(self, subjects: Tensor, times: Tensor) -> Estimate:
+        """What new snapshots of `[N]` subjects and times would show."""
+        return self.field.estimate(subjects, times, snapshot=True)
 
     def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
         return self._mixtures(times, self._weights(times, subject))
@@ -97,16 +198,12 @@ class MixtureModel(Model):
         return means.expand(len(times), -1, -1), covariances.expand(len(times), self.K, -1, -1)
 
     def _weights(self, times: np.ndarray, subject: int) -> Tensor:
-        knots = self._parameters.ode.clock[self._snapshots(subject)].numpy()
-        clock = interpolate(self._times(subject), knots, times)
-        own = Solution(*(part[subject, None] for part in self._solution))
-        return self._link.to_weights(own.at(clock[None])[0])
+        return self._paths.weights(*_pairs(subject, times))
 
     @cached_property
-    def _solution(self) -> Solution:
-        groups = torch.arange(len(self.subjects)).split(SUBJECTS_AT_ONCE)
-        solutions = [self._flow(group, self._parameters.ode.step) for group in groups]
-        return Solution(*map(torch.cat, zip(*solutions, strict=True)))
+    def _history(self) -> History:
+        state = self._state
+        return history_of(self._parameters, state["counts"], state["times"], state["sizes"])
 
     def _table(self, counts: list[int], times: ArrayLike, weights: Tensor) -> pd.DataFrame:
         return pd.DataFrame(
@@ -117,6 +214,16 @@ class MixtureModel(Model):
                 **{f"alpha_{k + 1}": weights[:, k].numpy() for k in range(self.K)},
             }
         )
+
+
+def _pairs(subject: int, times: np.ndarray) -> tuple[Tensor, Tensor]:
+    return torch.full([len(times)], subject), torch.tensor(times)
+
+
+def _checked(level: float) -> float:
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise InputError(f"level={level} is no probability. Choose one between 0 and 1, as 0.9.")
+    return level
 
 
 def _common_grid(times: np.ndarray) -> np.ndarray:

@@ -11,17 +11,19 @@ from dyngmm.models.kde import KdeModel
 from dyngmm.models.maf import MafModel
 from dyngmm.models.mixture_model import MixtureModel
 from dyngmm.models.training import Training
+from dyngmm.models.transport_model import TransportModel
 from dyngmm.settings.model import MixtureSettings
 from dyngmm.settings.run import FitSettings
 
 _FAMILIES: dict[str, type[Model]] = {
-    model.family: model for model in (MixtureModel, MafModel, KdeModel, GamlssModel)
+    model.family: model for model in (MixtureModel, TransportModel, MafModel, KdeModel, GamlssModel)
 }
 
 
 def fit_model(data: SnapshotDataModule, settings: FitSettings, training: Training) -> Model:
     if isinstance(settings.model, MixtureSettings):
-        return MixtureModel._fit(data, settings, training)
+        kind = TransportModel if settings.model.transports else MixtureModel
+        return kind._fit(data, settings, training)
     if settings.dictionary is not None:
         raise InputError(f"model={settings.model.name} has no dictionary. Leave that key out.")
     return _FAMILIES[settings.model.name]._fit(data, settings, training)

@@ -1,6 +1,6 @@
 """Typed records as the plain dicts that a saved model or a checkpoint holds, and back."""
 
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, TypeVar, get_args, get_type_hints
 
 State = dict[str, Any]  # tensors and plain values, as `torch.load(weights_only=True)` reads
 Record = TypeVar("Record", bound=tuple)
@@ -16,12 +16,14 @@ def to_state(record: Any) -> State:
 
 def from_state(kind: type[Record], state: State) -> Record:
     """The named tuple that `to_state` was given. A field that `state` lacks takes its default."""
-    fields = {
-        name: from_state(hint, state[name]) if _is_record(hint) else state[name]
-        for name, hint in get_type_hints(kind).items()
-        if name in state
-    }
-    return kind(**fields)
+    hints = get_type_hints(kind)
+    return kind(**{name: _field(hints[name], state[name]) for name in hints if name in state})
+
+
+def _field(hint: Any, value: Any) -> Any:
+    """The hint of a record may also allow None."""
+    records = [kind for kind in (hint, *get_args(hint)) if _is_record(kind)]
+    return from_state(records[0], value) if records and value is not None else value
 
 
 def _is_record(kind: Any) -> bool:

@@ -1,4 +1,4 @@
-"""`dyngmm apply` is `train` on a saved dictionary, with that run's settings as the defaults."""
+"""`dyngmm apply` is `train` on a saved dictionary and field, with that run's settings."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -37,6 +37,10 @@ def inherit(config: DictConfig, overrides: Sequence[str]) -> DictConfig:
         for key, value in saved["data"].items()
         if key in _DATA_KEYS and key in set(config.data) and value is not None
     }
+    # To change a key of stage 2 is to ask for a new one.
+    values["model"]["ode"]["reuse"] = not any(
+        key.startswith("model.ode") for key in _keys(overrides)
+    )
     given = _keys(overrides) | ({"model.name"} if "model" in _keys(overrides) else set())
     result = OmegaConf.masked_copy(config, [str(key) for key in config if key != "run"])
     for key, value in _leaves(values).items():

@@ -34,12 +34,19 @@ class WeightStageSettings(Group):
     epochs: Natural
     patience: Count | None
     weight_decay: NonNegative
+    # A run of format 1 has neither key.
+    shared: bool = False
+    reuse: bool = False
 
 
 class MixtureSettings(Group):
-    name: Literal["dyn_gmm", "dyn_gmm_paper", "drift_gmm"]
+    name: Literal["dyn_gmm", "dyn_gmm_paper", "drift_gmm", "transport_gmm"]
     mixture: MixtureStageSettings
     ode: WeightStageSettings
+
+    @property
+    def transports(self) -> bool:
+        return self.name == "transport_gmm"
 
 
 class MafSettings(Group):

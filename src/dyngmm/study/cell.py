@@ -15,8 +15,9 @@ from dyngmm.analysis.scores import log_densities
 from dyngmm.core.mixture import GaussianMixture
 from dyngmm.data import holdout
 from dyngmm.data.module import SnapshotDataModule
-from dyngmm.data.simulation import PROCESSES, draw, simulate
+from dyngmm.data.simulation import LAWS, PROCESSES, draw, simulate
 from dyngmm.data.snapshots import Snapshots
+from dyngmm.errors import InputError
 from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
 from dyngmm.models.registry import fit_model
@@ -48,6 +49,11 @@ class Cell:
 
     def data(self) -> SimulationData:
         """All contenders get the same data."""
+        if self.process in LAWS:
+            raise InputError(
+                f"process={self.process} is a cohort, and the study is of single series. "
+                f"Choose from {', '.join(PROCESSES)}."
+            )
         seed = int(np.random.SeedSequence([self.seed, self.replicate]).generate_state(1)[0])
         keys = {"process": self.process, "d": self.d, "n": self.n, "times": TIMES, "seed": seed}
         return validate(SimulationData, {"name": "simulation", **keys})
@@ -64,7 +70,7 @@ def run_cell(cell: Cell) -> pd.DataFrame:
     snapshots = simulate(cell.data()).snapshots
     with thread_limit(1):
         started = time.process_time()
-        choice, settings = _choose(cell, snapshots)
+        choice, settings = choose(cell.contender, snapshots, cell.holdout, cell.seed)
         chosen = time.process_time()
         model = _fit(snapshots, settings)
         seconds = {"fit_seconds": time.process_time() - chosen, "choice_seconds": chosen - started}
@@ -91,12 +97,14 @@ def _fit(snapshots: Snapshots, settings: FitSettings) -> Model:
     return fit_model(SnapshotDataModule(snapshots), settings, Training(settings.trainer))
 
 
-def _choose(cell: Cell, snapshots: Snapshots) -> tuple[dict[str, Any], FitSettings]:
-    """The first candidate within a standard error of the best on held-out rows."""
-    candidates = _candidates(cell.contender, cell.seed)
+def choose(
+    contender: Contender, snapshots: Snapshots, share: float, seed: int
+) -> tuple[dict[str, Any], FitSettings]:
+    """The first candidate within a standard error of the best on a held-out share of rows."""
+    candidates = _candidates(contender, seed)
     if len(candidates) == 1:
         return candidates[0]
-    kept, held = holdout.split(snapshots, cell.holdout, cell.seed, whole=0)
+    kept, held = holdout.split(snapshots, share, seed, whole=0)
     scores = torch.stack(
         [torch.cat(list(log_densities(_fit(kept, settings), held))) for _, settings in candidates]
     )
