@@ -16,7 +16,6 @@ RECIPES = {
         "ode": {"epochs": 30, "step": 0.2, "learning_rate": 0.01},
     },
     "drift_gmm": {"mixture": {"spline_sizes": [2, 3]}},
-    "dyn_gmm unshared": {"ode": {"shared": False}},
     "transport_gmm": {},
     "maf": SMALL_MAF,
     "maf spline": {**SMALL_MAF, "transform": "spline", "layers": 1},

@@ -1,11 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
 from benchmarks.common import settings_for
 from dyngmm.cgm.trial import simulate_trial
 from dyngmm.cli import main
-from dyngmm.files import read_csv
+from dyngmm.files import read_csv, read_json
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -44,6 +45,18 @@ def test_windows_seen_before_keep_their_weights(exports, run, tmp_path):
     )
     assert (tmp_path / "components.csv").read_text() == (run / "components.csv").read_text()
     assert {path.name for path in tmp_path.iterdir()} == {path.name for path in run.iterdir()}
+
+
+@pytest.mark.parametrize("overrides", [[], ["model.ode.width=8"]])
+def test_the_field_is_kept_unless_its_keys_change(exports, run, tmp_path, overrides):
+    main(["apply", f"run={run}", f"data.path={exports / 'all'}", *overrides, f"out={tmp_path}"])
+    before, after = (
+        torch.load(folder / "model.pt")["parameters"]["field"]["blocks"][0]["scales"]
+        for folder in (run, tmp_path)
+    )
+    trained = read_json(tmp_path / "metrics.json")["convergence"]["ode"]["epochs"] > 0
+    assert trained == bool(overrides) == (not torch.equal(before, after))
+    assert trained == (not read_csv(tmp_path / "curves.csv").empty)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ pytestmark = pytest.mark.usefixtures("no_figures")
     ("recipe", "tolerance"),
     [
         ("K=2 model.ode.patience=null model.ode.epochs=3", 1e-9),
+        ("K=2 model.ode.patience=null model.ode.epochs=3 model.ode.shared=false", 1e-9),
         ("model=maf model.layers=1 model.epochs=2", 1e-3),
     ],
 )

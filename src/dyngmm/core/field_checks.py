@@ -28,6 +28,7 @@ class Comparison(NamedTuple):
 
 def against_smoother(field: SharedField, held_out: Walks, directions: Tensor) -> Comparison:
     """The smoother is the exponential average that does best on these very snapshots."""
+    held_out = held_out.select(held_out.precision[:, 1] > 0)
     later = held_out.precision[:, 1:] > 0
     errors = extended_filter(field, held_out).errors[1:, :, :, 0].transpose(0, 1)
     own, each = (

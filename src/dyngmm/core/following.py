@@ -23,6 +23,7 @@ from dyngmm.core.shared_field import SharedField
 from dyngmm.core.smoother import Walks
 
 _ROUNDS = 3  # of linearising
+_TURNING_RATES = [0.4 * step for step in range(8)]  # radians in a usual gap
 
 
 def linearised(field: SharedField, walks: Walks, points: Tensor) -> tuple[Transition, Observations]:
@@ -55,6 +56,30 @@ def extended_filter(field: SharedField, walks: Walks) -> Filtered:
     for _ in range(_ROUNDS - 1 if field.neural else 0):
         run = run_filter(*linearised(field, walks, run.after.mean[..., 0]))
     return run
+
+
+@torch.no_grad()
+def find_rotation(field: SharedField, walks: Walks) -> None:
+    """Start a linear field at the likeliest rate of turning, in each plane in which subjects turn.
+
+    The likelihood has many peaks in that rate, and gradients find only the nearest. The planes are
+    those of the antisymmetric part of the covariance between one snapshot and the next.
+    """
+    values, points = walks.values, first_guess(field, walks)
+    pairs = values[:, 1:, :, None] * values[:, :-1, None, :]
+    pairs = (pairs - pairs.mT)[walks.precision[:, 1:] > 0]
+    left, _, right = torch.linalg.svd(pairs.mean(0))
+
+    def fit(spin: Tensor) -> float:
+        field.set_spin(spin)
+        return run_filter(*linearised(field, walks, points)).log_likelihood().sum().item()
+
+    spin = torch.zeros_like(left)
+    for u, v in zip(left.T[:-1:2], right[:-1:2], strict=True):
+        if (turns := u @ pairs @ v).mean() > 4 * turns.std(correction=0) / len(turns) ** 0.5:
+            plane = u.outer(v) - v.outer(u)
+            spin = max((spin + rate * plane for rate in _TURNING_RATES), key=fit)
+    field.set_spin(spin)
 
 
 class Tracks(NamedTuple):

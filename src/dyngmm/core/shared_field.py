@@ -40,11 +40,12 @@ class Matrices(NamedTuple):
 
 
 # The prior's centre for each of the matrices, as a multiple of the identity.
-_CENTRES = (0.5, 0.5, 1.0, 0.3, 0.02, 0.3)
-LOG_VARIANCE_PER_SCALE, _PACE_SD = 2.0, 0.1
+_CENTRES = (1.0, 0.5, 1.0, 0.5, 0.03, 0.3)
+LOG_VARIANCE_PER_SCALE, _PACE_SD, _NETWORK_SD = 2.0, 0.1, 3.0
+_TIME_SHARE = 0.3  # how much the hidden units heed the time at first, against the weights
 # Differences between directions go through sinh. So they are held near 0 against weak evidence, as
 # a small cohort needs, and yet yield to strong evidence.
-_SD_OF_SHAPE = 0.08
+_SD_OF_SHAPE = 0.05
 
 
 class SharedField(nn.Module):
@@ -78,11 +79,16 @@ class SharedField(nn.Module):
         self.set_neural(False)
 
     def randomise(self, seed: int) -> None:
-        """Draw the centre of the hidden layers' prior. There they are blind to the level alone."""
+        """Draw the centre of the hidden layers' prior. There they see z + b, and not b itself."""
         generator = torch.Generator().manual_seed(seed)
         for centre in self.centres[:-1]:
             centre.copy_(torch.randn(centre.shape, generator=generator, dtype=centre.dtype))
         self.centres[0][self.size : -2] = 0
+        self.centres[0][-2] *= _TIME_SHARE
+
+    def set_spin(self, spin: Tensor) -> None:
+        """Set the antisymmetric part of A."""
+        self.rotation.data = (spin / _SD_OF_SHAPE).asinh().tril(-1).contiguous()
 
     def set_neural(self, neural: bool) -> None:
         self.neural = neural
@@ -141,6 +147,7 @@ class SharedField(nn.Module):
         biases = [layer[-1] / 2 for layer in layers]
         of_sum, of_level, of_time = weights[0].split([r, r, 1])
         weights[0] = torch.cat([of_sum, of_sum + of_level, torch.zeros_like(of_time)])
+        weights[-1] = _NETWORK_SD * weights[-1]
         # The last hidden layer's share of the Jacobian is one matrix product with these.
         pairs = (weights[-1][:, :, None] * weights[-2].T[:, None]).flatten(1)
         of_pace = torch.eye(2 * r + 1).to(linear)[-1]

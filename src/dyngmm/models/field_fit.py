@@ -12,6 +12,7 @@ from dyngmm.core.field_checks import (
     log_decay_error,
     predictive_scores,
 )
+from dyngmm.core.following import find_rotation
 from dyngmm.core.shared_field import SharedField
 from dyngmm.core.smoother import Walks
 from dyngmm.models.field_stage import FieldStage
@@ -98,19 +99,18 @@ def fit_field(
     sample, held = _sample(history, units, seed)
     step = min(settings.step * _GAPS_ON_THE_CLOCK, 0.5)
     horizon = units.clock(history.times).max().item()
-    sampling, start = _sampling_noise(history.weights, units), 0
     fields, known = [], len(training.curves)
     report: dict[str, Any] = {"network_epochs": 0}
     for index, walks in enumerate(blocks_of(sample)):
-        own = slice(start, start := start + walks.values.shape[-1])
+        directions = units.directions.split(DIRECTIONS)[index]
         sizes = [1] if index else [settings.width] * settings.depth
-        field = SharedField(sampling[own, own].clone(), horizon, sizes, step)
+        field = SharedField(_sampling_noise(history, directions), horizon, sizes, step)
         trainer = _Trainer(field, settings, training)
         if index:
             trainer.run(f"stage2_block{index + 1}", walks, _LINEAR_EPOCHS)
         else:
             field.randomise(seed)
-            report |= trainer.choose_and_fit(walks, held, units.directions[own])
+            report |= trainer.choose_and_fit(walks, held, directions)
             report["log_decay_error"] = None if field.neural else log_decay_error(field, walks)
         fields.append(field)
     epochs = sum(row["curve"].endswith("/loss") for row in training.curves[known:])
@@ -139,6 +139,8 @@ class _Trainer(NamedTuple):
     training: Training
 
     def run(self, name: str, walks: Walks, epochs: int, held: Walks | None = None) -> FieldStage:
+        if not self.field.scales.any():  # it is yet to be trained
+            find_rotation(self.field, walks)
         stage = FieldStage(name, self.field, self.settings)
         self.training.fit(stage, WholeBatch((walks, held)), epochs, "Field")
         return stage
@@ -146,7 +148,7 @@ class _Trainer(NamedTuple):
     def choose_and_fit(self, walks: Walks, held: Tensor, directions: Tensor) -> dict[str, Any]:
         """A linear field, then the network if it helps held-out subjects, then all subjects."""
         field, epochs = self.field, self.settings.epochs
-        if self.settings.patience is None or held.all() or not held.any():
+        if self.settings.patience is None or not walks.precision[held, 1:].any():
             epochs = epochs if self.settings.patience is None else 0
             self.run("stage2_linear" if epochs else "stage2", walks, _LINEAR_EPOCHS)
             if epochs:
@@ -161,12 +163,13 @@ class _Trainer(NamedTuple):
             check.field_error < _CLEAR_LEAD * check.smoother_error
             or curvature_gain(field, fitted, held_out, directions) > _LEAST_CURVATURE
         )
-        if epochs := self._pilot(fitted, held_out) if epochs and promising else 0:
+        epochs = self._try_network(fitted, held_out) if epochs and promising else 0
+        if epochs:
             check = against_smoother(field, held_out, directions)
-        self.run("stage2", walks, 1 + epochs // 4)
+        self.run("stage2", walks, 1 + epochs // 4)  # a quarter more for a quarter more subjects
         return {"network_epochs": epochs, "held_out": check._asdict()}
 
-    def _pilot(self, fitted: Walks, held_out: Walks) -> int:
+    def _try_network(self, fitted: Walks, held_out: Walks) -> int:
         """The epochs of the network that help. It is kept if they gain a standard error."""
         field = self.field
         before = predictive_scores(field, held_out)
@@ -188,7 +191,9 @@ def _units(history: History) -> Units:
     changes = torch.cat([own - own.mean(0) for own in weights.split(counts)])
     size, count = sizes.median().item(), weights.shape[1]
     plane = torch.linalg.svd(weights.new_ones(1, count)).Vh[1:]
-    variances, axes = torch.linalg.eigh(plane @ changes.T @ changes @ plane.T / len(gaps))
+    # One more gap, as wide as the cohort, so that a few gaps leave no direction without a scale.
+    scatter = changes.T @ changes + weights.T.cov(correction=0).view(count, count)
+    variances, axes = torch.linalg.eigh(plane @ scatter @ plane.T / (len(gaps) + 1))
     directions = (axes * (variances.clamp_min(0) + 0.01 / size).sqrt()).T.flip(0) @ plane
     signs = directions.gather(1, directions.abs().argmax(1, keepdim=True)).sign()
     return Units(
@@ -196,11 +201,12 @@ def _units(history: History) -> Units:
     )
 
 
-def _sampling_noise(weights: Tensor, units: Units) -> Tensor:
-    """The covariance of the shares of independent rows, were each row's component known."""
+def _sampling_noise(history: History, directions: Tensor) -> Tensor:
+    """The covariance of a usual snapshot of independent rows, were each row's component known."""
+    weights = history.weights
     multinomial = weights.mean(0).diag() - weights.T @ weights / len(weights)
-    inverse = units.directions / units.directions.square().sum(1, keepdim=True)
-    return inverse @ multinomial @ inverse.T / units.size
+    inverse = directions / directions.square().sum(1, keepdim=True)
+    return inverse @ multinomial @ inverse.T / history.sizes.median()
 
 
 def _sample(history: History, units: Units, seed: int) -> tuple[Walks, Tensor]:
@@ -209,9 +215,12 @@ def _sample(history: History, units: Units, seed: int) -> tuple[Walks, Tensor]:
     for owner, rows in enumerate(np.split(np.arange(len(times)), np.cumsum(history.counts)[:-1])):
         for run in np.split(rows, np.flatnonzero(np.diff(times[rows]) > _LONGEST_GAP) + 1):
             parts = np.array_split(run, -(-len(run) // _STRETCH))
-            stretches += [(owner, part) for part in parts if len(part) > 1]
+            stretches += [(owner, part) for part in parts]
     stretches = [stretches[i] for i in np.random.default_rng(seed).permutation(len(stretches))]
-    stretches = stretches[: (np.cumsum([len(rows) for _, rows in stretches]) <= _SAMPLE).sum()]
+    stretches.sort(key=lambda stretch: len(stretch[1]) == 1)  # these tell only of the levels
+    lengths = np.array([len(rows) for _, rows in stretches])
+    padded = np.maximum.accumulate(lengths) * np.arange(1, len(lengths) + 1)
+    stretches = stretches[: np.sum((lengths.cumsum() <= _SAMPLE) & (padded <= 3 * _SAMPLE))]
     owners = [owner for owner, _ in stretches]
     held = list(dict.fromkeys(owners))[1::4]
     chosen = np.concatenate([rows for _, rows in stretches])

@@ -14,7 +14,7 @@ from dyngmm.core.simplex import LINKS, positive_part
 from dyngmm.models.field_fit import DIRECTIONS, FittedField, History, blocks_of
 from dyngmm.models.weight_stage import SUBJECTS_AT_ONCE
 
-_LINEAR_PARAMETERS, _NEURAL_PARAMETERS = 4, 12  # the effective numbers, for each direction
+_LINEAR_PARAMETERS, _NEURAL_PARAMETERS = 4, 8  # the effective numbers, for each direction
 
 
 class Estimate(NamedTuple):

@@ -83,7 +83,11 @@ def fit_two_stages(
         field = from_state(FittedField, saved["field"])
         return first._replace(field=field), report | {"ode": {"epochs": 0, "reused": True}}
     second = _second_stage(first, data, settings.model.ode, settings.seed, training)
-    both = first._replace(**{"field" if isinstance(second, FittedField) else "ode": second})
+    both = (
+        first._replace(field=second)
+        if isinstance(second, FittedField)
+        else first._replace(ode=second)
+    )
     return both, report | {"ode": second.report}
 
 
