@@ -13,7 +13,7 @@ from dyngmm.data.snapshots import Snapshots
 from dyngmm.runs.inputs import load_dataset
 
 PAPER_MEANS = np.array([90.74, 129.24, 173.03, 229.53, 305.20])
-NO_ODE = ("model.ode.epochs=0",)
+NO_ODE = ("model.ode.shared=false", "model.ode.epochs=0")
 RECIPES = {
     "`dyn_gmm`": (),
     "in raw units": ("model.mixture.standardise=false",),
@@ -95,7 +95,7 @@ def stage_two(snapshots):
             held = {s.subject: np.arange(len(s.times))[1 + fold : -1 : 4] for s in snapshots}
             kept = (s.select(~np.isin(s.snapshot_of_row(), held[s.subject])) for s in snapshots)
             rest = Snapshots(snapshots.schema, kept)
-            variants = {"`dyn_gmm`": (), "with the softmax link": ("model.ode.link=softmax",)}
+            variants = {"`dyn_gmm`": (), "An ODE for each person": ("model.ode.shared=false",)}
             models = {name: fit(rest, f"dictionary={folder}", *v) for name, v in variants.items()}
             if fold == 0:
                 literal = ("start=first_snapshot", "depth=2", "learning_rate=1e-3", "step=0.04")
