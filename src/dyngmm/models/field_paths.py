@@ -14,7 +14,8 @@ from dyngmm.core.simplex import LINKS, positive_part
 from dyngmm.models.field_fit import DIRECTIONS, FittedField, History, blocks_of
 from dyngmm.models.weight_stage import SUBJECTS_AT_ONCE
 
-_LINEAR_PARAMETERS, _NEURAL_PARAMETERS = 4, 8  # the effective numbers, for each direction
+# Effective numbers of parameters for each direction. A network's grows as the root of its data.
+_LINEAR_PARAMETERS, _NEURAL_PARAMETERS_PER_ROOT = 4, 0.6
 
 
 class Estimate(NamedTuple):
@@ -62,7 +63,8 @@ class FieldPaths:
             spread = field.reading @ state.covariance @ field.reading.T
             # Akaike's allowance: p parameters fitted to N gaps leave 2p/N of a prediction's
             # variance unaccounted for.
-            unsure = 2 * (_NEURAL_PARAMETERS if field.neural else _LINEAR_PARAMETERS) / gaps
+            count = _NEURAL_PARAMETERS_PER_ROOT * gaps**0.5 if field.neural else 0
+            unsure = 2 * max(count, _LINEAR_PARAMETERS) / gaps
             spread = spread + unsure * (spread + noise) + snapshot * noise
             mean[rows] += state.mean[..., 0] @ field.reading.T @ directions
             covariance[rows] += directions.T @ spread @ directions
