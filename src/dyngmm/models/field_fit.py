@@ -220,7 +220,8 @@ def _sample(history: History, units: Units, seed: int) -> tuple[Walks, Tensor]:
     stretches.sort(key=lambda stretch: len(stretch[1]) == 1)  # these tell only of the levels
     lengths = np.array([len(rows) for _, rows in stretches])
     padded = np.maximum.accumulate(lengths) * np.arange(1, len(lengths) + 1)
-    stretches = stretches[: np.sum((lengths.cumsum() <= _SAMPLE) & (padded <= 3 * _SAMPLE))]
+    affordable = (lengths.cumsum() <= _SAMPLE) & (padded <= 3 * _SAMPLE)
+    stretches = stretches[: int(affordable.sum())]
     owners = [owner for owner, _ in stretches]
     held = list(dict.fromkeys(owners))[1::4]
     chosen = np.concatenate([rows for _, rows in stretches])
