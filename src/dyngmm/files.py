@@ -52,7 +52,7 @@ def csv_text(table: "pd.DataFrame") -> str:
     safe = table.copy()
     for place, kind in enumerate(table.dtypes):
         if kind.kind not in "biufM":
-            safe.isetitem(place, table.iloc[:, place].map(_escape))
+            safe.isetitem(place, _escaped(table.iloc[:, place]))
     return safe.rename(columns=_escape).to_csv(index=False, lineterminator="\n")
 
 
@@ -65,6 +65,11 @@ def read_csv(path: Path, text: Sequence[str] = ("subject", "arm")) -> "pd.DataFr
     converters = dict.fromkeys(text, _unescape)
     table = pd.read_csv(path, converters=converters, keep_default_na=False, na_values=missing)
     return table.rename(columns=_unescape)
+
+
+def _escaped(column: "pd.Series") -> "pd.Series":
+    changed = {cell: safe for cell in column.unique() if (safe := _escape(cell)) is not cell}
+    return column.map(lambda cell: changed.get(cell, cell)) if changed else column
 
 
 def _escape(cell: Any) -> Any:

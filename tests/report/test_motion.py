@@ -71,9 +71,10 @@ def test_a_blind_fit_is_one_group(model, digest):
     assert (blind.groups, blind.members.max()) == ([""], 3)
 
 
-def test_the_scale_moves_the_ticks(model, frames):
+def test_the_unit_moves_the_ticks(model, frames, monkeypatch):
     def ticks(scale):
-        page = motion_html(frames, Terms(model.schema), scale)
+        monkeypatch.setattr(Terms, "scale", scale)
+        page = motion_html(frames, Terms(model.schema))
         return dict(re.findall(r'left:([\d.]+)%">([\d.]+)<', page))
 
     assert {place: 10 * float(text) for place, text in ticks(1).items()} == {

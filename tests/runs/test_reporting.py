@@ -8,6 +8,7 @@ import pytest
 
 from dyngmm.cli import main
 from dyngmm.files import read_csv
+from dyngmm.report.motion import SCRIPT, SCRIPT_SOURCE
 
 IDS = ["007", "../a", "=1+1", "<i>", "$y$", "NA", *(f"p{number}" for number in range(12))]
 TREATED, CONTROL, OTHER = "<b>$x^$", "=control", "third"
@@ -74,6 +75,18 @@ def test_the_tests_say_when_and_count_those_observed(run):
     assert rows.loc[[3, 5], "n_2"].tolist() == [8, 7]
 
 
+def test_the_field_its_bands_and_its_forecasts_are_shown(run):
+    assert "better than a smoother" in page(run)
+    assert 'class="band"' in page(run)
+    assert read_csv(run / "forecasts.csv").query("subject == '007'")["time"].tolist() == [
+        7,
+        8,
+        9,
+        10,
+    ]
+    assert not read_csv(run / "trajectories.csv").filter(like="lower").size
+
+
 def test_labels_stay_text(run):
     assert "&lt;b&gt;$x^$" in page(run)
     assert TREATED not in page(run)
@@ -85,7 +98,9 @@ def test_labels_stay_text(run):
 
 def test_the_page_stands_alone_and_leaves_out_glucose(run):
     assert set(re.findall(r'(?:src|href)="(\w+)', page(run))) == {"data"}
-    assert not re.search(r"<script|mg/dL|Time in range", page(run))
+    assert not re.search(r"mg/dL|Time in range", page(run))
+    assert re.findall(r"(?s)<script>(.*?)</script>", page(run)) == [SCRIPT]
+    assert f"script-src {SCRIPT_SOURCE}" in page(run)
 
 
 def test_the_report_is_made_again_from_the_folder(run, copy):

@@ -25,6 +25,7 @@ class Digests:
     fit_checks: pd.DataFrame | None = None
     histograms: pd.DataFrame | None = None
     example: pd.DataFrame | None = None
+    motion: pd.DataFrame | None = None
     cgm_metrics: pd.DataFrame | None = None  # a row for each window
     hours: pd.DataFrame | None = None  # 24 rows for each of those, in their order
     events: pd.DataFrame | None = None

@@ -9,6 +9,7 @@ from dyngmm.analysis import arm_summaries, consensus, fit_check, participation, 
 from dyngmm.analysis.comparison import Comparison
 from dyngmm.analysis.digests import Digests
 from dyngmm.analysis.end_densities import EndDensities, PersonDensities
+from dyngmm.analysis.motion import Motion, motion
 from dyngmm.analysis.weights import Mixture, describe_mixture
 from dyngmm.inference.design import Design
 from dyngmm.models.base import Model
@@ -43,6 +44,7 @@ class Densities:
     overlays: list[previews.Overlay]
     by_arm: pd.DataFrame | None
     by_person: list[PersonDensities]
+    motion: Motion | None
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,14 @@ def _densities(model: Model, digests: Digests, design: Design, seed: int) -> Den
         [] if digests.example is None else previews.overlays(digests.example, model),
         ends.arm_densities(seed),
         ends.person_densities(previews.evenly(np.array(model.subjects, object), MOST_PANELS)),
+        None if digests.motion is None else motion(model, digests.motion, _arms(model, design)),
     )
+
+
+def _arms(model: Model, design: Design) -> dict[str, str]:
+    """The subjects of the arms that are compared, in the order of those arms."""
+    own = dict(zip(model.subjects, model.arms, strict=True))
+    return {subject: arm for arm in design.arms for subject in own if own[subject] == arm}
 
 
 def _clinical(digests: Digests, comparison: Comparison) -> Clinical | None:

@@ -7,6 +7,8 @@ import pandas as pd
 
 from dyngmm.analysis import quantile_curves, regimes
 from dyngmm.analysis.comparison import Comparison
+from dyngmm.analysis.dynamics import Dynamics, learnt_dynamics
+from dyngmm.analysis.forecasts import with_bands
 from dyngmm.analysis.previews import evenly
 from dyngmm.inference.curves import CHANGE, Curves, level_and_change
 from dyngmm.inference.differences import mean_differences
@@ -39,7 +41,8 @@ class Mixture:
     """The parts of a report that only a mixture model has."""
 
     stage_one: pd.DataFrame
-    trajectories: pd.DataFrame
+    trajectories: pd.DataFrame  # with bands
+    dynamics: Dynamics | None  # if there is one field for the cohort
     regimes: pd.DataFrame
     component_paths: pd.DataFrame | None  # if they move
     curves: WeightCurves | None  # if the span holds a fitted snapshot
@@ -53,7 +56,8 @@ def describe_mixture(model: MixtureModel, comparison: Comparison, seed: int) -> 
     curves = _curves(model, stage_one, columns, comparison)
     return Mixture(
         stage_one,
-        trajectories,
+        with_bands(model, trajectories),
+        learnt_dynamics(model),
         regimes.regimes(model, shares, comparison.settings.unit),
         regimes.component_paths(model, times) if model.moves else None,
         _summarise(curves, comparison, seed) if curves else None,

@@ -7,14 +7,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dyngmm.analysis.dynamics import Dynamics, Portrait
+from dyngmm.analysis.results import Results
 from dyngmm.report.plotting import ribbon, zero_line
 from dyngmm.report.style import INK, MUTED, colour, panels, styled
 from dyngmm.report.wording import Terms, short
 
 
+def field(results: Results, terms: Terms) -> Figure | None:
+    """The flow over the main directions, beside how a departure fades."""
+    dynamics = results.mixture and results.mixture.dynamics
+    return field_figure(dynamics, terms) if dynamics else None
+
+
 @styled()
 def field_figure(dynamics: Dynamics, terms: Terms) -> Figure:
-    """The flow over the main directions, beside how a departure fades."""
     figure, ((flow, fading),) = panels(1, 2, 2.4, margins=(0.65, 0.12, 0.35, 0.5))
     _flow(flow, dynamics.portrait, terms)
     lags, (centre, low, high) = dynamics.persistence

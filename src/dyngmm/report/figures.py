@@ -13,6 +13,7 @@ from dyngmm.parallel import in_forks
 from dyngmm.report import (
     clinical_figures,
     density_figures,
+    field_figures,
     mixture_figures,
     trial_figures,
     weight_figures,
@@ -53,6 +54,7 @@ _OF_COHORT: dict[str, Drawing] = {
     "fit": density_figures.fit,
 }
 _OF_PEOPLE: dict[str, Drawing] = {
+    "field": field_figures.field,
     "weights": mixture_figures.weights,
     "density_over_data": density_figures.density_over_data,
 }

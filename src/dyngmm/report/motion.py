@@ -15,7 +15,8 @@ from markupsafe import Markup
 from matplotlib.ticker import MaxNLocator
 
 from dyngmm.analysis.motion import Motion
-from dyngmm.report.motion_figure import GROUP_LINES, STILLS
+from dyngmm.report.motion_figure import STILLS
+from dyngmm.report.plotting import arm_lines
 from dyngmm.report.wording import MINUS, Terms
 
 SCRIPT = (files("dyngmm.report") / "templates" / "motion.js").read_text(encoding="utf-8")
@@ -32,12 +33,9 @@ class _Plot(NamedTuple):
     paths: list[list[str]]  # for each frame: each group's data, then each group's fitted density
 
 
-def motion_html(motion: Motion, terms: Terms, scale: float = 1) -> Markup:
-    """A `<figure>` with its script. The page needs `motion.css`, and `SCRIPT_SOURCE` in script-src.
-
-    `scale` takes the features to the units that `terms` names.
-    """
-    plots = [_plot(motion, index, terms, scale) for index in range(len(motion.axes))]
+def motion_html(motion: Motion, terms: Terms) -> Markup:
+    """A `<figure>` with its script. The page needs `motion.css`, and to allow `SCRIPT_SOURCE`."""
+    plots = [_plot(motion, index, terms) for index in range(len(motion.axes))]
     several = motion.members.max() > 1 or len(motion.groups) > 1
     frames: list[dict[str, Any]] = [
         {
@@ -55,7 +53,7 @@ def motion_html(motion: Motion, terms: Terms, scale: float = 1) -> Markup:
         frames=frames,
         stills=motion.stills(STILLS),
         groups=motion.groups,
-        colours=[line["color"] for line in GROUP_LINES],
+        colours=[line["color"] for line in arm_lines(motion.groups).values()],
         several=several,
         script=Markup(SCRIPT),
         side=_SIDE,
@@ -63,8 +61,8 @@ def motion_html(motion: Motion, terms: Terms, scale: float = 1) -> Markup:
     return Markup(html)
 
 
-def _plot(motion: Motion, index: int, terms: Terms, scale: float) -> _Plot:
-    axis, edges = motion.axes[index], motion.edges[index]
+def _plot(motion: Motion, index: int, terms: Terms) -> _Plot:
+    axis, edges, scale = motion.axes[index], motion.edges[index], terms.scale
     fitted, observed = motion.fitted[index], motion.observed[index]
     # A few spikes, as at a sensor's ceiling, may leave the plot rather than flatten all else.
     top = min(max(np.nanmax(fitted), np.nanmax(observed)), 1.5 * np.nanmax(fitted)) or 1

@@ -1,33 +1,28 @@
 """The density in motion as a still figure, which `model.plot()` returns."""
 
 from functools import partial
-from typing import Any
 
 from matplotlib.figure import Figure
 
 from dyngmm.analysis.motion import fitted_motion
 from dyngmm.models.base import Model
-from dyngmm.report.plotting import ARM_LINES, legend
-from dyngmm.report.style import colour, panels, png, stamp, styled
+from dyngmm.report.plotting import arm_lines, legend
+from dyngmm.report.style import panels, png, stamp, styled
 from dyngmm.report.wording import Terms, short
 
 STILLS = 5
-GROUP_LINES: list[dict[str, Any]] = [
-    *ARM_LINES,
-    {"color": colour(2), "linestyle": ":"},
-    {"color": colour(3), "linestyle": "-."},
-]
 
 
 @styled()
 def model_figure(model: Model, subject: str | None) -> Figure:
     """A column for each of a few times, and a row for each of the first two features."""
     frames, terms = fitted_motion(model, subject, STILLS), Terms(model.schema)
+    lines = arm_lines(frames.groups).values()
     shape = len(frames.axes), len(frames.times)
     figure, axes = panels(*shape, 1.15, gaps=(0.15, 0.55), sharex="row", sharey="row")
     for feature, (row, x, fitted) in enumerate(zip(axes, frames.axes, frames.fitted, strict=True)):
         for ax, t, densities in zip(row, frames.times, fitted, strict=True):
-            for density, line in zip(densities, GROUP_LINES, strict=False):
+            for density, line in zip(densities, lines, strict=False):
                 ax.fill_between(x, density, color=line["color"], alpha=0.12, linewidth=0)
                 ax.plot(x, density, **line)
             ax.set(title="" if feature else terms.moment(t))
@@ -35,7 +30,7 @@ def model_figure(model: Model, subject: str | None) -> Figure:
         row[0].set(ylabel="Density", ylim=(0, None))
     if len(model.subjects) > 1:
         names = [short(group, 22) or "The mean of the subjects" for group in frames.groups]
-        legend(figure, list(zip(names, GROUP_LINES, strict=False)))
+        legend(figure, list(zip(names, lines, strict=False)))
     stamp(figure, model.schema.source)
     # A notebook shows a figure that pyplot does not know only if it can draw itself.
     figure._repr_png_ = partial(png, figure)  # type: ignore[attr-defined]

@@ -12,7 +12,7 @@ from dyngmm.analysis import end_densities, weights
 from dyngmm.analysis.results import Results
 from dyngmm.cgm.events import LONGEST_GAP
 from dyngmm.inference import linear, mmd, mmd_tests, presence, resampling
-from dyngmm.report import people, wording
+from dyngmm.report import field_figures, motion, people, wording
 from dyngmm.report.answer import answer
 from dyngmm.report.figures import Image
 from dyngmm.report.mixture_figures import in_page_units
@@ -48,6 +48,7 @@ def render_page(
         regimes=mixture and in_page_units(mixture.regimes, terms),
         curves=curves,
         overall=_overall(curves.mmd) if curves and curves.mmd else {},
+        slider=results.densities.motion and motion.motion_html(results.densities.motion, terms),
         panels=people.person_panels(results, terms),
         config=_flat(
             config
@@ -77,6 +78,8 @@ def _environment() -> Environment:
     environment.globals |= {
         "colour": colour,
         "svg": people,
+        "field": field_figures,
+        "SCRIPT_SOURCE": motion.SCRIPT_SOURCE,
         "OUTCOMES": wording.OUTCOMES,
         "LEVEL": resampling.LEVEL,
         "FEWEST": presence.FEWEST,

@@ -116,10 +116,16 @@ def _weights(
 ) -> Plot:
     plot = Plot("Weight", terms.time_axis, 4, limits, (0, 1), (0, 0.5, 1))
     columns = [name for name in points if name.startswith("alpha_")]
-    for kind, table in (("dots", points), ("line", path)):
-        rows = evenly(np.arange(len(table["time"])), max(_MOST_POINTS // len(columns), 2))
+    most = max(_MOST_POINTS // len(columns), 2)
+    for kind, table in (("band", path), ("dots", points), ("line", path)):
+        rows = evenly(np.arange(len(table["time"])), most)
+        x = terms.time(table["time"][rows])
         for index, name in enumerate(columns if len(rows) else []):
-            plot.add(kind, colour(index), terms.time(table["time"][rows]), table[name][rows])
+            if kind != "band":
+                plot.add(kind, colour(index), x, table[name][rows])
+            elif "lower_1" in table:
+                lower, upper = (table[f"{side}_{index + 1}"][rows] for side in ("lower", "upper"))
+                plot.add(kind, colour(index), np.r_[x, x[::-1]], np.r_[lower, upper[::-1]])
     return plot
 
 

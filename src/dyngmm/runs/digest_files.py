@@ -1,4 +1,7 @@
-"""A run's digests as files, and back. Format 1 has no participants, summaries, hours or events."""
+"""A run's digests as files, and back.
+
+Format 1 has no participants, motion, summaries, hours or events.
+"""
 
 import io
 from collections.abc import Sequence
@@ -33,6 +36,7 @@ _TABLES = {
     ),
     "example": _Stored("digests/example.csv", ["subject", "time", "x"]),
     "traces": _Stored("digests/traces.csv", ["subject", "time", "low", "mean", "high", "stretch"]),
+    "motion": _Stored("digests/motion.parquet", ["subject", "time", "n"]),
     "summaries": _Stored("digests/summaries.parquet", ["subject", "time", "n"]),
     "hours": _Stored("digests/hours.parquet", hours.COLUMNS),
 }

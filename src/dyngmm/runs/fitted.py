@@ -15,6 +15,8 @@ from dyngmm import __version__
 from dyngmm.analysis.comparison import Comparison, compare_arms
 from dyngmm.analysis.digests import Digests
 from dyngmm.analysis.fit_check import check_fit
+from dyngmm.analysis.forecasts import forecast_table
+from dyngmm.analysis.motion import motion_digest
 from dyngmm.analysis.outcomes import Outcomes, gather_outcomes
 from dyngmm.analysis.previews import example_rows
 from dyngmm.data.dataset import Dataset
@@ -32,7 +34,7 @@ from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.run import RunSettings
 
 _LIBRARIES = ("torch", "lightning", "torchdiffeq", "nflows", "numpy", "scikit-learn")
-_TABLES = ("curves", "components", "component_paths", "weights", "trajectories")
+_TABLES = ("curves", "components", "component_paths", "weights", "trajectories", "forecasts")
 # Everything that a run may write. The marker of a finished run is the first to be removed.
 FILES = (
     METRICS,
@@ -67,7 +69,13 @@ class FittedRun:
         """Check the fit against the rows, and add to the model's metrics where they came from."""
         checks, histograms = check_fit(dataset.snapshots, model)
         example = example_rows(dataset.snapshots, model)
-        digests = replace(digests, fit_checks=checks, histograms=histograms, example=example)
+        digests = replace(
+            digests,
+            fit_checks=checks,
+            histograms=histograms,
+            example=example,
+            motion=motion_digest(dataset.snapshots),
+        )
         model.metrics |= _provenance(dataset, training, overrides)
         return cls(
             settings,
@@ -152,6 +160,8 @@ def _model_tables(model: Model) -> dict[str, pd.DataFrame]:
         "weights": model.snapshot_weights(),
         "trajectories": model.trajectories(),
     }
+    if len(forecasts := forecast_table(model)):
+        tables["forecasts"] = forecasts
     if model.moves:
         times = np.unique(tables["trajectories"]["time"])
         paths = pd.concat({t: model.components(t) for t in times}, names=["time"])
