@@ -3,18 +3,23 @@
 A child's peak starts at its parent's size, so a caller should not have imported torch.
 """
 
+import compileall
+import io
 import multiprocessing
 import os
 import resource
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 from dyngmm.files import read_json
 
+ROOT, FIRST_RELEASE = Path(__file__).parents[1], "aec65c3"
 _PER_GB = 1e9 if sys.platform == "darwin" else 1e9 / 1024
 
 
@@ -28,10 +33,23 @@ def in_fresh_process(task, *arguments):
         return pool.submit(_with_peak, task, *arguments).result()
 
 
-def whole_command(*overrides):
-    """Run `dyngmm train`: its metrics, with `wall` seconds, `peak_gb` and `report_mb`."""
+@contextmanager
+def first_release():
+    """A checkout of it, from this clone's history."""
     with tempfile.TemporaryDirectory() as name:
-        command = [sys.executable, "-m", "dyngmm", "train", *overrides, f"out={name}"]
+        archive = subprocess.run(
+            ["git", "archive", FIRST_RELEASE], cwd=ROOT, check=True, capture_output=True
+        )
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(name, filter="data")
+        compileall.compile_dir(name, quiet=2)
+        yield Path(name)
+
+
+def whole_command(*overrides, checkout=ROOT):
+    """Run `train.py`: its metrics, with `wall` seconds, `peak_gb` and `report_mb`."""
+    with tempfile.TemporaryDirectory() as name:
+        command = [sys.executable, checkout / "train.py", *overrides, f"out={name}"]
         started = time.perf_counter()
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
         _, process.returncode, usage = os.wait4(process.pid, 0)

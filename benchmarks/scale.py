@@ -1,4 +1,4 @@
-"""Ten times the people, components, windows and dimensions, each through the whole command."""
+"""Ten times the components, windows and dimensions, each through the whole command."""
 
 from benchmarks.common import FIT_STAGES, print_table
 from benchmarks.processes import whole_command
@@ -6,7 +6,6 @@ from benchmarks.processes import whole_command
 SIMULATION = ("data=simulation", "data.n=20000", "data.times=50")
 CASES = {  # the overrides, and the case that each is compared with
     "The default trial": ((), None),
-    "1,020 people": (("data.treated=680", "data.controls=340"), "The default trial"),
     "K=50": (("K=50",), "The default trial"),
     "Windows of 0.7 days": (("data.window_days=0.7",), "The default trial"),
     "Simulation, d=2": ((*SIMULATION, "data.d=2"), None),

@@ -1,14 +1,17 @@
-"""The default trial: our fit and whole command against the literal recipe and scikit-learn."""
+"""The default trial: the command against the first release, and the fit against others."""
 
 import time
 
 import numpy as np
+import pandas as pd
 
-from benchmarks.common import FIT_STAGES, fit, print_table, settings_for
-from benchmarks.processes import in_fresh_process, peak_gb, whole_command
+from benchmarks.common import FIT_STAGES, print_table, settings_for
+from benchmarks.processes import ROOT, first_release, in_fresh_process, whole_command
+from dyngmm.cgm.trial import simulate_trial, simulated_roster
 from dyngmm.runs.inputs import load_dataset
 
 LITERAL_PEOPLE, LITERAL_EPOCHS = 3, 10
+LARGE = ("data.treated=680", "data.controls=340")
 
 
 def default_trial():
@@ -21,19 +24,43 @@ def timed(work):
     return time.perf_counter() - started
 
 
-class Peaks(dict):
-    """In place of the checkpoints: the peak memory when each stage ends."""
-
-    def __setitem__(self, stage, _):
-        super().__setitem__(stage, peak_gb())
-
-
 def ours():
-    import lightning  # noqa: F401  as the command has by now; imports are no part of a stage
+    """The stage-1 weights, and the seconds of `fit_cgm` and of one `compare` after it."""
+    import dyngmm
 
-    snapshots = default_trial()
-    peaks = Peaks(data=peak_gb())
-    return fit(snapshots, checkpoints=peaks).snapshot_weights(), dict(peaks)
+    data = settings_for().data
+    people = [
+        {"subject": p.subject, "time": p.time, "glucose": p.glucose} for p in simulate_trial(data)
+    ]
+    readings, roster = pd.concat(map(pd.DataFrame, people)), simulated_roster(data).tables()[0]
+    trial = dyngmm.fit_cgm(readings, roster[["subject", "start"]])
+    stages = sum(trial.model.metrics["seconds"][stage] for stage in FIT_STAGES)
+    whole = timed(lambda: dyngmm.fit_cgm(readings, roster[["subject", "start"]]))
+    calls = [
+        timed(lambda: trial.compare(roster[["subject", "arm"]], resamples=199)) for _ in range(9)
+    ]
+    return trial.model.snapshot_weights(), (whole, stages, np.median(calls))
+
+
+def alternating(*overrides, rounds):
+    """The run of median length of the first release, and of this one."""
+    with first_release() as old:
+        pairs = [
+            [whole_command(*overrides, checkout=c) for c in (old, ROOT)] for _ in range(rounds)
+        ]
+    return [
+        sorted(runs, key=lambda run: run["wall"])[rounds // 2] for runs in zip(*pairs, strict=True)
+    ]
+
+
+def stages(run):
+    seconds = dict(run["seconds"])
+    del seconds["total"]
+    rest = {
+        "all else, with imports": run["wall"] - sum(seconds.values()),
+        "whole command": run["wall"],
+    }
+    return seconds | rest
 
 
 def literal(weights):
@@ -87,32 +114,37 @@ def exponentials(count):
 
 
 def main():
-    (weights, peaks), _ = in_fresh_process(ours)
-    run = whole_command()
+    for overrides, rounds in (((), 3), (LARGE, 1)):
+        old, new = alternating(*overrides, rounds=rounds)
+        before, now = stages(old), stages(new)
+        rows = [[k, f"{before[k]:.1f}", f"{v:.1f}", f"{v / before[k]:.2f}"] for k, v in now.items()]
+        rows += [[k, f"{old[k]:.2f}", f"{new[k]:.2f}", ""] for k in ("peak_gb", "report_mb")]
+        print_table(
+            f"{new['data']['subjects']:,} people",
+            ["Seconds", "First release", "Now", "Ratio"],
+            rows,
+        )
+        if not overrides:
+            run = new
+
+    (weights, (whole, in_stages, compare)), _ = in_fresh_process(ours)
     paper, _ = in_fresh_process(literal, weights)
     static, static_peak = in_fresh_process(scikit_learn)
     floor, _ = in_fresh_process(exponentials, 5 * run["data"]["rows"])
-
-    seconds = dict(run["seconds"])
-    total, fitting = seconds.pop("total"), sum(seconds[stage] for stage in FIT_STAGES)
-    seconds |= {"files": total - sum(seconds.values()), "start-up": run["wall"] - total}
-    rows = [[k, f"{v:.1f}", f"{peaks[k]:.2f}" if k in peaks else ""] for k, v in seconds.items()]
-    title = f"Stages of the command, on {run['data']['rows']:,} readings"
-    print_table(title, ["Stage", "Seconds", "Peak memory by then, GB"], rows)
-
+    fitting = sum(run["seconds"][stage] for stage in FIT_STAGES)
     contenders = {
-        "Our two-stage fit": (fitting, peaks[FIT_STAGES[-1]]),
-        "Our whole command": (run["wall"], run["peak_gb"]),
-        "scikit-learn's `GaussianMixture(5)`, fit alone": (static, static_peak),
-        "The literal stage 2, **scaled** from a few epochs": (paper, None),
+        "Our two-stage fit": fitting,
+        f"scikit-learn's `GaussianMixture(5)`, fit alone, in {static_peak:.1f} GB": static,
+        "The literal stage 2, **scaled** from a few epochs": paper,
     }
-    rows = [
-        [name, f"{spent:,.1f}", f"{spent / fitting:,.1f}", f"{peak:.2f}" if peak else ""]
-        for name, (spent, peak) in contenders.items()
-    ]
-    print_table("Side by side", ["", "Seconds", "Times our fit", "Peak memory, GB"], rows)
-    print(f"\nThe weights take {seconds['weights'] / floor:.0f} times their floor, {floor:.3f} s.")
-    print(f"The report is {run['report_mb']:.1f} MB.")
+    rows = [[name, f"{s:,.1f}", f"{s / fitting:,.1f}"] for name, s in contenders.items()]
+    print_table("Side by side", ["", "Seconds", "Times our fit"], rows)
+    times = run["seconds"]["weights"] / floor
+    print(f"\nThe weights take {times:.0f} times their floor, {floor:.3f} s.")
+    print(
+        f"One compare takes {compare:.3f} s: 1/{whole / compare:.0f} of fit_cgm's {whole:.1f} s, "
+        f"and 1/{in_stages / compare:.0f} of its two stages."
+    )
 
 
 if __name__ == "__main__":

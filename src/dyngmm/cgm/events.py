@@ -67,7 +67,10 @@ def find_events(
     found = [_events(timeline, rule.side * glucose, rule) for rule in RULES.values()]
     starts, ends = map(np.concatenate, zip(*found, strict=True))
     kinds = np.repeat(list(RULES), [len(first) for first, _ in found])
-    days = {"start": starts / 1440, "end": ends / 1440}
+    days = {
+        "start": (starts / 1440).round(6),
+        "end": (ends / 1440).round(6),
+    }  # to a tenth of a second
     return pd.DataFrame({"kind": kinds, **days, "minutes": (ends - starts).round(2)})
 
 

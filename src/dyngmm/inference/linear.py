@@ -15,6 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dyngmm.parallel import in_threads
+
 FEWEST_FLAGGED = 3  # missing values; an indicator of fewer would all but drop those people
 FEWEST_KNOWN = 4  # values, to adjust for a variable at all
 TIE = 1e-4  # between scores, which are resampled in single precision
@@ -109,14 +111,18 @@ def _regress(y: np.ndarray, labellings: np.ndarray, adjustment: Adjustment) -> F
     both = (both / np.abs(both).max(1, keepdims=True).clip(1e-300)).astype(np.float32)
     single = Adjustment(adjustment.basis.astype(np.float32), adjustment.present)
 
-    scores = np.empty((len(rest), len(labellings), 2), np.float32)
     draws = min(max(_CELLS // len(y), 8), len(labellings))
     outcomes = max(_CELLS // (draws * len(y)), 1)
-    for rows in (slice(first, first + draws) for first in range(0, len(labellings), draws)):
-        block = labellings[rows].astype(np.float32)
-        for part in (slice(first, first + outcomes) for first in range(0, len(rest), outcomes)):
+
+    def of_block(first: int) -> np.ndarray:
+        block, found = labellings[first : first + draws].astype(np.float32), []
+        for part in (slice(start, start + outcomes) for start in range(0, len(rest), outcomes)):
             own = Adjustment(single.basis[part], single.present[part])
-            scores[part, rows] = _scores(*_coefficients(block, both[part], own))
+            found.append(_scores(*_coefficients(block, both[part], own)))
+        return np.concatenate(found)
+
+    blocks = range(0, len(labellings), draws)
+    scores = np.hstack(list((in_threads if len(blocks) > 1 else map)(of_block, blocks)))
     estimate[np.isnan(scores[:, 0, 0])] = np.nan
     scores[np.isnan(estimate)] = np.nan
     return Fit(estimate, np.sqrt(variance), freedom, scores[..., 0].T, scores[:, 1:, 1].T)
