@@ -15,7 +15,7 @@ import pytest
 import dyngmm
 from dyngmm.analysis.motion import motion, motion_digest
 from dyngmm.data.frames import frame_dataset
-from dyngmm.files import read_csv, write_csv
+from dyngmm.files import csv_text, read_csv
 from dyngmm.report.motion import SCRIPT_SOURCE, motion_html
 from dyngmm.report.wording import Terms
 
@@ -42,7 +42,7 @@ def model(frame):
 @pytest.fixture(scope="module")
 def digest(frame, tmp_path_factory):
     path = tmp_path_factory.mktemp("motion") / "motion.csv"
-    write_csv(path, motion_digest(frame_dataset(frame, "t", ["x"], "id").snapshots))
+    (path, motion_digest(frame_dataset(frame, "t").write_text(csv_text(["x"], "id").snapshots)))
     return read_csv(path, text=("subject",))
 
 
