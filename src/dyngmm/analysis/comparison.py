@@ -91,6 +91,8 @@ def compare_arms(
 ) -> Comparison:
     """Estimate and test every outcome. It neither fits nor draws, and is linear in people."""
     design = Design.choose(outcomes.schema, people, outcomes.time, settings)
+    if design.kind is Kind.BEFORE_AFTER:
+        outcomes = outcomes.snapshot_by_snapshot
     placement = place_snapshots(outcomes, people, design, settings)
     contrasts = plan_contrasts(design, people, outcomes.subjects, settings)
     follow_ups = [follow_up(outcomes, placement, contrast, settings) for contrast in contrasts]

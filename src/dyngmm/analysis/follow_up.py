@@ -111,11 +111,8 @@ def follow_up(
     masks = [mask & ~too_short[outcomes.person] for mask in masks]
     baseline = outcomes.of_people(before)
     values = [outcomes.of_people(masks[0]), baseline if single else outcomes.of_people(masks[1])]
-    if TARGET in catalogue.families:
-        unknown = {key: column * np.nan for key, column in baseline.items()}
-        values = [
-            own | endpoints.targets(own, unknown if own is baseline else baseline) for own in values
-        ]
+    if TARGET in catalogue.families and not single:  # there each snapshot has met them or not
+        values = [own | endpoints.targets(own, baseline) for own in values]
 
     length, step = shared.sum(), np.cumsum(shared)[step] - 1
 

@@ -1,7 +1,8 @@
 """Every outcome of every snapshot as one matrix, and the families in which they are compared."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, TypeGuard
 
 import numpy as np
@@ -69,7 +70,29 @@ class Outcomes:
             np.where(snapshots, self.person, -1), len(self.subjects), [*self.columns]
         )
         pooled = dict(zip(self.columns, means.T, strict=True))
-        return pooled | endpoints.derived(pooled)
+        return endpoints.derived(pooled) | pooled
+
+    @cached_property
+    def snapshot_by_snapshot(self) -> "Outcomes":
+        """The same, with every outcome a mean of the snapshots' own, and none logged.
+
+        An SD, or the chance of meeting a target, depends on how many weeks are pooled. A short
+        baseline would differ from a long follow-up by its length alone.
+        """
+        own = self.totals / np.where(self.weights > 0, self.weights, np.nan)
+        columns = dict(zip(self.columns, own.T, strict=True))
+        derived = endpoints.derived(columns)
+        if TARGET in self.catalogue.families:
+            derived |= endpoints.targets(columns | derived, None)
+        values = np.array(list(derived.values())).reshape(-1, len(own)).T
+        weights = self.size[:, None] * ~np.isnan(values)
+        return replace(
+            self,
+            columns={key: index for index, key in enumerate([*self.columns, *derived])},
+            totals=np.hstack([self.totals, np.nan_to_num(values) * weights]),
+            weights=np.hstack([self.weights, weights]),
+            catalogue=self.catalogue._replace(logged=set()),
+        )
 
     def size_of_people(self, snapshots: np.ndarray) -> np.ndarray:
         return np.bincount(self.person, self.size * snapshots, len(self.subjects))

@@ -110,10 +110,10 @@ def derived(pooled: Values) -> Values:
     return values
 
 
-def targets(follow_up: Values, baseline: Values) -> Values:
-    """100 for a person who meets a target, and 0 for one who does not."""
+def targets(follow_up: Values, baseline: Values | None) -> Values:
+    """100 where a target is met, and 0 where not. One on a change needs the baseline."""
     now = {name: follow_up[Key(name)] for name in METRICS}
-    change = {name: now[name] - baseline[Key(name)] for name in METRICS}
+    change = {name: now[name] - (baseline[Key(name)] if baseline else np.nan) for name in METRICS}
     values = {}
     for name, (metric, is_met) in TARGETS.items():
         known = ~np.isnan((change if "_up_" in name else now)[metric])

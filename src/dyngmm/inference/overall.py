@@ -26,7 +26,8 @@ def overall_evidence(
     """`[1 + B]`: the mean of 1 / p over the three statistics. NaN if nothing can be tested."""
     adjustment = Adjustment.of(y, shared, baseline)
     residuals = np.where(adjustment.present, adjustment.residuals(y), np.nan).T
-    values = _normal_scores(residuals, symmetric=not shared.shape[1])
+    # In one arm the ranks would test the median change, which skew alone moves from zero.
+    values = _normal_scores(residuals) if shared.shape[1] else residuals
     scores = regress(values, labellings, shared, baseline).scores.astype(float)
     usable = ~np.isnan(scores[0]) & np.nan_to_num(values).any(0)
     if not usable.any():
@@ -40,13 +41,13 @@ def overall_evidence(
     return np.mean([1 / _p_of_each_draw(statistic) for statistic in statistics], 0)
 
 
-def _normal_scores(values: np.ndarray, symmetric: bool) -> np.ndarray:
-    """Each column by its ranks, or by its signed ranks if the labellings are signs."""
+def _normal_scores(values: np.ndarray) -> np.ndarray:
+    """The normal quantile of each value's rank in its column."""
     scores = np.full(values.shape, np.nan)
     for score, column in zip(scores.T, values.T, strict=True):
         known = ~np.isnan(column)
         own = (column[known] / (np.abs(column[known]).max(initial=0) or 1)).round(9)
-        pool = np.sort(np.r_[own, -own] if symmetric else own)
+        pool = np.sort(own)
         ranks = (pool.searchsorted(own, "left") + pool.searchsorted(own, "right")) / 2
         score[known] = ndtri(ranks / max(len(pool), 1))
     return scores

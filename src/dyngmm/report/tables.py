@@ -160,7 +160,7 @@ def _heading(phase: Phase, data: FollowUp, several: bool, key: Key) -> str:
 def _outcome_row(row: Row, columns: list[np.ndarray], terms: Terms) -> list[str]:
     own, known = measure_of(row, terms), [values[~np.isnan(values)] for values in columns]
     if row.family == TARGET:
-        return [sentence_case(own.name), *map(_count, known), *_difference(row, own)]
+        return [sentence_case(own.name), *map(_share, known), *_difference(row, own)]
     cells = [_centre(values, own, row.outcome in _MEDIANS) for values in known]
     return [sentence_case(own.title), *cells, *_difference(row, own)]
 
@@ -177,6 +177,11 @@ def _centre(values: np.ndarray, own: Measure, skewed: bool) -> str:
 def _mean_and_sd(values: np.ndarray, scale: float) -> str:
     known = pd.Series(values)
     return f"{to_scale(known.mean(), scale)} ({to_scale(known.std(), scale)})"
+
+
+def _share(percents: np.ndarray) -> str:
+    """Of people; or in one arm, where each has met a target in some of their windows, of those."""
+    return _count(percents) if np.isin(percents, (0, 100)).all() else f"{percents.mean():.0f}%"
 
 
 def _count(values: np.ndarray) -> str:
