@@ -42,7 +42,7 @@ def model(frame):
 @pytest.fixture(scope="module")
 def digest(frame, tmp_path_factory):
     path = tmp_path_factory.mktemp("motion") / "motion.csv"
-    (path, motion_digest(frame_dataset(frame, "t").write_text(csv_text(["x"], "id").snapshots)))
+    path.write_text(csv_text(motion_digest(frame_dataset(frame, "t", ["x"], "id").snapshots)))
     return read_csv(path, text=("subject",))
 
 

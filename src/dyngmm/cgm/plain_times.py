@@ -30,7 +30,7 @@ _DAY_NUMBER = ("(study|trial|relative)?days?(number|no|offset)?", ".*days(from|s
 
 _TIMELIKE = re.compile(r"\d[:.h]\d|\d{5}|\d[-/ 年]\w+[-/ 月]\d")
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d?(:\d\d?(\.\d+)?)?\W*([AaPp]\W*[Mm]\.?)?")
-_EPOCH = re.compile(r"(1\d{9})(\d{3})*(\.\d+)?")
+_EPOCH = re.compile(r"([12]\d{9})(\d{3})*(\.\d+)?")
 
 
 def time_columns(section: Section, sample: Sample) -> dict[str, list[int]]:
