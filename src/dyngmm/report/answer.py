@@ -182,7 +182,9 @@ def _when(comparison: Comparison, terms: Terms) -> str:
     start = f"No single {terms.snapshot} shows the difference by itself"
     if len(found):
         period = " of a period" * (comparison.design.kind is Kind.CROSSOVER)
-        start = f"A difference is there by {terms.end_of(found.min())}{period}"
+        pooled = [own for own, step in comparison.outcomes.bins.items() if step == found.min()]
+        end = terms.end_of(max(pooled, default=found.min()))
+        start = f"A difference is there by {end}{period}"
     trends = comparison.family(TRENDS)
     if trends.empty:
         return f"{start}."
