@@ -8,13 +8,16 @@ defaults:
   - analysis: default
   - experiment: null
 
-K: 5                  # components
+K: 5                  # components; or auto, to choose on held-out rows
 ridge: 1.0e-4         # of the weights' quadratic programme: a number, or one per component
 bandwidth: median     # of each snapshot's pairwise distances; or a number, in the kernel's units
 bandwidth_scale: 0.5  # a factor on the bandwidth
 dictionary: null      # a run folder whose components to use, instead of fitting them
 holdout: 0            # share of the data kept from the fit, for scoring
+holdout_times: []     # times to leave out whole, and to score apart
 holdout_seed: 0
+log_features: []      # positive features to fit as logarithms; results keep the data's units
+clip_outliers: true   # move far outliers to the edge of the other values, and name them
 seed: 0
 out: runs/${now:%Y-%m-%d_%H-%M-%S_%f}
 overwrite: false      # whether `out` may hold a finished run

@@ -1,6 +1,5 @@
 """Fitting from Python. The command line goes through the same `fit_and_score`."""
 
-import os
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -18,14 +17,14 @@ from dyngmm.models.training import Training, thread_limit
 from dyngmm.runs.fitted import FittedRun
 from dyngmm.runs.fitting import fit_and_score
 from dyngmm.runs.inputs import A_FRAME, input_files, saved_origins
-from dyngmm.runs.trial import Source, Trial
+from dyngmm.runs.trial import Source, Trial, path_or_frame
 from dyngmm.settings.cgm import CgmData
-from dyngmm.settings.compose import cgm_run_settings, fit_settings
+from dyngmm.settings.compose import cgm_run_settings, frame_settings
 from dyngmm.settings.run import FitSettings
 
 
 def fit(
-    frame: pd.DataFrame,
+    frame: Any,
     time: str,
     features: str | Sequence[str],
     subject: str | None = None,
@@ -36,13 +35,21 @@ def fit(
 ) -> Model:
     """Fit a model to a long table. Rows that share a subject and a time are one snapshot.
 
-    `time`, `features`, `subject` and `arm` name columns. `settings` are the command line's keys,
-    with its defaults: `K=5, ridge=1e-3, holdout=0.2`. The model's own keys drop the `model.`
-    and nest as dicts: `transform="spline"`, or `ode={"link": "softmax"}`.
+    `frame` is a pandas, polars or Arrow table, or a dict of arrays. `time`, `features`, `subject`
+    and `arm` name its columns. `settings` are the command line's keys, with its defaults:
+    `K="auto", holdout=0.2, log_features=["x"]`. The keys of the model and of the table may drop
+    their prefix, and nest as dicts: `drop_missing=True`, or `ode={"link": "softmax"}`.
+
+    >>> import dyngmm, numpy as np
+    >>> days = np.repeat(["2024-03-01", "2024-03-11"], 500)
+    >>> weight = np.random.default_rng(0).normal(np.repeat([60, 70], 500))
+    >>> fitted = dyngmm.fit({"day": days, "weight": weight}, "day", "weight", K=2)
+    >>> fitted.distribution("2024-03-11").mean.round().item()
+    70.0
     """
-    chosen = fit_settings(model, settings)
-    names = [features] if isinstance(features, str) else list(features)
-    return _fit(frame_dataset(frame, time, names, subject, arm), chosen)[0]
+    chosen = frame_settings(model, settings)
+    dataset = frame_dataset(frame, time, features, subject, arm, options=chosen.data)
+    return _fit(dataset, chosen)[0]
 
 
 def fit_cgm(
@@ -53,27 +60,29 @@ def fit_cgm(
     `source` is a path, or a frame as `read_cgm` returns. `roster` is a path or a frame, and may
     have dates and no arms. `settings` are as for `fit`, and those of the data nest as a dict:
     `data={"window_days": 14}`.
+
+    >>> import dyngmm, numpy as np, pandas as pd
+    >>> times = pd.date_range("2024-03-14", periods=576, freq="5min")
+    >>> wave = np.sin(np.arange(576) / 20)
+    >>> readings = pd.concat(
+    ...     pd.DataFrame({"subject": name, "time": times, "glucose": level + 40 * wave})
+    ...     for name, level in zip("ABCDEF", range(120, 180, 10))
+    ... )
+    >>> trial = dyngmm.fit_cgm(readings, model="kde", data={"window_days": 1})
+    >>> trial.model.features, trial.model.span("A")
+    (['glucose', 'rate'], (0.5, 1.5))
     """
-    given = {"path": source, "roster": roster}
-    for name, value in given.items():
-        if not isinstance(value, str | os.PathLike | pd.DataFrame) and (
-            value is not None or name == "path"
-        ):
-            raise InputError(
-                f"The {name} must be a path or a pandas DataFrame, not {type(value).__name__}."
-            )
+    given = {"path": path_or_frame(source, "source")}
+    if roster is not None:
+        given["roster"] = path_or_frame(roster, "roster")
     frames = {key: value for key, value in given.items() if isinstance(value, pd.DataFrame)}
-    paths = {
-        key: A_FRAME if key in frames else os.fspath(value)
-        for key, value in given.items()
-        if value is not None
-    }
+    paths = {key: value if isinstance(value, str) else A_FRAME for key, value in given.items()}
     chosen = cgm_run_settings(model, settings, paths)
     assert isinstance(chosen.data, CgmData)
-    dataset = read_dataset(
+    dataset: Dataset = read_dataset(
         chosen.data, saved_origins(chosen), frames.get("path"), frames.get("roster")
     )
-    fitted, training = _fit(dataset, chosen)
+    fitted, training, dataset = _fit(dataset, chosen)
     with thread_limit(chosen.trainer.threads):
         return Trial(
             FittedRun.of(chosen, fitted, dataset, digest(dataset), training, []),
@@ -81,12 +90,16 @@ def fit_cgm(
         )
 
 
-def _fit(dataset: Dataset, settings: FitSettings) -> tuple[Model, Training]:
+def _fit(dataset: Dataset, settings: FitSettings) -> tuple[Model, Training, Dataset]:
+    """The dataset comes back with the notes of the fit."""
     if settings.trainer.devices > 1:
         raise InputError("Several processes need the command line: dyngmm train trainer=ddp.")
-    for note in dataset.notes:
-        warnings.warn(note, stacklevel=3)
     training = Training(settings.trainer)
     with thread_limit(settings.trainer.threads):
-        data = SnapshotDataModule(dataset.snapshots, settings.holdout, settings.holdout_seed)
-        return fit_and_score(data, settings, training), training
+        data = SnapshotDataModule.of(dataset, settings)
+        dataset = dataset.with_notes(data.notes)
+        for note in dataset.notes:
+            warnings.warn(note, stacklevel=3)
+        model = fit_and_score(data, settings, training)
+    model.metrics["notes"] = dataset.notes
+    return model, training, dataset

@@ -20,6 +20,9 @@ from dyngmm.runs.slurm import with_resources
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.compose import CONF, report_settings
 from dyngmm.settings.overrides import quote_text, value_of
+from dyngmm.settings.run import RunSettings
+from dyngmm.settings.study import StudySettings
+from dyngmm.settings.suggestions import keys_of, suggestion
 
 USAGE = """\
 dyngmm learns how a probability distribution changes in continuous time.
@@ -44,11 +47,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
         return
     with exit_with_one_line():
         if command not in _COMMANDS:
-            raise InputError(f"There is no command '{command}'. Use {', '.join(_COMMANDS)}.")
+            near = suggestion(command, _COMMANDS)
+            raise InputError(f"There is no command '{command}'. Use {', '.join(_COMMANDS)}.{near}")
         try:
             _COMMANDS[command](rest)
         except (HydraException, OmegaConfBaseException) as error:
-            raise InputError(f"{_config_problem(error)} See `dyngmm {command} --help`.") from error
+            raise InputError(
+                f"{_config_problem(error, command)} See `dyngmm {command} --help`."
+            ) from error
 
 
 def _train(arguments: list[str]) -> None:
@@ -127,14 +133,16 @@ def _run_hydra(job: Callable[[DictConfig], None], config_name: str, arguments: l
         hydra.main(str(CONF), config_name, version_base="1.3")(job)()
 
 
-def _config_problem(error: Exception) -> str:
+def _config_problem(error: Exception, command: str) -> str:
     lines = [line.strip() for line in str(error).splitlines()]
     if isinstance(error, MissingConfigException) and error.options:
         return f"There is no {error.missing_cfg_file}. Choose from {', '.join(error.options)}."
     if override := getattr(error, "override", None):
         return f"Cannot read '{override}': write KEY=VALUE, and quote a value with symbols in it."
     if lines[0].startswith("Could not override"):
-        return lines[0].replace("Could not override", "There is no setting").rstrip(".") + "."
+        known = keys_of(StudySettings if command == "study" else RunSettings)
+        key = lines[0].partition("'")[2].partition("'")[0]
+        return f"There is no setting '{key}'.{suggestion(key, [*known, 'experiment'])}"
     if lines[0].startswith("Ambiguous value"):
         return f"{lines[0]}. Add -m to sweep over the values, or put a list in [brackets]."
     return lines[0].rstrip(".") + "."

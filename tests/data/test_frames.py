@@ -5,6 +5,7 @@ from pydantic import ValidationError
 
 from dyngmm.data.frames import frame_dataset
 from dyngmm.errors import InputError
+from dyngmm.settings.table import RowOptions
 from tests.cgm.exports import Style, load, settings, write
 
 FRAME = pd.DataFrame(
@@ -117,6 +118,34 @@ def test_bad_files(tmp_path, rows, message):
 def test_dates_in_a_file(tmp_path):
     path = write(tmp_path / "a.csv", [["t", "x"], ["28.02.2024", 1], ["01.03.2024 06:00", 2]])
     assert load("table", path=path, time="t", features="x").snapshots.times[0].tolist() == [0, 2.25]
+
+
+@pytest.mark.parametrize(
+    "times", [[1, 1, "", 2, 2], ["2024-03-02"] * 2 + [""] + ["2024-03-03"] * 2]
+)
+def test_rows_with_a_missing_cell_are_dropped_on_request_and_counted(tmp_path, times):
+    rows = zip(["a", "a", "a", "b", ""], times, [1.5, "NA", 3, "", 5], strict=True)
+    path = write(tmp_path / "a.csv", [["id", "t", "x"], *map(list, rows)])
+    names = {"time": "t", "features": ["x"], "subject": "id"}
+    with pytest.raises(InputError, match=r"line 4, column 't'.*data\.drop_missing=true"):
+        load("table", path=path, **names)
+    options = RowOptions(time_bins=None, drop_missing=True, date_order=None)
+    for dataset in (
+        load("table", path=path, drop_missing=True, **names),
+        frame_dataset(pd.read_csv(path), options=options, **names),
+    ):
+        assert [one[4] for one in contents(dataset)] == [[1.5]]
+        assert dataset.quality["dropped_missing"].tolist() == [2, 1]
+        assert "4 row(s) with a missing cell (1 in 't', 2 in 'x', 1 in 'id')" in dataset.notes[0]
+
+
+def test_no_bin_of_times_reaches_across_the_randomisation():
+    t = np.random.default_rng(0).uniform(size=400)
+    options = RowOptions(time_bins=4, drop_missing=False, date_order=None)
+    dataset = frame_dataset({"t": t, "x": t}, "t", ["x"], options=options, randomisation=0.4)
+    (series,) = dataset.snapshots
+    np.testing.assert_allclose(series.times, [rows.mean() for rows in series.samples()])
+    assert [np.ptp(1 * (rows < 0.4)) for rows in series.samples()] == [0] * 5
 
 
 def test_settings_take_usual_spellings():

@@ -6,6 +6,7 @@ import pytest
 from dyngmm.data import holdout, spool
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.data.snapshots import Schema, Series, Snapshots
+from dyngmm.errors import InputError
 
 SCHEMA = Schema(["row"], [""], "days", "test")
 
@@ -24,6 +25,22 @@ def test_whole_days_and_whole_inner_windows_are_held_out():
     assert len(held.x) / 1400 == pytest.approx(0.2, abs=0.03)
     assert len(kept.times) == 18
     assert kept.times[[0, -1]].tolist() == [3.5, 136.5]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_one_of_five_times_is_held_out_whole(seed):
+    kept, held = holdout.split(Snapshots(SCHEMA, [person("a", weeks=5)]), 0.2, seed)
+    assert (kept.n_snapshots, held.n_rows) == (4, 70)
+
+
+def test_named_times_are_held_out_but_for_a_subjects_ends():
+    cohort = Snapshots(SCHEMA, [person("a", 5), person("b", 3)])
+    data = SnapshotDataModule(cohort, holdout_times=[10.5, 17.5])
+    assert [times.tolist() for times in data.held_out.times] == [[10.5, 17.5], [10.5]]
+    assert "1 subject(s) keep" in data.notes[0]
+    for time, message in ((11, "nearest is at 10.5"), (3.5, "first or last")):
+        with pytest.raises(InputError, match=message):
+            SnapshotDataModule(cohort, holdout_times=[time])
 
 
 def test_what_is_held_out_of_one_person_depends_on_no_other():

@@ -80,7 +80,7 @@ def test_it_does_not_guess(model, t, subject, message):
 
 def test_it_comes_back_the_same_from_disk(model, tmp_path):
     model.save(tmp_path)
-    assert torch.load(tmp_path / "model.pt", weights_only=True)["format_version"] == 1
+    assert torch.load(tmp_path / "model.pt", weights_only=True)["format_version"] == 2
     loaded = dyngmm.load(tmp_path)
     assert torch.equal(loaded.density(X, 12.3, "007"), model.density(X, 12.3, "007"))
     with pytest.raises(dyngmm.InputError, match="overwrite=True"):
@@ -93,6 +93,40 @@ def test_a_seed_repeats_and_nothing_else_is_touched(cohort, recipe, model, tmp_p
     assert torch.equal(fit(cohort, recipe).density(X, 15, "b"), model.density(X, 15, "b"))
     assert torch.equal(torch.get_rng_state(), random_state)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_frame_is_scored_row_by_row(cohort, model):
+    rows = cohort.sample(12, random_state=0)
+    rows["day"] += 0.25 * (rows["day"].between(12, 16) & (rows["id"] != "lone"))
+    expected = [
+        model.distribution(r.day, r.id).log_prob(np.array([r.x])) for r in rows.itertuples()
+    ]
+    np.testing.assert_allclose(model.score(rows), expected, rtol=1e-9)
+    assert model.score(rows[:0]).shape == (0,)
+
+
+@pytest.mark.parametrize("name", ["dyn_gmm", "drift_gmm", "transport_gmm", "maf", "kde", "gamlss"])
+def test_a_logarithm_keeps_the_datas_units(cohort, name, tmp_path):
+    frame = cohort[cohort["id"] == "b"].assign(x=lambda rows: np.exp((rows["x"] - 115) / 25))
+    settings = {"model": name, "K": 2, "log_features": "x", **RECIPES[name]}
+    dyngmm.fit(frame, "day", "x", **settings).save(tmp_path)
+    model, x = dyngmm.load(tmp_path), np.r_[-1, 0, np.geomspace(1e-3, 200, 4000)]
+    density, fitted = model.density(x, 14).numpy(), model.distribution(14)
+    assert density[:2].tolist() == [0, 0]
+    np.testing.assert_allclose(
+        model.cdf(x, 14), cumulative_trapezoid(density, x, initial=0), atol=1e-3
+    )
+    assert fitted.cdf(np.array([200])) == pytest.approx(1, abs=1e-3)
+    mean = np.trapezoid(x * density, x)
+    assert fitted.mean.item() == pytest.approx(mean, rel=0.02)
+    assert fitted.variance.item() == pytest.approx(
+        np.trapezoid((x - mean) ** 2 * density, x), rel=0.1
+    )
+    assert model.sample(2000, 14).min() > 0
+    np.testing.assert_allclose(
+        model.score({"day": np.full(len(x), 14), "x": x}).exp(), density, atol=1e-12
+    )
+    assert model.metrics["train_log_density"] == pytest.approx(model.score(frame).mean())
 
 
 def test_two_features(cohort, recipe):

@@ -73,7 +73,8 @@ def bin_edges(values: np.ndarray, count: int) -> np.ndarray:
     distinct = np.unique(values)
     above = np.searchsorted(distinct, even)
     inner = (above > 0) & (above < len(distinct))
-    even[inner] = (distinct[above[inner] - 1] + distinct[above[inner]]) / 2
+    midway, width = (distinct[above[inner] - 1] + distinct[above[inner]]) / 2, np.ptp(even)
+    even[inner] = np.where(np.abs(midway - even[inner]) < width, midway, even[inner])  # no outlier
     return np.unique(even)
 
 

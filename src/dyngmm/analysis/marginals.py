@@ -1,10 +1,13 @@
 """The distribution of one or two features, the same way for every model."""
 
+from typing import cast
+
 import numpy as np
 import torch
 from torch.distributions import Distribution
 
-from dyngmm.core.mixture import GaussianMixture
+from dyngmm.core.logarithms import Exponentiated
+from dyngmm.core.mixture import Density, GaussianMixture
 
 _DRAWS = 1000
 
@@ -21,6 +24,9 @@ def marginal(distribution: Distribution, features: slice) -> Distribution:
     (d,) = distribution.event_shape
     if len(range(d)[features]) == d:
         return distribution
+    if isinstance(distribution, Exponentiated):
+        base = cast(Density, marginal(distribution.base, features))
+        return Exponentiated(base, distribution.logged[features])
     if isinstance(distribution, GaussianMixture):
         covariances = distribution.covariances[:, features, features]
         return GaussianMixture(distribution.weights, distribution.means[:, features], covariances)

@@ -61,6 +61,15 @@ def read_cgm(
     Returns:
         Columns `subject` (text), `time` (on the device's clock) and `glucose` (mg/dL), sorted by
         subject and time, with one row for each.
+
+    >>> import dyngmm, pathlib, tempfile
+    >>> text = "time,glucose (mg/dL)\\n2024-03-14 08:00,104\\n2024-03-14 08:05,110\\n"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "P01.csv").write_text(text)
+    ...     print(dyngmm.read_cgm(folder))
+      subject                time  glucose
+    0     P01 2024-03-14 08:00:00    104.0
+    1     P01 2024-03-14 08:05:00    110.0
     """
     options = Options(
         columns=chosen_columns(time, glucose, subject, date),

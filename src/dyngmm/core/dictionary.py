@@ -38,6 +38,12 @@ class Components(NamedTuple):
         shared = covariances.shape[1] == 1
         return Components(means[:, order], covariances if shared else covariances[:, order])
 
+    def widened(self, least_sds: Tensor) -> "Components":
+        """With no SD under `least_sds`, `[K, d]`. Covariances stay tied if none is."""
+        means, covariances = self.square()
+        lacking = (least_sds.square() - covariances.diagonal(0, -2, -1)).clamp_min(0)
+        return Components(means, covariances + lacking.diag_embed()) if lacking.any() else self
+
     @property
     def moves(self) -> bool:
         return len(self.means) > 1 or len(self.covariances) > 1

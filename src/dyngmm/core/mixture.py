@@ -1,10 +1,11 @@
 """A Gaussian mixture as a torch distribution, and the exact L2 distance between two."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from scipy.stats import multivariate_normal
 from torch import Tensor
 from torch.distributions import Distribution, constraints
@@ -13,6 +14,20 @@ from dyngmm.core.gaussians import log_densities
 from dyngmm.errors import InputError
 
 _CHUNK = 2**20  # numbers in one temporary
+
+Points: TypeAlias = Tensor | ArrayLike
+
+
+def as_points(value: Points, d: int) -> Tensor:
+    """A float64 tensor `[..., d]`. With one feature, a plain list of values will do."""
+    try:
+        points = value if isinstance(value, Tensor) else torch.from_numpy(np.array(value, float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Points must be numbers in the shape [..., {d}]: {error}.") from None
+    points = points[..., None] if d == 1 and points.ndim < 2 else points
+    if points.shape[-1:] != (d,):
+        raise InputError(f"Points need the shape [..., {d}], not {list(points.shape)}.")
+    return points.double()
 
 
 class Density(Distribution):
@@ -27,11 +42,13 @@ class Density(Distribution):
     def arg_constraints(self) -> dict[str, Any]:
         return {}
 
-    def _rows(self, value: Tensor) -> Tensor:
-        (d,) = self.event_shape
-        if value.shape[-1:] != (d,):
-            raise InputError(f"Points need the shape [..., {d}], not {list(value.shape)}.")
-        return value.reshape(-1, d).double()
+    def _points(self, value: Points) -> Tensor:
+        """As torch has it, one number in an array is one point, and not a list of them."""
+        points = as_points(value, self.event_shape[0])
+        return points[0] if points.shape == (1, 1) and np.ndim(value) == 1 else points
+
+    def _rows(self, points: Tensor) -> Tensor:
+        return points.reshape(-1, *self.event_shape)
 
 
 class GaussianMixture(Density):
@@ -54,7 +71,8 @@ class GaussianMixture(Density):
         within = self.covariances.diagonal(dim1=1, dim2=2)
         return self.weights @ (within + (self.means - self.mean).square())
 
-    def log_prob(self, value: Tensor) -> Tensor:
+    def log_prob(self, value: Points) -> Tensor:
+        value = self._points(value)
         log_weights = self.weights.log()[:, None]
         parts = [
             (log_densities(rows, self.means, self.covariances) + log_weights).logsumexp(0)
@@ -62,8 +80,9 @@ class GaussianMixture(Density):
         ]
         return torch.cat(parts).reshape(value.shape[:-1])
 
-    def cdf(self, value: Tensor) -> Tensor:
+    def cdf(self, value: Points) -> Tensor:
         """P(X <= value in every coordinate): exact for d = 1, and within about 1e-5 above."""
+        value = self._points(value)
         if self.event_shape == (1,):
             sd = self.covariances.flatten().sqrt()
             parts = [torch.special.ndtr((x - self.means.T) / sd) for x in self._chunks(value)]
@@ -84,8 +103,33 @@ class GaussianMixture(Density):
         factors = torch.linalg.cholesky(self.covariances)
         return self.means[chosen] + (factors[chosen] @ noise)[..., 0]
 
+    def __repr__(self) -> str:
+        return f"GaussianMixture({len(self.weights)} components, {self.event_shape[0]} features)"
+
     def _chunks(self, value: Tensor) -> tuple[Tensor, ...]:
         return self._rows(value).split(max(_CHUNK // self.means.numel(), 256))
+
+
+def row_log_densities(
+    x: Tensor, sizes: Tensor, weights: Tensor, means: Tensor, covariances: Tensor
+) -> Tensor:
+    """`[n]`, for rows that are grouped into W snapshots of `sizes`, with weights `[W, K]`.
+
+    Means are `[W or 1, K, d]` and covariances `[W or 1, K, d, d]`.
+    """
+    if max(len(means), len(covariances)) > 1:
+        count = len(sizes)
+        moving = weights, means.expand(count, -1, -1), covariances.expand(count, -1, -1, -1)
+        parts = zip(x.split(sizes.tolist()), *moving, strict=True)
+        return torch.cat([GaussianMixture(*mixture).log_prob(rows) for rows, *mixture in parts])
+    step, log_weights = max(_CHUNK // 8 // means.numel(), 256), weights.log().T.contiguous()
+    chunks = zip(x.split(step), torch.repeat_interleave(sizes).split(step), strict=True)
+    return torch.cat(
+        [
+            (log_densities(rows, means[0], covariances[0]) + log_weights[:, owners]).logsumexp(0)
+            for rows, owners in chunks
+        ]
+    )
 
 
 def inner_product(first: GaussianMixture, second: GaussianMixture) -> float:

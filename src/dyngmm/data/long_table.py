@@ -2,22 +2,23 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from dyngmm.data.columns import IS_MISSING, OR_DROP
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.frames import frame_dataset
 from dyngmm.data.roster import arm_labels, characteristics
+from dyngmm.data.times import holds_dates, read_dates
 from dyngmm.errors import InputError
 from dyngmm.settings.table import TableData
 from dyngmm.tables import limits
 from dyngmm.tables.cells import Column
-from dyngmm.tables.dates import SECOND, Calendar, is_date
 from dyngmm.tables.discovery import File, one_file
 from dyngmm.tables.headers import Table, find_table, named, open_grids, require
-from dyngmm.tables.numbers import interpretations, read_numbers
+from dyngmm.tables.numbers import read_numbers
 
 _MOST_OTHER_COLUMNS = 200  # that are looked through for covariates
 
@@ -25,6 +26,7 @@ _MOST_OTHER_COLUMNS = 200  # that are looked through for covariates
 class LongTable(NamedTuple):
     frame: pd.DataFrame  # indexed by line, with the columns named as in the settings
     locate: Callable[[Hashable], str]
+    date_order: str | None
     notes: list[str]
     characteristics: dict[str, dict[str, str]]
 
@@ -38,6 +40,7 @@ def table_dataset(settings: TableData, origin: np.datetime64 | None = None) -> D
         settings.features,
         settings.subject,
         settings.arm,
+        options=settings.model_copy(update={"date_order": table.date_order}),
         randomisation=settings.randomisation,
         origin=origin,
         locate=table.locate,
@@ -63,12 +66,7 @@ def read_long_table(settings: TableData) -> LongTable:
     if not len(time):
         raise InputError(f"{file.name}: the table is empty: it has no rows below its header.")
 
-    dated = is_date(first := time.cells[0].as_py()) and not interpretations(first)
-    numeric = [*([] if dated else [settings.time]), *settings.features]
-    numbers = read_numbers([columns[name] for name in numeric], settings.decimal)
-    values = dict(zip(numeric, numbers, strict=True))
-    if dated:
-        values[settings.time] = _instants(time, settings.date_order)
+    values, date_order = _values(columns, settings)
     for name, read in ((settings.subject, Column.labels), (settings.arm, arm_labels)):
         if name is not None:
             values[name] = read(columns[name])
@@ -78,7 +76,25 @@ def read_long_table(settings: TableData) -> LongTable:
         _of_subjects(columns[settings.subject], cells[len(keys) :]) if settings.subject else {}
     )
     notes = table.encoding_notes(texts)
-    return LongTable(frame, lambda line: f"{time.place} {line}", notes, described)
+    return LongTable(frame, lambda line: f"{time.place} {line}", date_order, notes, described)
+
+
+def _values(columns: dict[str, Column], settings: TableData) -> tuple[dict[str, Any], str | None]:
+    """The times and the features, which are NaN or NaT where missing, and the order of dates."""
+    gaps = {name: columns[name].missing() for name in [settings.time, *settings.features]}
+    for name, gap in gaps.items():
+        if gap.all() or not settings.drop_missing:
+            columns[name].refuse(gap, IS_MISSING + ("" if gap.all() else OR_DROP))
+    present = {name: columns[name][~gap] for name, gap in gaps.items()}
+    values, order = {}, settings.date_order
+    if holds_dates(present[settings.time]):
+        values[settings.time], order = read_dates(present.pop(settings.time), order)
+    numbers = read_numbers(list(present.values()), settings.decimal)
+    values |= dict(zip(present, map(pd.Series, numbers), strict=True))
+    return {
+        name: column.set_axis(np.flatnonzero(~gaps[name])).reindex(range(len(gaps[name]))).array
+        for name, column in values.items()
+    }, order
 
 
 def _of_subjects(ids: Column, columns: list[Column]) -> dict[str, dict[str, str]]:
@@ -107,12 +123,3 @@ def _find(file: File, names: list[str]) -> Table:
             f"{' or '.join(map(repr, names))}. Check data.time and data.features."
         )
     return table
-
-
-def _instants(column: Column, date_order: str | None) -> np.ndarray:
-    """Times that state an offset are taken to UTC, so that their differences are elapsed time."""
-    calendar = Calendar()
-    stamps, offsets = calendar.read(column)
-    order = date_order or calendar.settle()
-    calendar.check(order)
-    return calendar.resolve(stamps - np.nan_to_num(offsets).astype(int) * 60 * SECOND, order)

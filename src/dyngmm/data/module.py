@@ -1,6 +1,7 @@
 """The DataModule that serves every model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Self
 
 import numpy as np
 import torch
@@ -8,8 +9,11 @@ from lightning import LightningDataModule
 
 from dyngmm.core.batch import Batch
 from dyngmm.data import holdout
+from dyngmm.data.dataset import Dataset
+from dyngmm.data.preparation import Preparation
 from dyngmm.data.snapshots import Series, Snapshots
 from dyngmm.errors import InputError
+from dyngmm.settings.run import FitSettings
 
 _BATCH_ROWS = 2**15  # padding included; small enough for a batch to stay in the cache
 
@@ -19,17 +23,59 @@ class SnapshotDataModule(LightningDataModule):
 
     It serves a seeded reference sample for training, and every snapshot for prediction.
     Neither looks at the arms.
+
+    Attributes:
+        kept, held_out: the two parts of the data, as it came.
+        train: `kept` after the `preparation`, which is what models are fitted to.
+        notes: what a user should know about the split and the preparation.
+        origins: the date of each subject's day 0, where subjects differ in it.
     """
 
-    def __init__(self, snapshots: Snapshots, share: float = 0, holdout_seed: int = 0) -> None:
+    def __init__(
+        self,
+        snapshots: Snapshots,
+        share: float = 0,
+        holdout_seed: int = 0,
+        *,
+        whole: float = 0.5,
+        holdout_times: Sequence[float | str] = (),
+        log_features: Sequence[str] = (),
+        clip_outliers: bool = True,
+    ) -> None:
         super().__init__()
-        self.train = snapshots
+        self.kept = snapshots
         self.held_out: Snapshots | None = None
-        if share > 0:
-            self.train, self.held_out = holdout.split(snapshots, share, holdout_seed)
+        self.origins: dict[str, str] = {}
+        times, notes = holdout.named_times(snapshots, holdout_times) if holdout_times else ([], [])
+        if share > 0 or times:
+            self.kept, self.held_out = holdout.split(snapshots, share, holdout_seed, whole, times)
+        self.preparation = Preparation(snapshots, log_features, clip_outliers)
+        self.logged, self.notes = self.preparation.logged, notes + self.preparation.notes
+        self.train = self.kept
+        if self.preparation.changes_fit:
+            self.train = Snapshots(snapshots.schema, map(self.preparation.for_fit, self.kept))
         self.mean, self.sd = _moments(self.train)
         self.times = torch.from_numpy(np.concatenate(self.train.times))  # of all snapshots
         self._offsets = np.cumsum([0, *map(len, self.train.times)])
+
+    @classmethod
+    def of(cls, dataset: Dataset, settings: FitSettings) -> Self:
+        data = cls(
+            dataset.snapshots,
+            settings.holdout,
+            settings.holdout_seed,
+            holdout_times=settings.holdout_times,
+            log_features=settings.log_features,
+            clip_outliers=settings.clip_outliers,
+        )
+        if dataset.snapshots.schema.is_cgm and "origin" in dataset.quality:
+            origins = dataset.quality.set_index("subject")["origin"].dropna()
+            data.origins = {str(name): str(day) for name, day in origins.items() if str(day)}
+        return data
+
+    @property
+    def log_features(self) -> list[str]:
+        return [self.train.schema.features[index] for index in np.flatnonzero(self.logged)]
 
     def reference(self, max_snapshots: int, max_rows: int, seed: int) -> Batch:
         """A random sample of the snapshots, and of each one's rows, in random order.

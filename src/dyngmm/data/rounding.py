@@ -1,8 +1,80 @@
-"""How finely a subject's values were recorded."""
+"""Rounded values and point masses, and spreading them out.
+
+A density can put a spike on a repeated value, and so gain any log-density that it likes. Once each
+such value is spread evenly over a width, no density can gain more than its share over that width.
+"""
+
+import zlib
+from typing import NamedTuple
 
 import numpy as np
 
-from dyngmm.data.snapshots import Schema
+from dyngmm.data.snapshots import Schema, Series
+
+_FEWEST_TIES = 5
+_MASS_SHARE, _MASS_EXCESS = 0.001, 4  # of all rows; times the count of the values next to it
+# With so many rows on one value, even a few Gaussians gain by collapsing onto it.
+_COARSE_SHARE, _HEAVY_MASS_SHARE = 0.04, 0.02
+
+
+class PointMass(NamedTuple):
+    """A value that is far more frequent than those around it, such as a sensor's limit."""
+
+    feature: int
+    value: float
+    share: float
+    widths: np.ndarray  # [d], over which its rows are spread
+
+
+class Ties:
+    """How a cohort's values repeat, from a sample `[n, d]` of its rows.
+
+    Attributes:
+        steps: each feature's rounding step; 0 where values seldom repeat.
+        coarse: for each feature, whether the ties are so heavy as to mislead any model's fit.
+    """
+
+    def __init__(self, rows: np.ndarray, schema: Schema, own_steps: dict[str, np.ndarray]) -> None:
+        self.steps, self._own_steps, self._schema = rounding_steps(rows, schema), own_steps, schema
+        self.masses: list[PointMass] = []
+        self.coarse = np.zeros(rows.shape[1], bool)
+        for feature in range(1 if schema.lag_minutes else rows.shape[1]):
+            values, counts = np.unique(rows[:, feature], return_counts=True)
+            masses = [
+                _point_mass(rows, feature, values[index], schema) for index in _standing_out(counts)
+            ]
+            masses = [mass for mass in masses if mass.widths[feature] > self.steps[feature]]
+            heavy = any(mass.share >= _HEAVY_MASS_SHARE for mass in masses)
+            rounded = self.steps[feature] > 0 and counts.max() >= _COARSE_SHARE * len(rows)
+            self.coarse[feature] = heavy or (rounded and counts.max() >= _FEWEST_TIES)
+            self.masses += masses
+        if schema.lag_minutes:  # the rates come from the first feature
+            self.coarse[1:] = self.coarse[0]
+
+    def spread(self, series: Series, features: np.ndarray, positive: np.ndarray) -> np.ndarray:
+        """The rows, with these features' ties spread. Those marked `positive` stay so."""
+        steps = np.maximum(self.steps, self._own_steps.get(series.subject, 0))
+        x, widths = series.x, np.tile(steps, (len(series.x), 1))
+        for mass in self.masses:
+            rows = x[:, mass.feature] == mass.value
+            widths[rows] = np.maximum(widths[rows], mass.widths)
+        widths[:, positive] = np.minimum(widths[:, positive], x[:, positive])
+        rng = np.random.default_rng([len(x), zlib.crc32(series.subject.encode())])
+        return x + widths * features * (rng.random(x.shape) - 0.5)
+
+    def notes(self) -> list[str]:
+        """On the features that every fit sees spread."""
+        notes, names = [], self._schema.features
+        for index in np.flatnonzero(self.coarse[: 1 if self._schema.lag_minutes else None]):
+            found = [f"steps of {self.steps[index]:.3g}"] if self.steps[index] else []
+            masses = sorted((m for m in self.masses if m.feature == index), key=lambda m: -m.share)
+            found += [
+                f"{mass.share:.0%} of its rows at {mass.value:g} (width {mass.widths[index]:.3g})"
+                for mass in masses[:3]
+            ]
+            notes.append(f"{names[index]!r} has {' and '.join(found)}")
+        spread = "Repeated values are spread evenly for the fit and the scores"
+        return [f"{spread}: {'; '.join(notes[:8])}{'; ...' * (len(notes) > 8)}."] if notes else []
 
 
 def rounding_steps(x: np.ndarray, schema: Schema) -> np.ndarray:
@@ -14,9 +86,33 @@ def rounding_steps(x: np.ndarray, schema: Schema) -> np.ndarray:
 
 
 def _step(column: np.ndarray) -> float:
-    """The median, over rows, of the distance to the nearest other value."""
+    """The median distance to the nearest other value, if most values repeat."""
     values, counts = np.unique(column, return_counts=True)
-    if not 2 < len(values) <= len(column) / 2:
+    if len(values) < 2:
         return 0.0
     gaps = np.pad(np.diff(values), 1, constant_values=np.inf)
+    # The most frequent value has no more say than the next, since it may be a point mass.
+    counts = counts.clip(max=np.partition(counts, -2)[-2])
+    if counts.sum() < 2 * len(values):
+        return 0.0
     return float(np.median(np.minimum(gaps[:-1], gaps[1:]).repeat(counts)))
+
+
+def _standing_out(counts: np.ndarray) -> np.ndarray:
+    """The indices of the values that are far more frequent than the two on either side."""
+    padded = np.pad(counts, 2)
+    beside = np.max([padded[shift : shift + len(counts)] for shift in (0, 1, 3, 4)], axis=0)
+    frequent = counts >= max(_FEWEST_TIES, _MASS_SHARE * counts.sum())
+    return np.flatnonzero(frequent & (counts > _MASS_EXCESS * beside) & (beside > 0))
+
+
+def _point_mass(rows: np.ndarray, feature: int, value: float, schema: Schema) -> PointMass:
+    """Its width is the reach that takes in as many other rows, so that it is as dense as they."""
+    distances = np.abs(rows[:, feature] - value)
+    others = distances[distances > 0]
+    count = len(rows) - len(others)
+    rank = min(count, len(others) // 2)
+    # While a sensor rests at its limit, the rates are a point mass too.
+    widths = 2 * rows.std(0) if schema.lag_minutes else np.zeros(rows.shape[1])
+    widths[feature] = np.partition(others, rank)[rank]
+    return PointMass(feature, float(value), count / len(rows), widths)

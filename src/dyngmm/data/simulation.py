@@ -102,9 +102,11 @@ def subjects(settings: SimulationData) -> list[Subject]:
 
 def draw(truth: Truth, n: int, rng: np.random.Generator) -> np.ndarray:
     component = rng.choice(len(truth.weights), size=n, p=truth.weights)
-    factors = np.linalg.cholesky(truth.covariances)[component]
-    noise = rng.standard_normal((n, truth.means.shape[1]))
-    return truth.means[component] + np.einsum("nij,nj->ni", factors, noise)
+    x = rng.standard_normal((n, truth.means.shape[1]))
+    for index, factor in enumerate(np.linalg.cholesky(truth.covariances)):
+        rows = component == index
+        x[rows] = truth.means[index] + x[rows] @ factor.T
+    return x
 
 
 def simulate(settings: SimulationData) -> Dataset:

@@ -1,5 +1,6 @@
 """The one data type that every model is fitted to."""
 
+import re
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -7,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dyngmm.data.spool import Spool
+from dyngmm.data.times import Clock
 
 SINGLE_SERIES = "series"
 
@@ -22,10 +24,23 @@ class Schema:
     randomisation: float | None = None  # earlier times are the baseline
     window_days: float | None = None  # set for CGM alone
     lag_minutes: float | None = None  # over which rates were taken
+    time_column: str | None = None  # of a long table, as is the rest
+    subject_column: str | None = None
+    time_edges: list[float] | None = None  # of the bins, if the times were pooled
+    origin: str | None = None  # these three are a `Clock`
+    timezone: str | None = None
+    date_order: str | None = None
 
     @property
     def is_cgm(self) -> bool:
         return self.window_days is not None
+
+    @property
+    def clock(self) -> Clock:
+        """A model of format 1 has its day 0 in the label alone."""
+        labelled = re.fullmatch(r"days from (\d{4}-\d\d-\d\d)", self.time_label)
+        origin = self.origin or (labelled[1] if labelled else None)
+        return Clock(origin, self.timezone, self.date_order)
 
 
 @dataclass(frozen=True)

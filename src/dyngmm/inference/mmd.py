@@ -85,7 +85,10 @@ def mmd_test(
     `calibration="wild"` puts Rademacher multipliers on the doubly centred kernel matrix.
     `"permutation"` is exact, and the better choice for small samples. Features are not rescaled.
 
-    >>> mmd_test([1, 1, 1], [1, 1]).pvalue
+    >>> import dyngmm
+    >>> dyngmm.mmd_test(range(10), range(20, 30), "permutation").pvalue < 0.01
+    True
+    >>> dyngmm.mmd_test([1, 1, 1], [1, 1]).pvalue
     1.0
     """
     first, second = _sample(x, "x"), _sample(y, "y")

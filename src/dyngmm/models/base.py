@@ -1,21 +1,28 @@
 """What every fitted model gives: a time and a subject in, a distribution out."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch.distributions import Distribution
 
+from dyngmm.core.logarithms import Exponentiated, take_logs
+from dyngmm.core.mixture import Density, as_points
+from dyngmm.data.columns import label
 from dyngmm.data.module import SnapshotDataModule
-from dyngmm.data.snapshots import Schema
+from dyngmm.data.snapshots import Schema, Series
+from dyngmm.data.times import Clock
 from dyngmm.errors import InputError
 from dyngmm.models import storage
+from dyngmm.models.rows import rows_by_subject
 from dyngmm.models.state import State, to_state
+from dyngmm.models.summary import summary
 from dyngmm.models.training import Training
 from dyngmm.settings.run import FitSettings
 
@@ -26,9 +33,12 @@ if TYPE_CHECKING:
 class Model(ABC):
     """A fitted model. Times and values are in the data's own units.
 
+    A model that was fitted on dates takes dates wherever it takes a time.
+
     Attributes:
         name: the `model=` it was fitted as.
         features, subjects: their names. Where there is one subject, it need not be named.
+        log_features: the features that were fitted as logarithms.
         metrics: scores, convergence and seconds per stage.
     """
 
@@ -42,6 +52,8 @@ class Model(ABC):
         self.subjects: list[str] = state["subjects"]
         self.arms: list[str] = state["arms"]
         self.metrics: dict[str, Any] = state["metrics"]
+        self.log_features: list[str] = state.get("log_features", [])
+        self._logged = torch.tensor([name in self.log_features for name in self.features])
         self._indices = {subject: index for index, subject in enumerate(self.subjects)}
         self._offsets = np.cumsum([0, *state["counts"]])
 
@@ -55,6 +67,8 @@ class Model(ABC):
                 "schema": asdict(data.train.schema),
                 "subjects": data.train.subjects,
                 "arms": data.train.arms,
+                "log_features": data.log_features,
+                "origins": data.origins,
                 "counts": [len(times) for times in data.train.times],
                 "times": data.times,
                 "sizes": torch.from_numpy(np.concatenate(data.train.sizes)),
@@ -72,28 +86,80 @@ class Model(ABC):
 
     @abstractmethod
     def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
-        """The distributions at times inside this subject's span."""
+        """The distributions at times inside this subject's span, of logarithms where fitted so."""
 
     def distribution(self, t: float, subject: str | None = None) -> Distribution:
-        """The distribution at time `t`, with event shape `(d,)`."""
-        if np.size(np.asarray(t)) != 1:
+        """The distribution at time `t`, with event shape `(d,)`.
+
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", model="kde")
+        >>> model.distribution(0.5).mean.round().tolist()
+        [8.0]
+        """
+        if len(self._numbers(t, self._index(subject))) != 1:
             raise InputError("distribution takes one time. For several, use distributions.")
         return self.distributions(t, subject)[0]
 
     def distributions(self, times: ArrayLike, subject: str | None = None) -> list[Distribution]:
+        """The distribution at each of several times.
+
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", model="kde")
+        >>> [each.mean.round().item() for each in model.distributions([0, 1])]
+        [3.0, 13.0]
+        """
         index = self._index(subject)
-        return self._distributions(self._inside_span(times, index), index)
+        return self._in_data_units(self._distributions(self._inside_span(times, index), index))
+
+    def score(self, frame: Any) -> torch.Tensor:
+        """Each row's log-density at its own time and subject, `[len(frame)]`.
+
+        `frame` is any table that `dyngmm.fit` takes, with the columns that the model was fitted on.
+
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", model="kde")
+        >>> model.score({"t": [0, 1], "x": [3, 3]}).exp().round(decimals=1).tolist()
+        [0.2, 0.0]
+        """
+        cohort, order = rows_by_subject(frame, self.schema, self.subjects, self._times_of_rows)
+        if not cohort:
+            return torch.zeros(0, dtype=torch.float64)
+        return self.log_densities(cohort)[order.argsort()]
 
     def density(self, x: ArrayLike, t: float, subject: str | None = None) -> torch.Tensor:
-        """The density at points `[..., d]`."""
+        """The density at points `[..., d]`.
+
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", model="kde")
+        >>> model.density([3, 13], t=0).round(decimals=1).tolist()
+        [0.2, 0.0]
+        """
         return self.distribution(t, subject).log_prob(self._points(x)).exp()
 
     def cdf(self, x: ArrayLike, t: float, subject: str | None = None) -> torch.Tensor:
-        """P(X <= x in every coordinate) at points `[..., d]`."""
+        """P(X <= x in every coordinate) at points `[..., d]`.
+
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", model="kde")
+        >>> model.cdf([3, 13], t=0).round(decimals=1).tolist()
+        [0.5, 1.0]
+        """
         return self.distribution(t, subject).cdf(self._points(x))
 
     def sample(self, n: int, t: float, subject: str | None = None, seed: int = 0) -> torch.Tensor:
-        """`[n, d]` draws. Torch's global random state is left as it was."""
+        """`[n, d]` draws. Torch's global random state is left as it was.
+
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", model="kde")
+        >>> model.sample(100, t=0.5).shape
+        torch.Size([100, 1])
+        """
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
             return self.distribution(t, subject).sample(torch.Size([n]))
@@ -103,11 +169,25 @@ class Model(ABC):
         raise InputError(f"model={self.name} has no mixture weights. Fit model=dyn_gmm for those.")
 
     def snapshot_times(self, subject: str | None = None) -> np.ndarray:
-        """The times at which a subject's data was fitted."""
+        """The times at which a subject's data was fitted.
+
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", model="kde")
+        >>> model.snapshot_times().tolist()
+        [0.0, 1.0]
+        """
         return self._times(self._index(subject)).copy()
 
     def span(self, subject: str | None = None) -> tuple[float, float]:
-        """A subject's first and last snapshot time, between which it has a density."""
+        """A subject's first and last snapshot time, between which it has a density.
+
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", model="kde")
+        >>> model.span()
+        (0.0, 1.0)
+        """
         times = self._times(self._index(subject))
         return float(times[0]), float(times[-1])
 
@@ -116,9 +196,10 @@ class Model(ABC):
 
         A notebook shows it, and its `savefig` writes it.
 
-        >>> import dyngmm, pandas as pd
-        >>> frame = pd.DataFrame({"t": [0] * 5 + [1] * 5, "x": range(10)})
-        >>> len(dyngmm.fit(frame, "t", "x", model="kde").plot().axes)
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", model="kde")
+        >>> len(model.plot().axes)
         5
         """
         named = None if subject is None else self.subjects[self._index(subject)]
@@ -126,11 +207,48 @@ class Model(ABC):
         return import_module("dyngmm.report.motion_figure").model_figure(self, named)
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
-        """Write `model.pt` into the folder."""
+        """Write `model.pt` into the folder, for `dyngmm.load`.
+
+        >>> import dyngmm, tempfile
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", model="kde")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(folder)
+        ...     dyngmm.load(folder).name
+        'kde'
+        """
         storage.save_model(Path(folder).expanduser(), self._state, overwrite)
 
+    def log_densities(self, cohort: Sequence[Series]) -> torch.Tensor:
+        """`score` for the analysis: of all rows of these series, whose times are in their spans."""
+        x = torch.from_numpy(np.concatenate([series.x for series in cohort]))
+        if not self.log_features:
+            return self._log_densities(cohort, x)
+        x, log_jacobian = take_logs(x, self._logged)
+        return self._log_densities(cohort, x) + log_jacobian
+
     def __repr__(self) -> str:
-        return f"<{self.name} of {', '.join(self.features)} for {len(self.subjects)} subject(s)>"
+        return summary(self._state, self.schema, self._details())
+
+    def _details(self) -> list[str]:
+        """What this kind of model adds to the summary."""
+        return []
+
+    def _log_densities(self, cohort: Sequence[Series], x: torch.Tensor) -> torch.Tensor:
+        """`x` holds the cohort's rows, in the fit's units."""
+        samples = iter(x.split([size for series in cohort for size in series.sizes.tolist()]))
+        return torch.cat(
+            [
+                distribution.log_prob(next(samples))
+                for series in cohort
+                for distribution in self._distributions(series.times, self._index(series.subject))
+            ]
+        )
+
+    def _in_data_units(self, distributions: list[Distribution]) -> list[Distribution]:
+        if not self.log_features:
+            return distributions
+        return [Exponentiated(cast(Density, each), self._logged) for each in distributions]
 
     def _snapshots(self, subject: int) -> slice:
         """A subject's rows in anything that has one per snapshot."""
@@ -142,24 +260,40 @@ class Model(ABC):
     def _index(self, subject: str | None) -> int:
         if subject is None and len(self.subjects) == 1:
             return 0
-        if subject is None or str(subject) not in self._indices:
+        if subject is None or self._name(subject) not in self._indices:
             known = ", ".join(self.subjects[:8]) + (", ..." if len(self.subjects) > 8 else "")
             problem = "Name a subject" if subject is None else f"There is no subject '{subject}'"
             raise InputError(f"{problem}. The model has {known}.")
-        return self._indices[str(subject)]
+        return self._indices[self._name(subject)]
 
-    def _inside_span(self, times: ArrayLike, subject: int) -> np.ndarray:
-        times = np.asarray(times).astype(float).ravel()
-        first, last = self._times(subject)[[0, -1]]
-        slack = 1e-7 * (last - first)  # for times that went through float32
-        outside = ~((times >= first - slack) & (times <= last + slack))
+    def _name(self, subject: object) -> str:
+        return str(subject) if str(subject) in self._indices else label(subject)
+
+    def _numbers(self, times: Any, subject: int) -> np.ndarray:
+        """Times of any kind in the model's unit. For CGM, each subject has its own day 0."""
+        origin = self._state.get("origins", {}).get(self.subjects[subject])
+        return (Clock(origin) if origin else self.schema.clock).numbers(times)
+
+    def _times_of_rows(self, times: Any, subject: str) -> np.ndarray:
+        """A reading may lie anywhere in the first or the last window."""
+        return self._inside_span(times, self._index(subject), (self.schema.window_days or 0) / 2)
+
+    def _inside_span(self, times: ArrayLike, subject: int, margin: float = 0) -> np.ndarray:
+        """Where times were pooled, those in the first or last bin count as that bin's own."""
+        times = self._numbers(times, subject)
+        first, last = low, high = self._times(subject)[[0, -1]]
+        if edges := self.schema.time_edges:
+            bins = np.searchsorted(edges[1:-1], [first, last], "right")
+            low, high = edges[bins[0]], edges[bins[1] + 1]
+        slack = margin + 1e-7 * (high - low)  # for times that went through float32
+        outside = ~((times >= low - slack) & (times <= high + slack))
         if outside.any():
+            unit = f" ({self.schema.time_label})" if self.schema.clock.origin else ""
             raise InputError(
                 f"The time {times[outside][0]:g} is outside the span of '{self.subjects[subject]}'."
-                f" Choose a time from {first:g} to {last:g}."
+                f" Choose a time from {low:g} to {high:g}{unit}."
             )
         return times.clip(first, last)
 
     def _points(self, x: ArrayLike) -> torch.Tensor:
-        points = torch.tensor(np.asarray(x), dtype=torch.float64)
-        return points[..., None] if len(self.features) == 1 and points.ndim < 2 else points
+        return as_points(x, len(self.features))

@@ -10,9 +10,8 @@ import torch
 from torch import Tensor
 from torch.distributions import Distribution
 
-from dyngmm.core.mixture import Density
+from dyngmm.core.mixture import Density, Points
 from dyngmm.data.module import SnapshotDataModule
-from dyngmm.data.rounding import rounding_steps
 from dyngmm.models.base import Model
 from dyngmm.models.maf_network import MafNetwork, MafStage
 from dyngmm.models.state import State, from_state
@@ -85,14 +84,16 @@ class FlowDistribution(Density):
     def variance(self) -> Tensor:
         return self._draws.var(0)
 
-    def log_prob(self, value: Tensor) -> Tensor:
+    def log_prob(self, value: Points) -> Tensor:
+        value = self._points(value)
         parts = [
             self._network.log_prob(x, *(part.expand(len(x)) for part in self._given))
             for x in self._standard(value).split(_CHUNK)
         ]
         return torch.cat(parts).reshape(value.shape[:-1]) - self._scale.log().sum()
 
-    def cdf(self, value: Tensor) -> Tensor:
+    def cdf(self, value: Points) -> Tensor:
+        value = self._points(value)
         if self.event_shape == (1,):
             noise, _ = self._network.transform(self._standard(value), self._context(value.numel()))
             return torch.special.ndtr(noise).reshape(value.shape[:-1])
@@ -156,12 +157,10 @@ def _shuffled_rows(data: SnapshotDataModule) -> list[Tensor]:
     """Standardised values, scaled times and subject numbers of at most about `_MOST_ROWS` rows."""
     share = min(_MOST_ROWS / data.train.n_rows, 1)
     parts = []
-    for subject, series in enumerate(data.train):
+    for subject, series in enumerate(data.kept):
         chosen = torch.randperm(len(series.x))[: math.ceil(share * len(series.x))]
-        x = torch.from_numpy(series.x)[chosen]
-        # A flow would put a spike on each rounded value, and gain any log-density that it likes.
-        if (steps := rounding_steps(series.x, data.train.schema)).any():
-            x = x + torch.from_numpy(steps) * (torch.rand_like(x) - 0.5)
+        # A flow would put a spike on each rounded value, however fine the rounding.
+        x = torch.from_numpy(data.preparation.for_fit(series, fine=True).x)[chosen]
         x = (x - data.mean) / data.sd
         times = _scaled(torch.from_numpy(series.times.repeat(series.sizes))[chosen], data.times)
         parts.append((x.float(), times.float(), torch.full_like(chosen, subject)))

@@ -1,6 +1,7 @@
 """The two-stage estimator from end to end: dictionary, snapshot weights, weight ODE."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from torch import Tensor
 
 from dyngmm.core.batch import Batch
 from dyngmm.core.dictionary import Components
+from dyngmm.core.mixture import row_log_densities
 from dyngmm.core.mmd import component_gram, median_distance
 from dyngmm.core.moving_start import moving_start
 from dyngmm.core.simplex import solve_simplex_qp
@@ -18,11 +20,13 @@ from dyngmm.core.starts import TYINGS, kmeans_start
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.errors import InputError
 from dyngmm.models import storage
+from dyngmm.models.choice import Choice, choose_count
 from dyngmm.models.field_fit import FittedField, History, fit_field
 from dyngmm.models.flow_stage import FittedFlow, fit_flow
 from dyngmm.models.mixture_stage import Frame, MixtureStage
 from dyngmm.models.state import State, from_state
 from dyngmm.models.training import Training, WholeBatch
+from dyngmm.settings.limits import MOST_OVERLAP_VALUES
 from dyngmm.settings.model import MixtureSettings, MixtureStageSettings, WeightStageSettings
 from dyngmm.settings.run import FitSettings
 
@@ -32,7 +36,7 @@ class FittedDictionary(NamedTuple):
 
     frame: Frame
     components: Components
-    schema: dict[str, Any]  # the features, and the lag of their rates
+    schema: dict[str, Any]  # the features, the lag of their rates, and any logarithms
     report: dict[str, Any]
 
 
@@ -55,7 +59,12 @@ def fit_two_stages(
     data: SnapshotDataModule, settings: FitSettings, training: Training
 ) -> tuple[TwoStages, dict[str, Any]]:
     assert isinstance(settings.model, MixtureSettings)
-    mixture, saved = settings.model.mixture, {}
+    model, mixture, saved = settings.model, settings.model.mixture, {}
+    report: dict[str, Any] = {}
+    if settings.K == "auto" and settings.dictionary is None:
+        score = partial(_held_out_scores, settings, mixture)
+        choice = training.stage("choice", Choice, lambda: choose_count(data, settings, score))
+        settings, report["choice_of_K"] = settings.model_copy(update={"K": choice.K}), choice.curve
     if settings.dictionary is None:
         dictionary = training.stage(
             "dictionary",
@@ -66,7 +75,7 @@ def fit_two_stages(
         folder = Path(settings.dictionary).expanduser()
         saved = storage.read_state(storage.model_path(folder)).get("parameters", {})
         dictionary = _saved_dictionary(saved, folder, data, settings.K)
-    if settings.model.transports and (mixture.spline_sizes != [1] or dictionary.components.moves):
+    if model.transports and (mixture.spline_sizes != [1] or dictionary.components.moves):
         raise InputError(
             "model=transport_gmm needs components that stand still. Use "
             "model.mixture.spline_sizes=[1], and no dictionary of drift_gmm."
@@ -76,13 +85,13 @@ def fit_two_stages(
     (weights,) = training.stage(
         "weights", SnapshotWeights, lambda: _fit_weights(stage, data, training)
     )
-    first, report = TwoStages(dictionary, weights), {"dictionary": dictionary.report}
-    if settings.model.transports:
+    first, report = TwoStages(dictionary, weights), report | {"dictionary": dictionary.report}
+    if model.transports:
         return first, report
-    if settings.model.ode.reuse and saved.get("field") is not None:
+    if model.ode.reuse and saved.get("field") is not None:
         field = from_state(FittedField, saved["field"])
         return first._replace(field=field), report | {"ode": {"epochs": 0, "reused": True}}
-    second = _second_stage(first, data, settings.model.ode, settings.seed, training)
+    second = _second_stage(first, data, model.ode, settings.seed, training)
     both = (
         first._replace(field=second)
         if isinstance(second, FittedField)
@@ -94,6 +103,27 @@ def fit_two_stages(
 def history_of(stages: TwoStages, counts: list[int], times: Tensor, sizes: Tensor) -> History:
     """Stage 1's result, as the shared field takes it."""
     return History(counts, times, stages.weights, sizes * _noise(stages.dictionary, times)[1])
+
+
+def _held_out_scores(
+    settings: FitSettings, mixture: MixtureStageSettings, data: SnapshotDataModule, count: int
+) -> Tensor:
+    """The log-density of each held-out row under stage 1 alone. It leaves no curves."""
+    assert data.held_out is not None
+    settings, training = settings.model_copy(update={"K": count}), Training(settings.trainer)
+    frame, components, _, _ = _fit_dictionary(data, settings, mixture, training)
+    (weights,) = _fit_weights(MixtureStage(components, frame, settings, mixture), data, training)
+    cohort = [data.preparation.for_fit(series, fine=True) for series in data.held_out]
+    held = {series.subject: series.times for series in cohort}
+    pairs = zip(data.train.subjects, data.train.times, strict=True)
+    scored = torch.tensor(np.concatenate([np.isin(own, held.get(name, [])) for name, own in pairs]))
+    means, covariances = frame.in_data_units(components).at(frame.times(data.times[scored]))
+    x = torch.from_numpy(np.concatenate([series.x for series in cohort]))
+    sizes = torch.from_numpy(np.concatenate(data.held_out.sizes))
+    each = row_log_densities(
+        x, sizes, weights[scored], means, covariances.expand(-1, count, -1, -1)
+    )
+    return each - x[:, data.logged].sum(1)  # in the data's units
 
 
 def _second_stage(
@@ -120,7 +150,7 @@ def _fit_dictionary(
     data: SnapshotDataModule, fit: FitSettings, settings: MixtureStageSettings, training: Training
 ) -> FittedDictionary:
     reference = data.reference(settings.reference_snapshots, settings.reference_rows, fit.seed)
-    _require_distinct_points(reference.rows, fit.K)
+    _require_distinct_points(reference.rows, fit.count)
     scale = data.sd if settings.standardise else torch.ones_like(data.sd)
     pooled = median_distance(reference.rows / scale)
     pooled = (data.sd / scale).norm().item() if math.isnan(pooled) else pooled
@@ -128,22 +158,25 @@ def _fit_dictionary(
     reference = frame.batch(reference)
 
     start = _start(reference, fit, settings)
+    _require_room(start, len(reference.sizes))
     stage = MixtureStage(start.sorted(), frame, fit, settings)
     if settings.iterations:
         batches = WholeBatch((reference, stage.sigma(reference)))
         training.fit(stage, batches, settings.iterations, "Dictionary")
     with torch.no_grad():
         components = stage.dictionary().sorted()
+        components = components.widened(_least_sds(components, frame, data))
     _, sharing, shape, _ = start.covariances.shape
     return FittedDictionary(
         frame,
         Components(*(part.detach() for part in components)),
-        schema={key: getattr(data.train.schema, key) for key in ("features", "lag_minutes")},
+        schema={key: getattr(data.train.schema, key) for key in ("features", "lag_minutes")}
+        | {"log_features": data.log_features},
         report={
             "converged": stage.converged,
             "iterations": max(len(stage.losses) - 1, 0),
             "loss": stage.losses[-1] if stage.losses else None,
-            "shared_covariance": sharing < fit.K,
+            "shared_covariance": sharing < fit.count,
             "spherical_covariance": shape < len(scale),
             "mean_spline_size": len(start.means),
             "covariance_spline_size": len(start.covariances),
@@ -155,8 +188,15 @@ def _start(reference: Batch, fit: FitSettings, settings: MixtureStageSettings) -
     auto = settings.covariance == "auto"
     tyings = list(TYINGS.values()) if auto else [TYINGS[settings.covariance]]
     if settings.spline_sizes == [1]:
-        return kmeans_start(reference, fit.K, tyings, settings.em_steps, fit.seed)
-    return moving_start(reference, fit.K, tyings, settings.spline_sizes, fit.seed)
+        return kmeans_start(reference, fit.count, tyings, settings.em_steps, fit.seed)
+    return moving_start(reference, fit.count, tyings, settings.spline_sizes, fit.seed)
+
+
+def _least_sds(components: Components, frame: Frame, data: SnapshotDataModule) -> Tensor:
+    """`[K, d]`. With an SD of half a rounding step, a Gaussian cannot favour rounded values."""
+    centres = frame.in_data_units(components).means.mean(0)
+    slopes = (-centres).exp().where(torch.from_numpy(data.logged), 1)  # of the logarithm
+    return torch.from_numpy(data.preparation.steps) * slopes / 2 / frame.scale
 
 
 def _require_distinct_points(rows: Tensor, count: int) -> None:
@@ -166,8 +206,19 @@ def _require_distinct_points(rows: Tensor, count: int) -> None:
         )
 
 
+def _require_room(start: Components, snapshots: int) -> None:
+    """Each pair of covariances is factorised for each snapshot."""
+    (_, count, d), sharing = start.means.shape, start.covariances.shape[1]
+    if snapshots * (sharing * d) ** 2 > MOST_OVERLAP_VALUES:
+        raise InputError(
+            f"K={count} with {d} features and {snapshots} snapshots is above the limit of "
+            f"{MOST_OVERLAP_VALUES:,} for snapshots x (K x features)^2. Choose a smaller K, or "
+            "model.mixture.covariance=tied."
+        )
+
+
 def _saved_dictionary(
-    parameters: State, folder: Path, data: SnapshotDataModule, count: int
+    parameters: State, folder: Path, data: SnapshotDataModule, count: int | str
 ) -> FittedDictionary:
     """An earlier run's dictionary, if it means the same for this data."""
     if "dictionary" not in parameters:
@@ -176,8 +227,10 @@ def _saved_dictionary(
     frame, components = dictionary.frame, dictionary.components
     saved = {"K": components.means.shape[1]}
     saved |= {f"data.{key}": value for key, value in dictionary.schema.items()}
+    saved["log_features"] = dictionary.schema.get("log_features", [])
     schema = data.train.schema
-    given = {"K": count, "data.features": schema.features}
+    given: dict[str, Any] = {} if count == "auto" else {"K": count}
+    given |= {"data.features": schema.features, "log_features": data.log_features}
     if len(schema.features) > 1 and schema.lag_minutes and saved["data.lag_minutes"]:
         given["data.lag_minutes"] = schema.lag_minutes
     for key, value in given.items():

@@ -1,5 +1,6 @@
 """The fitted two-stage mixture: `dyn_gmm`, `dyn_gmm_paper` and `drift_gmm`."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
@@ -11,8 +12,10 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.distributions import Distribution
 
-from dyngmm.core.mixture import GaussianMixture
+from dyngmm.core.logarithms import lognormal_moments
+from dyngmm.core.mixture import GaussianMixture, row_log_densities
 from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.snapshots import Series
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model
 from dyngmm.models.field_fit import History, linear_field
@@ -24,6 +27,7 @@ from dyngmm.models.training import Training
 from dyngmm.settings.run import FitSettings
 
 _FEWEST_GRID_STEPS, _MOST_GRID_STEPS = 20, 120
+_MOST_PRINTED = 12  # components
 
 
 class Bands(NamedTuple):
@@ -73,6 +77,14 @@ class MixtureModel(Model):
         return fit_two_stages(data, settings, training)
 
     def weights(self, times: ArrayLike, subject: str | None = None) -> Tensor:
+        """The mixture weights, `[len(times), K]`.
+
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", K=2)
+        >>> model.weights([0, 1]).round().tolist()
+        [[1.0, 0.0], [0.0, 1.0]]
+        """
         index = self._index(subject)
         return self._weights(self._inside_span(times, index), index)
 
@@ -101,7 +113,8 @@ class MixtureModel(Model):
         >>> ahead.weights.round(decimals=1).tolist(), round(ahead.distributions[0].mean.item())
         ([[0.5, 0.5], [0.5, 0.5]], 4)
         """
-        index, times = self._index(subject), np.asarray(times).astype(float).ravel()
+        index = self._index(subject)
+        times = self._numbers(times, index)
         first, last = self.span(subject)
         if (early := ~((times >= last - 1e-7 * (last - first)) & np.isfinite(times))).any():
             raise InputError(
@@ -115,31 +128,50 @@ class MixtureModel(Model):
             )
         estimate = self.snapshots_at(*_pairs(index, times.clip(last)))
         limits = estimate.limits(_checked(level))
-        return Forecast(estimate.weights, *limits, self._mixtures(times, estimate.weights))
+        distributions = self._in_data_units(self._mixtures(times, estimate.weights))
+        return Forecast(estimate.weights, *limits, distributions)
 
     def components(self, t: float | None = None) -> pd.DataFrame:
-        """Means and covariances in the data's units; if they move, at `t` or else at mid-time."""
-        first, last = self._frame.first_time, self._frame.last_time
-        if self.moves and t is not None and not first <= t <= last:
-            raise InputError(f"The components are known from time {first:g} to {last:g} only.")
-        means, covariances = self._components_at(np.array([(first + last) / 2 if t is None else t]))
+        """Means and covariances in the data's units; if they move, at `t` or else at mid-time.
+
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", K=2)
+        >>> model.components()["mean_x"].round().tolist()
+        [3.0, 13.0]
+        """
+        means, covariances = lognormal_moments(*self.gaussians(t), self._logged)
         names = list(enumerate(self.features))
         return pd.DataFrame(
             {
                 "component": range(1, self.K + 1),
-                **{f"mean_{a}": means[0, :, i] for i, a in names},
-                **{f"cov_{a}_{b}": covariances[0, :, i, j] for i, a in names for j, b in names},
+                **{f"mean_{a}": means[:, i] for i, a in names},
+                **{f"cov_{a}_{b}": covariances[:, i, j] for i, a in names for j, b in names},
             }
         )
 
     def snapshot_weights(self) -> pd.DataFrame:
-        """Stage 1: each snapshot's own weights, before any smoothing in time."""
+        """Stage 1: each snapshot's own weights, before any smoothing in time.
+
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", K=2)
+        >>> list(model.snapshot_weights())
+        ['subject', 'arm', 'time', 'n', 'alpha_1', 'alpha_2']
+        """
         table = self._table(self._state["counts"], self._state["times"], self._parameters.weights)
         table.insert(3, "n", self._state["sizes"].numpy())
         return table
 
     def trajectories(self) -> pd.DataFrame:
-        """Stage 2: the weights on a common grid, inside each subject's span."""
+        """Stage 2: the weights on a common grid, inside each subject's span.
+
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", K=2)
+        >>> model.trajectories()["time"].head(3).tolist()
+        [0.0, 0.05, 0.1]
+        """
         grid = _common_grid(self._state["times"].numpy())
         inside = [grid[(grid >= a) & (grid <= b)] for a, b in map(self.span, self.subjects)]
         counts, times = list(map(len, inside)), torch.from_numpy(np.concatenate(inside))
@@ -147,12 +179,31 @@ class MixtureModel(Model):
         return self._table(counts, times, self._paths.weights(owners, times))
 
     def snapshot_distributions(self, subject: str | None = None) -> list[Distribution]:
-        """Stage 1's mixture at each of `snapshot_times`."""
+        """Stage 1's mixture at each of `snapshot_times`.
+
+        >>> import dyngmm
+        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+        >>> model = dyngmm.fit(table, "t", "x", K=2)
+        >>> len(model.snapshot_distributions())
+        2
+        """
         index = self._index(subject)
         weights = self._parameters.weights[self._snapshots(index)]
-        return self._mixtures(self._times(index), weights)
+        return self._in_data_units(self._mixtures(self._times(index), weights))
 
     # What follows is for the analysis, which asks about all subjects at once, by their indices.
+
+    def gaussians(self, t: float | None = None) -> tuple[Tensor, Tensor]:
+        """Means `[K, d]` and covariances `[K, d, d]`, of the logarithms of any `log_features`."""
+        first, last = self._frame.first_time, self._frame.last_time
+        time = (first + last) / 2
+        if self.moves and t is not None:
+            (time,) = self.schema.clock.numbers(t)
+            low, *_, high = self.schema.time_edges or [first, last]
+            if not low <= time <= high:
+                raise InputError(f"The components are known from time {low:g} to {high:g} only.")
+        means, covariances = self._components_at(np.array([time]).clip(first, last))
+        return means[0], covariances[0]
 
     @property
     def horizon(self) -> float:
@@ -188,6 +239,22 @@ class MixtureModel(Model):
 
     def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
         return self._mixtures(times, self._weights(times, subject))
+
+    def _log_densities(self, cohort: Sequence[Series], x: Tensor) -> Tensor:
+        times = torch.from_numpy(np.concatenate([series.times for series in cohort]))
+        sizes = torch.from_numpy(np.concatenate([series.sizes for series in cohort]))
+        counts = torch.tensor([len(series.times) for series in cohort])
+        owners = torch.tensor([self._index(series.subject) for series in cohort])
+        weights = self._paths.weights(owners.repeat_interleave(counts), times)
+        means, covariances = self._components.at(self._frame.times(times))
+        return row_log_densities(x, sizes, weights, means, covariances.expand(-1, self.K, -1, -1))
+
+    def _details(self) -> list[str]:
+        means = self.components().iloc[:, : 1 + min(len(self.features), 4)]
+        table = means.assign(mean_weight=self._parameters.weights.mean(0).numpy())
+        text = table.to_string(index=False, float_format="{:.3g}".format, max_rows=_MOST_PRINTED)
+        chosen = ", chosen on held-out rows" if "choice_of_K" in self.metrics["convergence"] else ""
+        return [f"K={self.K}{chosen}{', at mid-time' * self.moves}:", *text.splitlines()]
 
     def _mixtures(self, times: np.ndarray, weights: Tensor) -> list[Distribution]:
         parts = zip(weights, *self._components_at(times), strict=True)

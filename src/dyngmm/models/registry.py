@@ -30,7 +30,16 @@ def fit_model(data: SnapshotDataModule, settings: FitSettings, training: Trainin
 
 
 def load(folder: str | Path) -> Model:
-    """Open a saved model, or the model of a run folder."""
+    """Open a saved model, or the model of a run folder.
+
+    >>> import dyngmm, tempfile
+    >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+    >>> model = dyngmm.fit(table, "t", "x", model="kde")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model.save(folder)
+    ...     dyngmm.load(folder).span()
+    (0.0, 1.0)
+    """
     path = storage.model_path(Path(folder).expanduser())
     state = storage.read_state(path)
     try:

@@ -1,5 +1,6 @@
 """`transport_gmm`: `dyn_gmm`'s first stage, with mass that travels between the snapshots."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +10,12 @@ from torch import Tensor
 from torch.distributions import Distribution
 
 from dyngmm.core.dictionary import Components
+from dyngmm.core.logarithms import take_logs, undo_logs
 from dyngmm.core.mixture import GaussianMixture
 from dyngmm.core.transport import Parcels, Routes
+from dyngmm.data.snapshots import Series
 from dyngmm.errors import InputError
+from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
 from dyngmm.models.state import State
 
@@ -45,15 +49,18 @@ class TransportModel(MixtureModel):
         [[4.0], [6.0]]
         """
         index, points, d = self._index(subject), self._points(x), len(self.features)
-        start, end = self._inside_span([start, end], index)
-        if points.shape[-1:] != (d,) or not points.isfinite().all():
-            raise InputError(f"Points need finite numbers in the shape [..., {d}]. Check x.")
+        (start,), (end,) = self._inside_span(start, index), self._inside_span(end, index)
+        rows, log_jacobian = take_logs(points.reshape(-1, d), self._logged)
+        if not (points.isfinite().all() and log_jacobian.isfinite().all()):
+            raise InputError(
+                "Points need finite numbers, and positive ones in log_features. Check x."
+            )
         if start == end or not points.numel():
             return points
         centre, scale = self._frame.centre, self._frame.scale
-        rows, generator = (points.reshape(-1, d) - centre) / scale, torch.Generator()
+        rows, generator = (rows - centre) / scale, torch.Generator()
         moved = self._parcels(index).carry(rows, start, end, generator.manual_seed(seed))
-        return (centre + scale * moved).reshape(points.shape)
+        return undo_logs(centre + scale * moved, self._logged).reshape(points.shape)
 
     def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
         at_rest = super()._distributions(times, subject)
@@ -61,6 +68,9 @@ class TransportModel(MixtureModel):
             mixture if t in self._times(subject) else self._under_way(t, subject)
             for t, mixture in zip(times, at_rest, strict=True)
         ]
+
+    def _log_densities(self, cohort: Sequence[Series], x: Tensor) -> Tensor:
+        return Model._log_densities(self, cohort, x)  # each time has components of its own
 
     def _under_way(self, t: float, subject: int) -> GaussianMixture:
         parcels = self._parcels(subject)

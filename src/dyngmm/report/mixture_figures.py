@@ -1,7 +1,6 @@
 """Figures of a mixture's components and weights. Each gives None for other models."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,9 @@ from matplotlib.figure import Figure
 from scipy.stats import norm
 
 from dyngmm.analysis.results import Results
+from dyngmm.models.mixture_model import MixtureModel
 from dyngmm.report.plotting import component_entries, component_line, legend, ribbon
-from dyngmm.report.style import panels
+from dyngmm.report.style import INK, colour, panels
 from dyngmm.report.wording import Terms, short
 
 _MOST_PEOPLE = 3
@@ -27,7 +27,10 @@ def components(results: Results, terms: Terms) -> Figure | None:
     columns = 1 if flat or paths is None else 2
     figure, (axes,) = panels(1, columns, 2.0, margins=(0.65, 0.12, 0.35, 0.5))
     if paths is None:
-        (_bells if flat else _ellipses)(axes[0], regimes.itertuples())
+        assert isinstance(results.model, MixtureModel)
+        for k, (x, y) in enumerate(_outlines(results.model, regimes["share"], terms.scale), 1):
+            _shape(axes[0], x, y, k)
+        axes[0].set_ylim(bottom=0 if flat else None)
         height = terms.density_axis() if flat else terms.feature(1)
         axes[0].set(xlabel=terms.feature(0), ylabel=height)
     else:
@@ -60,6 +63,21 @@ def weights(results: Results, terms: Terms) -> Figure | None:
     return figure
 
 
+def choice_of_k(results: Results, terms: Terms) -> Figure | None:
+    """The held-out log-density at each K that `K=auto` tried."""
+    records = results.model.metrics.get("convergence", {}).get("choice_of_K")
+    if not (records and results.mixture):
+        return None
+    curve, count = pd.DataFrame(records).set_index("K"), len(results.mixture.regimes)
+    figure, ((ax,),) = panels(1, 1, 1.7, margins=(0.75, 0.12, 0.2, 0.5))
+    scores = curve["log_density"]
+    ax.errorbar(curve.index, scores, 2 * curve["standard_error"], fmt="o-", color=colour(0))
+    ax.plot(count, scores[count], "o", color=INK, fillstyle="none", markersize=9)
+    ax.set(xlabel="Components, K", ylabel="Held-out log-density", xticks=curve.index)
+    ax.margins(y=0.12)
+    return figure
+
+
 def in_page_units(components: pd.DataFrame, terms: Terms) -> pd.DataFrame:
     return components.assign(**components.filter(regex="^(mean|sd)_") * terms.scale)
 
@@ -72,20 +90,20 @@ def _paths(ax: Axes, paths: pd.DataFrame, index: int, terms: Terms) -> None:
     ax.set(xlabel=terms.time_axis, ylabel=terms.feature(index))
 
 
-def _bells(ax: Axes, regimes: Iterable[Any]) -> None:
-    for regime in regimes:
-        x = regime.mean_0 + regime.sd_0 * np.linspace(-3.3, 3.3, 101)
-        y = regime.share * norm.pdf(x, regime.mean_0, regime.sd_0)
-        _shape(ax, x, y, regime.component)
-    ax.set_ylim(bottom=0)
-
-
-def _ellipses(ax: Axes, regimes: Iterable[Any]) -> None:
-    angle = np.linspace(0, 2 * np.pi, 101)
-    for regime in regimes:
-        x = regime.mean_0 + _HALF_MASS * regime.sd_0 * np.cos(angle)
-        y = regime.mean_1 + _HALF_MASS * regime.sd_1 * np.cos(angle - np.arccos(regime.correlation))
-        _shape(ax, x, y, regime.component)
+def _outlines(
+    model: MixtureModel, shares: pd.Series, scale: float
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each component's density times its share, or a contour of its first two features."""
+    logged = [name in model.log_features for name in model.features]
+    means, covariances = (part.numpy() for part in model.gaussians())
+    angle, z = np.linspace(0, 2 * np.pi, 101), np.linspace(-3.3, 3.3, 101)
+    for share, mean, covariance in zip(shares, means, covariances, strict=True):
+        factor = np.linalg.cholesky(covariance[:2, :2])
+        unit = z[None] if len(mean) == 1 else _HALF_MASS * np.array([np.cos(angle), np.sin(angle)])
+        points = zip(mean[:2, None] + factor @ unit, logged, strict=False)
+        x, *y = (scale * (np.exp(values) if log else values) for values, log in points)
+        slope = factor[0, 0] * (x if logged[0] else scale)  # dx/dz
+        yield x, y[0] if y else share * norm.pdf(z) / slope
 
 
 def _shape(ax: Axes, x: np.ndarray, y: np.ndarray, k: int) -> None:

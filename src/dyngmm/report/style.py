@@ -23,6 +23,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
+from dyngmm.report.lettering import LetteredFigure
+
 # Okabe and Ito's colours, then two of Paul Tol's: all stay apart for colour-blind readers.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#332288", "#999933")
 INK, MUTED, FAINT = "#1F2430", "#667085", "#E4E7EC"
@@ -69,7 +71,8 @@ def dashes(index: int) -> str:
 def styled() -> Iterator[None]:
     """Our style in place of the user's, until the block ends."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # the page has the full label
+        # Raised by measuring a label. `LetteredFigure` finds the letters when it is drawn.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 
 
@@ -90,7 +93,7 @@ def panels(
     left, right, top, bottom = margins
     total = top + bottom + rows * height + (rows - 1) * gaps[1]
     width = (WIDTH - left - right - (columns - 1) * gaps[0]) / columns
-    figure = Figure((WIDTH, total))
+    figure = LetteredFigure((WIDTH, total))
     figure.subplots_adjust(
         left / WIDTH,
         bottom / total,

@@ -10,9 +10,11 @@ from dyngmm.errors import InputError
 from dyngmm.runs.folder import read_run
 from dyngmm.settings.compose import CONF
 
-_FIT_KEYS = ("K", "ridge", "bandwidth", "bandwidth_scale", "seed", "model")
+_FIT_KEYS: tuple[str, ...] = ("K", "ridge", "bandwidth", "bandwidth_scale", "seed", "model")
+_FIT_KEYS += ("log_features", "clip_outliers")
 # What makes a snapshot mean the same. Where the data comes from is not inherited.
-_DATA_KEYS = ("features", "window_days", "min_coverage", "lag_minutes", "time", "subject", "d")
+_DATA_KEYS = {"features", "window_days", "min_coverage", "lag_minutes", "d"}
+_DATA_KEYS |= {"time", "subject", "time_bins"}
 
 
 def group_choices(run: str, overrides: Sequence[str]) -> list[str]:
@@ -31,7 +33,7 @@ def group_choices(run: str, overrides: Sequence[str]) -> list[str]:
 def inherit(config: DictConfig, overrides: Sequence[str]) -> DictConfig:
     saved, metrics = read_run(Path(config.run).expanduser())
     saved["data"]["lag_minutes"] = metrics["data"]["lag_minutes"]
-    values = {key: saved[key] for key in _FIT_KEYS}
+    values = {key: saved[key] for key in _FIT_KEYS if key in saved}
     values["data"] = {
         key: value
         for key, value in saved["data"].items()

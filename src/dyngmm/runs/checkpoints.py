@@ -12,7 +12,7 @@ from dyngmm.output.folder import OutputFolder
 from dyngmm.runs.folder import UNFINISHED
 from dyngmm.settings.run import FitSettings
 
-_STAGES = ("dictionary", "weights", "ode", "maf", "kde", "gamlss")
+_STAGES = ("choice", "dictionary", "weights", "ode", "maf", "kde", "gamlss")
 STAGE_FILES = {stage: f"{UNFINISHED}/{stage}.pt" for stage in _STAGES}
 
 

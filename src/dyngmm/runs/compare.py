@@ -15,6 +15,7 @@ from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, read_run
 from dyngmm.settings.overrides import as_typed
 
 _OF_THE_SWEEP = ("out=", "overwrite=", "experiment=sweep")  # no part of a single run's command
+_AT_TIMES = [f"held_out_times_{name}" for name in ("log_density", "w1", "mmd")]
 
 
 def compare(sweep: Path) -> str:
@@ -35,13 +36,14 @@ def compare(sweep: Path) -> str:
     swept = _swept_values(overrides)
     results = pd.DataFrame.from_dict(scored, orient="index")
     sets = results["held_out_checksum"].factorize()[0] + 1
-    table = swept.join(results[SCORE]).assign(held_out_set=sets)
+    table = swept.join(results.filter([SCORE, *_AT_TIMES])).assign(held_out_set=sets)
     ranking = rank_runs(table.rename_axis("run").reset_index())
     figure = png(sweep_figure(ranking, list(swept) or ["run"]))
     with writing(sweep) as output:
         output.update({"ranking.csv": csv_text(ranking), "ranking.png": figure})
 
     shown = ranking if sets.max() > 1 else ranking.drop(columns="held_out_set")
+    shown = shown.rename(columns=lambda name: name.replace("held_out_times_", "times_"))
     lines = [shown.to_string(index=False, float_format="{:.4f}".format)]
     lines += [_not_ranked(folder) for folder in folders if _is_unranked_run(folder, scored)]
     if sets.max() > 1:
@@ -58,7 +60,7 @@ def _own_overrides(overrides: list[str]) -> list[str]:
 
 def _with_holdout(overrides: list[str], share: float) -> list[str]:
     given = any(override.startswith("holdout=") for override in overrides)
-    return overrides if given else [*overrides, f"holdout={share}"]
+    return overrides if given or not share else [*overrides, f"holdout={share}"]
 
 
 def _swept_values(overrides: dict[str, list[str]]) -> pd.DataFrame:

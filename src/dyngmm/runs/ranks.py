@@ -91,9 +91,9 @@ def _joined(rank: int, meeting: Path, settings: RunSettings) -> Iterator[None]:
 
 def _follow(rank: int, meeting: Path) -> None:
     settings = RunSettings.model_validate_json((meeting / "settings.json").read_bytes())
-    snapshots = load_inputs(settings).snapshots
-    data = SnapshotDataModule(snapshots, settings.holdout, settings.holdout_seed)
-    finished = finished_stages(Path(settings.out), settings, snapshots)
+    dataset = load_inputs(settings)
+    data = SnapshotDataModule.of(dataset, settings)
+    finished = finished_stages(Path(settings.out), settings, dataset.snapshots)
     print("ready", flush=True)
     if sys.stdin.readline():  # else rank 0 is gone
         with _joined(rank, meeting, settings), thread_limit(settings.trainer.threads):

@@ -8,6 +8,7 @@ from dyngmm.data.module import SnapshotDataModule
 from dyngmm.files import json_text
 from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
+from dyngmm.models.summary import score_lines
 from dyngmm.models.training import Training, thread_limit
 from dyngmm.output.folder import OutputFolder
 from dyngmm.runs.checkpoints import STAGE_FILES, StageFiles
@@ -53,7 +54,10 @@ def _train(
     for note in dataset.notes:
         print(f"Note: {note}", flush=True)
     check_before_fit(dataset, people, analysis)
-    data = SnapshotDataModule(dataset.snapshots, settings.holdout, settings.holdout_seed)
+    data = SnapshotDataModule.of(dataset, settings)
+    for note in data.notes:
+        print(f"Note: {note}", flush=True)
+    dataset = dataset.with_notes(data.notes)
     reading_seconds = time.perf_counter() - started
 
     with dashboards(settings, sweep) as loggers:
@@ -85,9 +89,7 @@ def _train(
 def _summary(model: Model, answer: Sequence[str], folder: Path) -> str:
     metrics, data = model.metrics, model.metrics["data"]
     name = f"{model.name} (K={model.K})" if isinstance(model, MixtureModel) else model.name
-    scores = f"Mean log-density {metrics['train_log_density']:.3f}"
-    if "held_out_log_density" in metrics:
-        scores += f", held out {metrics['held_out_log_density']:.3f}"
+    scores, *at_times = score_lines(metrics)
     lines = []
     if metrics["resumed_stages"]:
         lines.append(f"Resumed after the stage '{metrics['resumed_stages'][-1]}'.")
@@ -95,6 +97,7 @@ def _summary(model: Model, answer: Sequence[str], folder: Path) -> str:
         f"Fitted {name} to {data['source']}: {data['subjects']:,} subject(s), "
         f"{data['snapshots']:,} snapshots, {data['rows']:,} rows.",
         f"{scores}. Done in {metrics['seconds']['total']:.1f} s.",
+        *(f"{line}." for line in at_times),
         *answer,
         f"Run folder: {folder}",
         f"Report:     {folder / 'report.html'}",

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from dyngmm.analysis.comparison import Comparison
+from dyngmm.data.columns import KINDS_OF_TABLE, as_frame
 from dyngmm.data.participants import Participants
 from dyngmm.files import json_text
 from dyngmm.inference.design import Kind
@@ -24,7 +25,13 @@ from dyngmm.runs.folder import METRICS, require_no_result
 from dyngmm.runs.unblinding import read_unblinding
 from dyngmm.settings.compose import analysis_settings
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
+
+
+def path_or_frame(source: Any, name: str) -> str | pd.DataFrame:
+    if isinstance(source, str | os.PathLike):
+        return str(os.fspath(source))
+    return as_frame(source, name, f"a path, {KINDS_OF_TABLE}")
 
 
 class Trial:
@@ -44,10 +51,25 @@ class Trial:
         `roster` is a path or a frame with the arms and covariates; people who are not on it are
         left out. Without it, the fit's own roster serves. `analysis` are the `analysis.*` keys,
         such as `covariates=["age"]` or `resamples=199`.
+
+        >>> import dyngmm, numpy as np, pandas as pd
+        >>> times = pd.date_range("2024-03-14", periods=576, freq="5min")
+        >>> wave = np.sin(np.arange(576) / 20)
+        >>> readings = pd.concat(
+        ...     pd.DataFrame({"subject": name, "time": times, "glucose": level + 40 * wave})
+        ...     for name, level in zip("ABCDEF", range(120, 180, 10))
+        ... )
+        >>> trial = dyngmm.fit_cgm(readings, model="kde", data={"window_days": 1})
+        >>> result = trial.compare({"subject": list("ABCDEF"), "arm": ["new", "usual"] * 3})
+        >>> 0 < result.p_value <= 1
+        True
+        >>> result.effects["outcome"].iloc[0]
+        'overall'
         """
         fit, people = self._run.settings, None
         notes: list[str] = []
-        if roster is not None and not isinstance(roster, pd.DataFrame):
+        roster = None if roster is None else path_or_frame(roster, "roster")
+        if isinstance(roster, str):
             analysis, roster = {**analysis, "roster": roster}, None
         settings = analysis_settings(fit.analysis.model_dump(), analysis)
         inputs = self._inputs + ([Path(settings.roster)] if settings.roster else [])
@@ -62,7 +84,7 @@ class Trial:
         return Result(self._run, comparison, people, notes, inputs)
 
     def __repr__(self) -> str:
-        return f"<Trial of {self.model!r}>"
+        return f"A trial, fitted by {self.model!r}"
 
 
 class Result:
@@ -96,7 +118,18 @@ class Result:
         return answer(self._comparison)
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write a whole run folder, with its report. `overwrite` replaces a run of ours."""
+        """Write a whole run folder, with its report. `overwrite` replaces a run of ours.
+
+        >>> import dyngmm, numpy as np, pandas as pd, tempfile
+        >>> times = pd.date_range("2024-03-14", periods=576, freq="5min")
+        >>> glucose = 140 + 40 * np.sin(np.arange(576) / 20)
+        >>> readings = {"subject": ["A"] * 576, "time": times, "glucose": glucose}
+        >>> trial = dyngmm.fit_cgm(readings, model="kde", data={"window_days": 1})
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     trial.compare().save(folder)
+        ...     dyngmm.load(folder).subjects
+        ['A']
+        """
         path, run = Path(folder).expanduser(), self._run
         changed = {"out": str(path), "overwrite": overwrite, "analysis": self._comparison.settings}
         settings = run.settings.model_copy(update=changed)

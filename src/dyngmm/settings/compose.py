@@ -1,5 +1,6 @@
 """The defaults in conf/, and the check that turns a config into settings."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +13,9 @@ from pydantic import ValidationError
 from dyngmm.errors import InputError
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.base import Group
-from dyngmm.settings.run import FitSettings, RunSettings
+from dyngmm.settings.run import FitSettings, FrameSettings, RunSettings
+from dyngmm.settings.suggestions import keys_of, suggestion
+from dyngmm.settings.table import RowOptions
 
 G = TypeVar("G", bound=Group)
 
@@ -40,6 +43,17 @@ def run_settings(config: DictConfig) -> RunSettings:
 def fit_settings(model: str, overrides: Mapping[str, Any]) -> FitSettings:
     """What `train model=MODEL KEY=VALUE ...` would fit with, without Hydra's global state."""
     return _composed(FitSettings, model, overrides, {})
+
+
+def frame_settings(model: str, overrides: Mapping[str, Any]) -> FrameSettings:
+    """The same with the keys of a table's rows, which may drop their `data.`."""
+    table = _group_option("data", "table")
+    defaults = {f"data.{key}": table[key] for key in RowOptions.model_fields}
+    given = {
+        f"data.{key}" if key in RowOptions.model_fields else key: value
+        for key, value in overrides.items()
+    }
+    return _composed(FrameSettings, model, defaults | given, {})
 
 
 def cgm_run_settings(
@@ -91,7 +105,7 @@ def validate(kind: type[G], config: DictConfig | Mapping[str, Any], prefix: str 
     try:
         return kind.model_validate(values)
     except ValidationError as error:
-        raise InputError(_describe(error, values, prefix)) from None
+        raise InputError(_describe(error, kind, values, prefix)) from None
 
 
 def resolve(config: DictConfig) -> Any:
@@ -129,26 +143,36 @@ def _filled(values: Any, defaults: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    """NumPy and torch values, and paths, as the built-in types that a config can hold."""
+    """NumPy and torch values, paths and dates, as the built-in types that a config can hold."""
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     if isinstance(value, Path):
         return str(value)
-    return value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if str(getattr(value, "dtype", "")).startswith("datetime64["):  # `tolist` may give integers
+        value = value.astype(str)
+    return _plain(value.tolist()) if hasattr(value, "tolist") else value
 
 
-def _describe(error: ValidationError, values: Mapping[str, Any], prefix: str) -> str:
+def _describe(
+    error: ValidationError, kind: type[Group], values: Mapping[str, Any], prefix: str
+) -> str:
     problems = error.errors()
     key, value = _locate(problems[0]["loc"], values)
     if problems[0]["type"] == "extra_forbidden":
-        return f"There is no setting {prefix}{key}. Remove it, or check its spelling."
+        near = suggestion(prefix + key, keys_of(kind, prefix))
+        return f"There is no setting {prefix}{key}.{near or ' Remove it, or check its spelling.'}"
     if problems[0]["type"] == "missing":
         return f"The setting {problems[0]['loc'][-1]} is missing{f' from {key}' if key else ''}."
     # A key with several allowed types fails once for each; a failed range says the most.
     own = [problem for problem in problems if _locate(problem["loc"], values)[0] == key]
-    telling = [problem for problem in own if not problem["type"].endswith("_type")] or own
+    telling = [problem for problem in own if problem["type"] == "value_error"]
+    telling = (
+        telling or [problem for problem in own if not problem["type"].endswith("_type")] or own
+    )
     reasons = " or ".join(
         dict.fromkeys(problem["msg"].removeprefix("Value error, ") for problem in telling)
     )

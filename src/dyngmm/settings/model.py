@@ -5,13 +5,14 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from dyngmm.settings.base import Count, Group, Natural, NonNegative, Positive
+from dyngmm.settings.limits import Depth, SplineSize, Width
 
 Covariance = Literal["auto", "full", "tied", "spherical", "tied_spherical"]
 
 
 class MixtureStageSettings(Group):
     standardise: bool
-    spline_sizes: Annotated[list[Count], Field(min_length=1)]
+    spline_sizes: Annotated[list[SplineSize], Field(min_length=1)]
     covariance: Covariance
     em_steps: Natural
     shrinkage: NonNegative
@@ -27,8 +28,8 @@ class MixtureStageSettings(Group):
 class WeightStageSettings(Group):
     link: Literal["positive_part", "softmax"]
     start: Literal["smoother", "first_snapshot"]
-    width: Count
-    depth: Count
+    width: Width
+    depth: Depth
     step: Annotated[float, Field(ge=1e-4, le=1)]
     learning_rate: Positive
     epochs: Natural
@@ -52,10 +53,10 @@ class MixtureSettings(Group):
 class MafSettings(Group):
     name: Literal["maf"]
     transform: Literal["affine", "spline"]
-    context: Count
-    hidden: Count
-    layers: Count
-    blocks: Count
+    context: Width
+    hidden: Width
+    layers: Depth
+    blocks: Depth
     epochs: Count
     max_steps: Count
     batch_size: Count
@@ -68,7 +69,7 @@ class KdeSettings(Group):
 
 class GamlssSettings(Group):
     name: Literal["gamlss"]
-    spline_size: Annotated[int, Field(ge=4)]
+    spline_size: Annotated[SplineSize, Field(ge=4)]
 
 
 ModelSettings = Annotated[

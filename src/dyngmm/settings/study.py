@@ -1,17 +1,12 @@
 """The keys of `dyngmm study`."""
 
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
-from dyngmm.settings.base import Count, Group, Seed
+from dyngmm.settings.base import Count, Group, OneOrMore, Seed, T
 
-T = TypeVar("T")
-Several = Annotated[
-    list[T],
-    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
-    Field(min_length=1),
-]
+Several = Annotated[OneOrMore[T], Field(min_length=1)]
 
 
 class Contender(Group):

@@ -4,11 +4,19 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from dyngmm.settings.base import Group, Location, Names
+from dyngmm.settings.base import Group, Location, Names, Natural
 from dyngmm.settings.spelling import DateOrder, Encoding
 
 
-class TableData(Group):
+class RowOptions(Group):
+    """How a long table's rows become snapshots, from a file or from Python."""
+
+    time_bins: Natural | Literal["auto"] | None
+    drop_missing: bool
+    date_order: DateOrder | None
+
+
+class TableData(RowOptions):
     name: Literal["table"]
     path: Location
     time: str
@@ -16,7 +24,6 @@ class TableData(Group):
     subject: str | None
     arm: str | None
     randomisation: float | None
-    date_order: DateOrder | None
     decimal: Literal["point", "comma"] | None
     sheet: str | None
     encoding: Encoding | None

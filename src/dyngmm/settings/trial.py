@@ -1,10 +1,11 @@
 """The keys of a simulated trial, and of a public trial release."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
 from dyngmm.settings.base import Count, Location, Natural, NonNegative, Positive, Seed, Share
+from dyngmm.settings.limits import at_most
 from dyngmm.settings.spelling import DateOrder, Unit
 from dyngmm.settings.windowing import Windowing
 
@@ -14,10 +15,10 @@ class TrialData(Windowing):
 
     name: Literal["trial"]
     design: Literal["parallel", "crossover", "before_after", "three_arms"]
-    treated: Count
-    controls: Count
-    weeks: Count
-    baseline_weeks: Natural
+    treated: Annotated[Count, at_most(100_000)]
+    controls: Annotated[Count, at_most(100_000)]
+    weeks: Annotated[Count, at_most(1000)]
+    baseline_weeks: Annotated[Natural, at_most(1000)]
     effect: Literal["none", "level", "rate"]
     level_factor: Positive
     rate_factor: Positive
@@ -25,7 +26,7 @@ class TrialData(Windowing):
     effect_start_weeks: NonNegative
     onset_weeks: NonNegative
     control_wear: Literal["always", "visits"]
-    washout_weeks: Natural
+    washout_weeks: Annotated[Natural, at_most(1000)]
     period_factor: Positive
     seed: Seed
 

@@ -1,0 +1,43 @@
+"""How far a fitted distribution is from a snapshot's rows, by W1 and by MMD."""
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist
+from torch.distributions import Distribution
+
+from dyngmm.analysis.marginals import draws
+
+
+def distances(fitted: Distribution, rows: np.ndarray, most: int, seed: int) -> dict[str, float]:
+    """`w1` and `mmd` between at most `most` rows and `most` draws, in the data's units.
+
+    Finite samples are some way apart even if the model is right. So each has a `_noise`: the same
+    distance, with further draws in place of the rows.
+    """
+    rows = np.random.default_rng(seed).permutation(rows)[:most]
+    sample, stand_in = np.split(draws(fitted, most + len(rows), seed), [most])
+    gaps = pdist(rows if len(rows) > 1 else sample)
+    width = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
+    return {
+        "w1": wasserstein(rows, sample),
+        "w1_noise": wasserstein(stand_in, sample),
+        "mmd": mmd(rows, sample, width),
+        "mmd_noise": mmd(stand_in, sample, width),
+    }
+
+
+def wasserstein(x: np.ndarray, y: np.ndarray) -> float:
+    """The exact 1-Wasserstein distance between two samples `[n, d]`, with Euclidean costs."""
+    import ot  # takes a third of a second
+
+    if x.shape[1] == 1:
+        return float(ot.wasserstein_1d(x[:, 0], y[:, 0]))
+    return float(ot.emd2([], [], cdist(x, y), numItermax=10**7))
+
+
+def mmd(x: np.ndarray, y: np.ndarray, width: float) -> float:
+    """The MMD between two samples, with the kernel exp(-|x - y|^2 / 2 width^2)."""
+    within_x, within_y, between = (
+        np.exp(cdist(a, b, "sqeuclidean") / (-2 * width**2)).mean()
+        for a, b in ((x, x), (y, y), (x, y))
+    )
+    return float(np.sqrt(max(within_x + within_y - 2 * between, 0)))

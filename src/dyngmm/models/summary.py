@@ -1,0 +1,45 @@
+"""What a model prints."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dyngmm.data.snapshots import Schema
+from dyngmm.models.state import State
+
+_MOST_LISTED = 6
+
+
+def summary(state: State, schema: Schema, details: Sequence[str]) -> str:
+    """A few lines on what was fitted, to what, and how well. `details` are the model's own."""
+    logs, times, subjects = state.get("log_features", []), state["times"], state["subjects"]
+    features = [f"{name} (log)" if name in logs else name for name in schema.features]
+    lines = [
+        f"Data: {len(subjects):,} subject(s), {len(times):,} snapshots, "
+        f"{int(state['sizes'].sum()):,} rows",
+        *([f"Subjects: {_listed(subjects)}"] if len(subjects) > 1 else []),
+        f"Time: {times.min():g} to {times.max():g} ({schema.time_label})",
+        *score_lines(state["metrics"]),
+        *details,
+    ]
+    return "\n  ".join([f"{state['name']} of {_listed(features)}", *lines])
+
+
+def score_lines(metrics: dict[str, Any]) -> list[str]:
+    """The scores that a model has, in words."""
+    lines = []
+    if "train_log_density" in metrics:
+        lines.append(f"Mean log-density {metrics['train_log_density']:.3f}")
+    if "held_out_log_density" in metrics:
+        lines[-1] += f", held out {metrics['held_out_log_density']:.3f}"
+    if "held_out_times" in metrics:
+        at = {key.removeprefix("held_out_times_"): value for key, value in metrics.items()}
+        lines.append(
+            "At held-out times: log-density {log_density:.3f} (SE {log_density_se:.3f}), "
+            "W1 {w1:.3g} (noise {w1_noise:.3g}), MMD {mmd:.3f} (noise {mmd_noise:.3f})".format(**at)
+        )
+    return lines
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {more:,} more" if more > 0 else "")
