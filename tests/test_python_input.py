@@ -129,3 +129,9 @@ def test_labels_in_any_script_have_no_placeholders():
     assert png(figure).startswith(b"\x89PNG")
     assert svg(figure).decode().count(f">{label}<") == 4
     assert legible(label)[0].startswith("Größe ")
+
+
+def test_a_letter_is_taken_from_another_font_if_one_has_it():
+    letter = "\N{SCRIPT SMALL G}"  # in matplotlib's STIX fonts, and not in DejaVu Sans
+    shown, families = legible(letter)
+    assert (shown, len(families)) == (letter, 2)

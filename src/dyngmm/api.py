@@ -101,5 +101,8 @@ def _fit(dataset: Dataset, settings: FitSettings) -> tuple[Model, Training, Data
         for note in dataset.notes:
             warnings.warn(note, stacklevel=3)
         model = fit_and_score(data, settings, training)
+    for note in model.metrics["notes"]:
+        warnings.warn(note, stacklevel=3)
+    dataset = dataset.with_notes(model.metrics["notes"])
     model.metrics["notes"] = dataset.notes
     return model, training, dataset

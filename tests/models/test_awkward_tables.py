@@ -11,6 +11,8 @@ from scipy.spatial.distance import cdist
 
 import dyngmm
 from dyngmm.analysis.distances import mmd, wasserstein
+from dyngmm.analysis.fit_check import bin_edges
+from dyngmm.analysis.marginals import padded_axis
 from dyngmm.cli import main
 from dyngmm.data.frames import frame_dataset
 from dyngmm.data.module import SnapshotDataModule
@@ -37,6 +39,11 @@ def test_a_far_outlier_is_named_and_costs_little(name):
     before, after = (model.score(two_modes(1)).mean().item() for model in models)
     assert abs(before - after) < 0.01
     assert models[1].metrics["train_log_density"] == pytest.approx(before, abs=0.2)
+
+
+def test_a_far_outlier_stretches_no_axis():
+    x = np.r_[np.linspace(0, 1, 300), 1e6]
+    assert max(padded_axis(x, 9).max(), bin_edges(x, 9).max()) < 1.2
 
 
 def test_sound_data_is_fitted_as_it_is():
@@ -83,11 +90,18 @@ def test_scattered_times_are_binned():
     frame = {"age": age, "x": rng.normal(age / 2)}
     with pytest.warns(UserWarning, match="pooled into 40 bins"):
         model = dyngmm.fit(frame, "age", "x")
+    assert len(model.metrics["notes"]) == 1
     sds = [each.stddev.item() for each in model.distributions(range(1, 10))]
     assert np.mean(sds) == pytest.approx(1, abs=0.15)
     assert model.score(frame).mean() == pytest.approx(-stats.norm.entropy(), abs=0.06)
     with pytest.raises(dyngmm.InputError, match="outside the span"):
         model.distribution(10.1)
+
+
+def test_components_that_cannot_follow_the_values_are_pointed_out():
+    t = np.arange(20).repeat(30)
+    with pytest.warns(UserWarning, match="fitted SD of 'x' is typically .* model=drift_gmm"):
+        dyngmm.fit({"t": t, "x": np.random.default_rng(0).normal(t)}, "t", "x", K=2)
 
 
 def test_the_distances_against_plain_formulas():

@@ -8,8 +8,8 @@ import numpy as np
 from dyngmm.data.binning import FEW_ROWS
 from dyngmm.data.snapshots import SINGLE_SERIES, Schema, Series
 
-_TAIL = 0.02  # the bulk is all but this share of the values at either end
-_REACH = 4  # widths of the bulk; for a Gaussian, 18 SDs from the mean
+TAIL = 0.02  # the bulk is all but this share of the values at either end
+REACH = 4  # widths of the bulk; for a Gaussian, 18 SDs from the mean
 _HARMFUL = 0.1  # of the variance of the other rows
 _MOST_NAMED = 5
 
@@ -38,7 +38,7 @@ class Fences:
     def __init__(self, rows: np.ndarray, logged: np.ndarray) -> None:
         self._logged, self._bulk = logged, np.sort(rows, 0)[_bulk_ranks(len(rows))]
         x, (low, high) = with_logs(rows, logged), with_logs(self._bulk, logged)
-        reach = np.where(high > low, _REACH * (high - low), np.inf)
+        reach = np.where(high > low, REACH * (high - low), np.inf)
         self._limits = np.array([low - reach, high + reach])
         with np.errstate(over="ignore"):
             self._centre, self._variance = (low + high) / 2, x.clip(low, high).var(0)
@@ -95,5 +95,5 @@ class Fences:
 
 def _bulk_ranks(n: int) -> list[int]:
     """Under 20 rows, nothing can be called far."""
-    tail = int(np.ceil(_TAIL * n)) if n >= 20 else 0
+    tail = int(np.ceil(TAIL * n)) if n >= 20 else 0
     return [tail, n - 1 - tail]

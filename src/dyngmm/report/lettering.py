@@ -14,7 +14,7 @@ from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.font_manager import fontManager, get_font
 from matplotlib.text import Text
 from matplotlib.ticker import FixedFormatter, ScalarFormatter
 
@@ -75,17 +75,19 @@ def _mend_ticks(axis: Axis, undo: ExitStack) -> None:
 
 @cache
 def _family_with(letter: str) -> str | None:
-    installed = {font.name for font in fontManager.ttflist if "Last Resort" not in font.name}
-    for family in [_OWN_FAMILY, *sorted(installed, key=lambda name: ("Sans" not in name, name))]:
-        if ord(letter) in _letters_of(family):
-            return family
-    return None
+    plain = {
+        font.name: font.fname
+        for font in fontManager.ttflist
+        if (font.style, font.weight) == ("normal", 400) and "Last Resort" not in font.name
+    }
+    names = sorted(plain, key=lambda name: (name != _OWN_FAMILY, "Sans" not in name, name))
+    return next((name for name in names if ord(letter) in _letters_in(plain[name])), None)
 
 
 @cache
-def _letters_of(family: str) -> frozenset[int]:
-    with suppress(OSError, RuntimeError, ValueError):  # a font that was removed, or is damaged
-        font = get_font(findfont(FontProperties(family=[family]), fallback_to_default=False))
+def _letters_in(path: str) -> frozenset[int]:
+    with suppress(OSError, RuntimeError):  # a font that was removed, or is damaged
+        font = get_font(path)
         if font.scalable:
             return frozenset(font.get_charmap())
     return frozenset()

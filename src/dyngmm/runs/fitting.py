@@ -2,6 +2,7 @@
 
 import time
 
+from dyngmm.analysis.blur import blur_notes
 from dyngmm.analysis.scores import scores
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.models.base import Model
@@ -11,8 +12,9 @@ from dyngmm.settings.run import FitSettings
 
 
 def fit_and_score(data: SnapshotDataModule, settings: FitSettings, training: Training) -> Model:
+    """The model's `metrics["notes"]` are what the fit itself gave cause for."""
     model = fit_model(data, settings, training)
     started = time.perf_counter()
-    model.metrics.update(scores(model, data))
+    model.metrics.update(scores(model, data), notes=blur_notes(model, data.train))
     model.metrics["seconds"]["scores"] = time.perf_counter() - started
     return model

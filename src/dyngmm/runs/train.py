@@ -51,13 +51,10 @@ def _train(
             analysis.roster, people, analysis, settings.data.model_dump()
         )
         dataset, people = dataset.with_notes(notes), people.unblinded(roster)
-    for note in dataset.notes:
-        print(f"Note: {note}", flush=True)
+    _print_notes(dataset.notes)
     check_before_fit(dataset, people, analysis)
     data = SnapshotDataModule.of(dataset, settings)
-    for note in data.notes:
-        print(f"Note: {note}", flush=True)
-    dataset = dataset.with_notes(data.notes)
+    _print_notes(data.notes)
     reading_seconds = time.perf_counter() - started
 
     with dashboards(settings, sweep) as loggers:
@@ -66,6 +63,8 @@ def _train(
         )
         with other_ranks(settings):
             model = fit_and_score(data, settings, training)
+        _print_notes(model.metrics["notes"])
+        dataset = dataset.with_notes(data.notes + model.metrics["notes"])
         model.metrics["seconds"] = seconds = {"data": reading_seconds, **model.metrics["seconds"]}
         run = FittedRun.of(settings, model, dataset, inputs.digests, training, overrides)
         fitted = time.perf_counter()
@@ -84,6 +83,11 @@ def _train(
         folder.write(METRICS, json_text(model.metrics))
         folder.remove(STAGE_FILES.values())
     return _summary(model, report.lines, folder.path)
+
+
+def _print_notes(notes: Sequence[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}", flush=True)
 
 
 def _summary(model: Model, answer: Sequence[str], folder: Path) -> str:
