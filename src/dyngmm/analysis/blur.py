@@ -4,7 +4,7 @@ import numpy as np
 
 from dyngmm.analysis.previews import evenly
 from dyngmm.core.logarithms import Exponentiated
-from dyngmm.data.snapshots import Snapshots
+from dyngmm.data.module import SnapshotDataModule
 from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
 
@@ -12,14 +12,14 @@ _SUBJECTS, _SNAPSHOTS_EACH, _FEWEST_ROWS = 8, 12, 10
 _TOO_WIDE = 1.4
 
 
-def blur_notes(model: Model, fitted: Snapshots) -> list[str]:
+def blur_notes(model: Model, data: SnapshotDataModule) -> list[str]:
     """A few fixed components cannot follow a narrow distribution that travels far.
 
-    `fitted` holds the rows as the fit saw them. CGM has no such drift.
+    CGM has no such drift. Coarsely rounded features are fitted wider on purpose.
     """
     if not isinstance(model, MixtureModel) or model.schema.is_cgm:
         return []
-    ratios = []
+    fitted, ratios = data.train, []
     for series in (fitted[i] for i in evenly(np.arange(len(fitted)), _SUBJECTS)):
         chosen = evenly(np.flatnonzero(series.sizes >= _FEWEST_ROWS), _SNAPSHOTS_EACH)
         samples, each = series.samples(), model.distributions(series.times[chosen], series.subject)
@@ -27,6 +27,7 @@ def blur_notes(model: Model, fitted: Snapshots) -> list[str]:
             wide = (mixture.base if isinstance(mixture, Exponentiated) else mixture).stddev.numpy()
             ratios.append(samples[index].std(0, ddof=1) / wide)
     narrowness = np.median(ratios, axis=0) if ratios else np.ones(1)
+    narrowness = np.where(data.preparation.steps > 0, 1, narrowness)
     if not 0 < narrowness.min() < 1 / _TOO_WIDE:
         return []
     return [

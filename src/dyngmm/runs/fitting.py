@@ -15,6 +15,6 @@ def fit_and_score(data: SnapshotDataModule, settings: FitSettings, training: Tra
     """The model's `metrics["notes"]` are what the fit itself gave cause for."""
     model = fit_model(data, settings, training)
     started = time.perf_counter()
-    model.metrics.update(scores(model, data), notes=blur_notes(model, data.train))
+    model.metrics.update(scores(model, data), notes=blur_notes(model, data))
     model.metrics["seconds"]["scores"] = time.perf_counter() - started
     return model
