@@ -77,6 +77,14 @@ def test_a_limit_gets_no_spike():
     assert model.components()["cov_x_x"].min() > 0.01
 
 
+def test_a_light_point_mass_gets_no_spike_either():
+    x = np.random.default_rng(0).normal(size=len(T))
+    x[::60] = 8
+    top = dyngmm.fit({"t": T, "x": x}, "t", "x", K=2).components().iloc[-1]
+    assert top["mean_x"] == pytest.approx(8, abs=0.5)
+    assert top["cov_x_x"] > 1
+
+
 def test_spread_counts_keep_a_logarithm():
     data = prepared(np.random.default_rng(0).geometric(0.5, len(T)), log_features=["x"])
     np.testing.assert_array_equal(np.exp(data.train[0].x).round(), data.kept[0].x)

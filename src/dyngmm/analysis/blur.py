@@ -27,7 +27,7 @@ def blur_notes(model: Model, data: SnapshotDataModule) -> list[str]:
             wide = (mixture.base if isinstance(mixture, Exponentiated) else mixture).stddev.numpy()
             ratios.append(samples[index].std(0, ddof=1) / wide)
     narrowness = np.median(ratios, axis=0) if ratios else np.ones(1)
-    narrowness = np.where(data.preparation.steps > 0, 1, narrowness)
+    narrowness = np.where(data.preparation.coarse, 1, narrowness)
     if not 0 < narrowness.min() < 1 / _TOO_WIDE:
         return []
     return [

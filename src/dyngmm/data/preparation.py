@@ -20,7 +20,7 @@ class Preparation:
 
     Attributes:
         logged: for each feature, whether it is fitted as its logarithm.
-        steps: each feature's rounding step, where that is coarse enough to matter to a fit; else 0.
+        coarse: for each feature, whether every fit sees its repeated values spread.
         notes: what was changed.
     """
 
@@ -46,7 +46,7 @@ class Preparation:
         if self._fences.found:
             rows = rows[~self._fences.crossed_by(rows).any(1)]
         self._ties = Ties(rows, schema, own_steps)
-        self.steps = self._ties.steps * self._ties.coarse
+        self.coarse = self._ties.coarse
         self.notes = self._fences.notes(schema) + self._ties.notes()
 
     @property
@@ -61,6 +61,12 @@ class Preparation:
     def for_scores(self, series: Series) -> Series:
         """In the data's units, with all ties spread."""
         return replace(series, x=self._mended(series, np.ones_like(self.logged)))
+
+    def least_sds(self, centres: np.ndarray) -> np.ndarray:
+        """How narrow Gaussians at `centres`, `[K, d]`, may be. Both are in the fit's units."""
+        centres = np.exp(centres, out=centres.copy(), where=self.logged)
+        sds = self._ties.least_sds(centres)
+        return np.divide(sds, centres, out=sds, where=self.logged)
 
     def _mended(self, series: Series, features: np.ndarray) -> np.ndarray:
         return self._ties.spread(

@@ -62,6 +62,17 @@ class Ties:
         rng = np.random.default_rng([len(x), zlib.crc32(series.subject.encode())])
         return x + widths * features * (rng.random(x.shape) - 0.5)
 
+    def least_sds(self, centres: np.ndarray) -> np.ndarray:
+        """For Gaussians at `centres`, `[K, d]`, the SDs under which they would favour a tie.
+
+        That is half a rounding step, and on a point mass the SD of its spread rows.
+        """
+        sds = np.tile(self.steps / 2, (len(centres), 1))
+        for feature, value, _, widths in self.masses:
+            on_it = np.abs(centres[:, feature] - value) < widths[feature] / 4
+            sds[on_it] = np.maximum(sds[on_it], widths / np.sqrt(12))
+        return sds
+
     def notes(self) -> list[str]:
         """On the features that every fit sees spread."""
         notes, names = [], self._schema.features

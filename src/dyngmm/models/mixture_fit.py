@@ -165,7 +165,8 @@ def _fit_dictionary(
         training.fit(stage, batches, settings.iterations, "Dictionary")
     with torch.no_grad():
         components = stage.dictionary().sorted()
-        components = components.widened(_least_sds(components, frame, data))
+        centres = frame.in_data_units(components).means.detach().mean(0).numpy()
+        components = components.widened(torch.tensor(data.preparation.least_sds(centres)) / scale)
     _, sharing, shape, _ = start.covariances.shape
     return FittedDictionary(
         frame,
@@ -190,13 +191,6 @@ def _start(reference: Batch, fit: FitSettings, settings: MixtureStageSettings) -
     if settings.spline_sizes == [1]:
         return kmeans_start(reference, fit.count, tyings, settings.em_steps, fit.seed)
     return moving_start(reference, fit.count, tyings, settings.spline_sizes, fit.seed)
-
-
-def _least_sds(components: Components, frame: Frame, data: SnapshotDataModule) -> Tensor:
-    """`[K, d]`. With an SD of half a rounding step, a Gaussian cannot favour rounded values."""
-    centres = frame.in_data_units(components).means.mean(0)
-    slopes = (-centres).exp().where(torch.from_numpy(data.logged), 1)  # of the logarithm
-    return torch.from_numpy(data.preparation.steps) * slopes / 2 / frame.scale
 
 
 def _require_distinct_points(rows: Tensor, count: int) -> None:
