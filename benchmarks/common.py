@@ -35,7 +35,14 @@ def fit(snapshots, *overrides, checkpoints=None):
 
     settings = settings_for(*overrides)
     with thread_limit(settings.trainer.threads):
-        data = SnapshotDataModule(snapshots, settings.holdout, settings.holdout_seed)
+        data = SnapshotDataModule(
+            snapshots,
+            settings.holdout,
+            settings.holdout_seed,
+            holdout_times=settings.holdout_times,
+            log_features=settings.log_features,
+            clip_outliers=settings.clip_outliers,
+        )
         return fit_model(data, settings, Training(settings.trainer, checkpoints=checkpoints))
 
 

@@ -5,7 +5,6 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from dyngmm.analysis.regimes import parameters
 from dyngmm.cgm.metrics import TARGET
 from dyngmm.models.mixture_model import MixtureModel
 
@@ -60,6 +59,7 @@ def _columns(**parts: Tensor) -> dict[str, np.ndarray]:
 def _chances_in_range(model: MixtureModel, times: np.ndarray) -> Tensor:
     """Each component's share inside the target range, `[len(times), K]`."""
     distinct, inverse = np.unique(times * model.moves, return_inverse=True)
-    means, covariances = map(np.array, zip(*(parameters(model, t) for t in distinct), strict=True))
-    low, high = ((limit - means[..., 0]) / np.sqrt(covariances[..., 0, 0]) for limit in TARGET)
-    return torch.special.ndtr(torch.from_numpy(np.stack([low, high]))).diff(dim=0)[0, inverse]
+    means, covariances = map(torch.stack, zip(*map(model.gaussians, distinct), strict=True))
+    limits = np.log(TARGET) if model.features[0] in model.log_features else TARGET
+    low, high = ((limit - means[..., 0]) / covariances[..., 0, 0].sqrt() for limit in limits)
+    return (torch.special.ndtr(high) - torch.special.ndtr(low))[inverse]

@@ -51,6 +51,7 @@ _OF_ARMS: dict[str, Drawing] = {
 }
 _OF_COHORT: dict[str, Drawing] = {
     "components": mixture_figures.components,
+    "choice_of_k": mixture_figures.choice_of_k,
     "fit": density_figures.fit,
 }
 _OF_PEOPLE: dict[str, Drawing] = {

@@ -98,7 +98,7 @@ class SweepNotice(Callback):
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         swept = [*config.hydra.overrides.task, *(config.hydra.sweeper.get("params") or {})]
         varies = any(item == "holdout" or item.startswith("holdout=") for item in swept)
-        if config.holdout or (varies and "holdout=0" not in swept):
+        if config.holdout or config.get("holdout_times") or (varies and "holdout=0" not in swept):
             print(f"When it ends, rank this sweep with: dyngmm compare {config.hydra.sweep.dir}")
         else:
             print(
