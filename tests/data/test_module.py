@@ -56,7 +56,8 @@ def test_every_snapshot_is_served_once_from_disk(monkeypatch):
     data = SnapshotDataModule(Snapshots(SCHEMA, cohort))
     served = sorted(
         (index.item(), x[:size].tolist())
-        for indices, batch in data.predict_dataloader()
+        for step in data.predict_dataloader()
+        for indices, batch in step
         for index, x, size in zip(indices, batch.x, batch.sizes, strict=True)
     )
     assert served == list(enumerate(x.tolist() for series in cohort for x in series.samples()))

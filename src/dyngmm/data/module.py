@@ -1,6 +1,7 @@
 """The DataModule that serves every model."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Self
 
 import numpy as np
@@ -15,7 +16,8 @@ from dyngmm.data.snapshots import Series, Snapshots
 from dyngmm.errors import InputError
 from dyngmm.settings.run import FitSettings
 
-_BATCH_ROWS = 2**15  # padding included; small enough for a batch to stay in the cache
+_BATCH_ROWS = 2**17  # padding included; small enough for a batch to stay in the cache
+_BATCHES_A_STEP = 16  # which the cores share
 
 
 class SnapshotDataModule(LightningDataModule):
@@ -98,8 +100,13 @@ class SnapshotDataModule(LightningDataModule):
                 samples.append(torch.from_numpy(own[index][rows]))
         return Batch.pad(samples, self.times[chosen])
 
-    def predict_dataloader(self) -> Iterator[tuple[torch.Tensor, Batch]]:
+    def predict_dataloader(self) -> Iterator[list[tuple[torch.Tensor, Batch]]]:
         """Every snapshot of this process's share of the subjects, with its index in `times`."""
+        batches = self._own_batches()
+        while step := list(islice(batches, _BATCHES_A_STEP)):
+            yield step
+
+    def _own_batches(self) -> Iterator[tuple[torch.Tensor, Batch]]:
         trainer = self.trainer
         rank, processes = (trainer.global_rank, trainer.world_size) if trainer else (0, 1)
         for subject in range(rank, len(self.train), processes):

@@ -12,6 +12,7 @@ from dyngmm.core.dictionary import Components, Dictionary
 from dyngmm.core.gaussians import divergences
 from dyngmm.core.mmd import component_gram, median_distance, sample_affinity
 from dyngmm.core.simplex import solve_simplex_qp
+from dyngmm.parallel import in_threads
 from dyngmm.settings.model import MixtureStageSettings
 from dyngmm.settings.run import FitSettings
 
@@ -119,7 +120,12 @@ class MixtureStage(LightningModule):
         self.converged = math.fabs(gain) < self.settings.tolerance
         self.trainer.should_stop = self.converged
 
-    def predict_step(self, item: tuple[Tensor, Batch], _: int) -> tuple[Tensor, Tensor, Tensor]:
+    def predict_step(self, items: list[tuple[Tensor, Batch]], _: int) -> list[Tensor]:
+        """The snapshots' indices, and the two terms of their programmes."""
+        return [torch.cat(parts) for parts in zip(*in_threads(self._terms, items), strict=True)]
+
+    @torch.no_grad()  # which each thread needs for itself
+    def _terms(self, item: tuple[Tensor, Batch]) -> tuple[Tensor, Tensor, Tensor]:
         indices, batch = item[0], self.frame.batch(item[1])
         return indices, *self.programme(batch, self.sigma(batch))
 
