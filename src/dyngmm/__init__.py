@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from dyngmm.models.registry import load
 
 __all__ = ["InputError", "fit", "fit_cgm", "load", "mmd_test", "read_cgm"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "fit": "dyngmm.api",

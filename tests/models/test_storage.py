@@ -13,15 +13,32 @@ from dyngmm.cli import main
 from dyngmm.files import read_csv, read_json
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format_1"
+FORMAT_2 = FORMAT_1.with_name("format_2")  # its run lacks the page, figures and arm_densities.csv
 
 
-@pytest.mark.parametrize("name", ["dyn_gmm", "drift_gmm", "maf", "kde", "gamlss"])
-def test_format_1_opens_with_the_same_density(name):
-    expected = read_json(FORMAT_1 / "densities.json")
-    density = dyngmm.load(FORMAT_1 / name).density(
-        expected["x"], expected["t"], expected["subject"]
-    )
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [(FORMAT_1, name) for name in ("dyn_gmm", "drift_gmm", "maf", "kde", "gamlss")]
+    + [(FORMAT_2, name) for name in ("dyn_gmm", "log_features", "transport_gmm", "kde")],
+)
+def test_a_saved_model_opens_with_the_same_density(folder, name):
+    expected = read_json(folder / "densities.json")
+    density = dyngmm.load(folder / name).density(expected["x"], expected["t"], expected["subject"])
     np.testing.assert_allclose(density, expected[name], rtol=1e-9)
+
+
+def test_a_format_2_field_gives_the_same_forecast():
+    forecast = dyngmm.load(FORMAT_2 / "dyn_gmm").forecast(6.0, "007")
+    for name, expected in read_json(FORMAT_2 / "densities.json")["forecast_at_6"].items():
+        np.testing.assert_allclose(getattr(forecast, name)[0], expected, atol=1e-9)
+
+
+def test_a_format_2_run_is_reported_with_the_same_effects(tmp_path, no_figures):
+    run = shutil.copytree(FORMAT_2 / "run", tmp_path / "run")
+    main(["report", str(run)])
+    assert "treatment" in (run / "report.html").read_text(encoding="utf-8")
+    new, saved = (read_csv(folder / "effects.csv") for folder in (run, FORMAT_2 / "run"))
+    pd.testing.assert_frame_equal(new[saved.columns], saved, atol=1e-6)
 
 
 @pytest.fixture
