@@ -420,7 +420,7 @@ def test_the_baselines_length_and_the_first_day(data):
         (lambda r: r.assign(glucose=r["glucose"] / 18), "mmol/L"),
         (lambda r: r.drop(columns="time"), "one column 'time'"),
         (lambda r: r.assign(time="soon"), "no dates"),
-        (lambda r: r.to_numpy(), "path or a pandas DataFrame"),
+        (lambda r: r.to_numpy(), "must be a path, a pandas.*not ndarray"),
     ],
 )
 def test_a_bad_frame_of_readings(data, change, message):
