@@ -52,14 +52,15 @@ def write_release(folder: Path, people: int) -> pd.DataFrame:
             )
             roster.append(f"{person}|{dates[start + 14]} 10:30:00 AM|{arm}")
             visits.append(f"{person}|13 Week|{dates[start + 14 + 91]}")
-            truth[str(person)] = _summary(arm, seconds / 86400 - 14, glucose)
+            windows = 7 * (seconds // (7 * 86400) - 2) + 3.5
+            truth[str(person)] = _summary(arm, windows[1:], glucose[1:])  # those with a rate
     (folder / "Data Files/PtRoster.txt").write_text("\n".join(roster))
     (folder / "Data Files/PEDAPVisitInfo.txt").write_text("\n".join(visits))
     return pd.DataFrame(truth).sort_index(axis=1)
 
 
 def _summary(arm: str, day: np.ndarray, glucose: np.ndarray) -> dict[str, Any]:
-    return {"arm": arm, "n": len(day), "day": day.sum().round(4), "glucose": glucose @ np.sign(day)}
+    return {"arm": arm, "n": len(day), "day": day.sum(), "glucose": glucose @ day}
 
 
 def settings_of(folder: str) -> JaebData:
@@ -72,7 +73,8 @@ def with_dyngmm(settings: JaebData) -> tuple[float, pd.DataFrame]:
     dataset = load_dataset(settings)
     seconds = time.perf_counter() - start
     read = {
-        trace.subject: _summary(trace.arm, trace.day, trace.glucose) for trace in dataset.traces
+        one.subject: _summary(one.arm, one.times.repeat(one.sizes), one.x[:, 0])
+        for one in dataset.snapshots
     }
     return seconds, pd.DataFrame(read)
 
@@ -96,7 +98,7 @@ def main() -> None:
     rows = [
         [name, f"{seconds:.1f}", f"{seconds / theirs:.2f}", f"{peak:.2f}"]
         for name, seconds, peak in (
-            ("dyngmm: read, check and window", ours, our_peak),
+            ("dyngmm: read, check, window and measure", ours, our_peak),
             ("pandas: `read_csv` and `to_datetime`", theirs, their_peak),
         )
     ]

@@ -42,7 +42,8 @@ def test_folder_and_zip(release):
         assert dataset.snapshots.subjects == ["1", "2", "3"]
         assert dataset.snapshots.arms == ["CLC", "SC", "CLC"]
         assert dataset.snapshots.times[1].tolist() == [day + 0.5 for day in range(-2, 8)]
-        assert dataset.traces[1].glucose.tolist() == [value for _, value in WORN["2"]]
+        with_a_rate = WORN["2"][1:]
+        assert dataset.snapshots[1].x[:, 0].tolist() == [value for _, value in with_a_rate]
         assert quality.readings_read.tolist() == [962, 960, 960, 960]
         assert quality.loc["1", ["sensor_low", "sensor_high"]].tolist() == [1, 1]
         assert quality.dropped_not_randomised["4"] == 960

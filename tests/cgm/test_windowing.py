@@ -34,7 +34,7 @@ def test_windows_count_from_randomisation_and_sparse_ones_are_dropped():
     assert dataset.snapshots.sizes[0].tolist() == [2015, 2016, 863]
     row = dataset.quality.iloc[0]
     assert (row.dropped_no_rate, row.dropped_sparse_window, row.windows_dropped) == (2, 576, 1)
-    assert dataset.traces[0].minutes.sum() == 17 * 1440
+    assert dataset.metrics.wear_time[:3].tolist() == pytest.approx([100, 100, 300 / 7])
     assert dataset.notes == ["Left out, with no usable window: c."]
     assert_adds_up(dataset.quality)
 

@@ -50,6 +50,9 @@ class EndDensities:
         members = self._members(seed)
         if not members:
             return None
+        chosen = set(chain(*members.values()))
+        for name in filter(chosen.__contains__, self._model.subjects):
+            self._ends(name)  # in the model's order, since it works on neighbours together
         samples = {arm: self._samples(names, d, seed) for arm, names in members.items()}
         scale = np.concatenate(list(samples.values())).reshape(-1, d).std(0)
         centres = {a: [barycenter(s[:, end], scale) for end in (0, 1)] for a, s in samples.items()}

@@ -1,8 +1,6 @@
 """Everything that a report shows, worked out from a model, its digests and a comparison."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +14,7 @@ from dyngmm.analysis.weights import Mixture, describe_mixture
 from dyngmm.inference.design import Design
 from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
-from dyngmm.parallel import in_forks
+from dyngmm.parallel import beside
 
 MOST_PANELS = 120
 
@@ -69,14 +67,12 @@ class Results:
 
 def analyse(model: Model, digests: Digests, comparison: Comparison, seed: int) -> Results:
     """The results for a model whose arms are the comparison's."""
-    parts: list[Callable[[], Any]] = [
-        lambda: (
+    with beside(lambda: _densities(model, digests, comparison.design, seed)) as worked_out:
+        mixture = (
             describe_mixture(model, comparison, seed) if isinstance(model, MixtureModel) else None
-        ),
-        lambda: _densities(model, digests, comparison.design, seed),
-    ]
-    mixture, densities = in_forks(parts)
-    people, clinical = _people(model, digests, comparison), _clinical(digests, comparison)
+        )
+        people, clinical = _people(model, digests, comparison), _clinical(digests, comparison)
+        densities = worked_out()
     return Results(model, digests, comparison, people, densities, mixture, clinical)
 
 

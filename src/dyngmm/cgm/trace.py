@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from dyngmm.data.dataset import Dataset
-from dyngmm.data.spool import Spool
 
 _TRACE_STEPS = 200
 
@@ -26,9 +25,11 @@ class Trace:
 
 @dataclass(frozen=True, kw_only=True)
 class CgmDataset(Dataset):
-    """A dataset that also has the readings behind its snapshots."""
+    """A dataset that also has the clinical measures of the readings behind its snapshots."""
 
-    traces: Spool[Trace]  # in the order of the snapshots' subjects
+    metrics: pd.DataFrame  # a row for each window
+    hours: pd.DataFrame  # 24 rows for each of those
+    thin_traces: pd.DataFrame
     events: pd.DataFrame  # of all readings, also those in no window
 
 

@@ -8,15 +8,17 @@ import pandas as pd
 
 from dyngmm.cgm import rates, sampling
 from dyngmm.cgm.events import find_events, onsets
+from dyngmm.cgm.hours import COLUMNS, hourly_totals
+from dyngmm.cgm.metrics import window_metrics
 from dyngmm.cgm.periods import DAY, assign_windows
 from dyngmm.cgm.readings import MAX_YEARS, SENSOR_HIGH, SENSOR_LOW, Readings, one_per_time
-from dyngmm.cgm.trace import CgmDataset, Trace
+from dyngmm.cgm.trace import CgmDataset, Trace, thin_trace
 from dyngmm.data.notes import listing
 from dyngmm.data.participants import Participants, Period
 from dyngmm.data.snapshots import Schema, Series, Snapshots
 from dyngmm.data.spool import Spool
 from dyngmm.errors import InputError
-from dyngmm.parallel import in_threads
+from dyngmm.parallel import in_forks
 from dyngmm.progress import progress
 from dyngmm.settings.windowing import Windowing
 
@@ -26,9 +28,15 @@ _FAR_DAYS = 45  # between a roster's date and the nearest reading
 _ALWAYS_COUNTED = ("dropped_no_rate", "dropped_repeated", "dropped_sparse_window")
 
 
+class _Measures(NamedTuple):
+    metrics: pd.DataFrame
+    hours: np.ndarray
+    thin_trace: pd.DataFrame
+
+
 class _Windowed(NamedTuple):
     series: Series
-    trace: Trace
+    measures: _Measures | None  # if there is a usable window
     events: pd.DataFrame
     account: dict[str, Any]
     far_dates: list[str]
@@ -54,40 +62,42 @@ def window_cohort(
         window_days=settings.window_days,
         lag_minutes=lag,
     )
-    snapshots, traces, accounts = Snapshots(schema), Spool[Trace](), []
-    events, far = [], []
+    snapshots, accounts, measures, events, far = Snapshots(schema), [], [], [], []
 
-    def window(person: Readings) -> tuple[Readings, _Windowed | None]:
-        if not len(person.time):
-            return person, None
-        origin = _origin(person, origins or {})
-        _check_span(person, origin, settings)
-        periods = (roster.periods if roster else {}).get(person.subject, [Period()])
-        return person, _window(person, origin, periods, settings, lag)
-
-    for person, own in in_threads(window, progress(people, "Windowing")):
+    def window(person: Readings) -> tuple[dict[str, Any], _Windowed | None]:
         read = len(person.time) + sum(person.dropped.values())
         account = {"subject": person.subject, "arm": person.arm, "readings_read": read}
         account |= {f"dropped_{reason}": count for reason, count in person.dropped.items()}
+        if not len(person.time):
+            return account, None
+        origin = _origin(person, origins or {})
+        _check_span(person, origin, settings)
+        periods = (roster.periods if roster else {}).get(person.subject, [Period()])
+        return account, _window(person, origin, periods, settings, lag)
+
+    for account, own in in_forks(window, progress(people, "Windowing")):
         if own is not None:
             account |= own.account
             events.append(own.events)
             far += own.far_dates
-            if len(own.series.times):
+            if own.measures:
                 snapshots.append(own.series)
-                traces.append(own.trace)
+                measures.append(own.measures)
         accounts.append(account)
     if not len(snapshots):
         raise InputError(_no_window(settings, lag))
     quality = _quality_table(accounts)
     notes = listing("The roster's date is far from any reading, so check the date of", far)
     notes += _notes(quality, snapshots, settings)
+    metrics, hours, thin_traces = zip(*measures, strict=True)
     return CgmDataset(
         snapshots,
         quality,
         notes,
         roster,
-        traces=traces,
+        metrics=pd.concat(metrics, ignore_index=True),
+        hours=pd.DataFrame(np.concatenate(hours), columns=COLUMNS, copy=False),
+        thin_traces=pd.concat(thin_traces, ignore_index=True),
         events=pd.concat(events, ignore_index=True),
     )
 
@@ -177,7 +187,12 @@ def _window(
     }
     account = {"origin": str(origin)} | {name: int(count) for name, count in counts.items()}
     far = _far_dates(person, [person.randomised, *(period.start for period in periods[1:])])
-    return _Windowed(series, trace, events, account, far)
+    measures = _measure(trace, settings.window_days) if usable.any() else None
+    return _Windowed(series, measures, events, account, far)
+
+
+def _measure(trace: Trace, window_days: float) -> _Measures:
+    return _Measures(window_metrics(trace, window_days), hourly_totals(trace), thin_trace(trace))
 
 
 def _distinct(seconds: np.ndarray, x: np.ndarray) -> np.ndarray:

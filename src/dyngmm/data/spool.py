@@ -5,7 +5,9 @@ import pickle
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
-from typing import Generic, TypeVar
+from multiprocessing.reduction import ForkingPickler
+from pathlib import Path
+from typing import IO, Any, Generic, TypeVar
 
 T = TypeVar("T")
 
@@ -16,7 +18,7 @@ class Spool(Generic[T]):
     """Append-only. Past `MEMORY_BYTES` the items move to a nameless temporary file."""
 
     def __init__(self, items: Iterable[T] = ()) -> None:
-        self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
+        self._file: IO[bytes] = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._offsets: list[int] = []
         for item in items:
@@ -35,3 +37,20 @@ class Spool(Generic[T]):
 
     def __len__(self) -> int:
         return len(self._offsets)
+
+
+def _hand_over(spool: Spool[T]) -> tuple[Any, ...]:
+    """A fork gives its parent the file and not the items. It must live until the file is open."""
+    descriptor = spool._file.fileno()
+    spool._file.flush()
+    return _take_over, (Path("/proc/self/fd").resolve() / str(descriptor), spool._offsets)
+
+
+def _take_over(path: Path, offsets: list[int]) -> Spool[Any]:
+    spool = Spool[Any]()
+    spool._file, spool._offsets = path.open("r+b"), offsets
+    weakref.finalize(spool, spool._file.close)
+    return spool
+
+
+ForkingPickler.register(Spool, _hand_over)

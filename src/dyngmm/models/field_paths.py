@@ -16,6 +16,7 @@ from dyngmm.models.weight_stage import SUBJECTS_AT_ONCE
 
 # Effective numbers of parameters for each direction. A network's grows as the root of its data.
 _LINEAR_PARAMETERS, _NEURAL_PARAMETERS_PER_ROOT = 4, 0.6
+_GROUPS_KEPT = 16
 
 
 class Estimate(NamedTuple):
@@ -38,12 +39,12 @@ class Estimate(NamedTuple):
 
 
 class FieldPaths:
-    """Puts subjects on the field, a group at a time, and keeps the last group's states."""
+    """Puts subjects on the field, a group at a time, and keeps the last groups' states."""
 
     def __init__(self, fitted: FittedField, history: History) -> None:
         self.fitted, self.fields, self._history = fitted, fitted.modules(), history
         self._offsets = np.cumsum([0, *history.counts])
-        self._latest: tuple[int, list[Tracks]] = (-1, [])
+        self._kept: dict[int, list[Tracks]] = {}
 
     def weights(self, subjects: Tensor, times: Tensor) -> Tensor:
         """`[N, K]`, for `[N]` subjects' indices and times."""
@@ -72,14 +73,17 @@ class FieldPaths:
 
     def tracks(self, group: int) -> list[Tracks]:
         """The states of a group of subjects, for each block of directions."""
-        latest = self._latest
-        if latest[0] != group:
-            first, (counts, *columns) = group * SUBJECTS_AT_ONCE, self._history
-            counts = counts[first : first + SUBJECTS_AT_ONCE]
-            rows = slice(self._offsets[first], self._offsets[first + len(counts)])
-            walks = self.fitted.units.walks(History(counts, *(part[rows] for part in columns)))
-            self._latest = latest = group, list(map(follow, self.fields, blocks_of(walks)))
-        return latest[1]
+        if (tracks := self._kept.get(group)) is None:
+            tracks = self._follow(group)
+            self._kept = dict([*self._kept.items(), (group, tracks)][-_GROUPS_KEPT:])
+        return tracks
+
+    def _follow(self, group: int) -> list[Tracks]:
+        first, (counts, *columns) = group * SUBJECTS_AT_ONCE, self._history
+        counts = counts[first : first + SUBJECTS_AT_ONCE]
+        rows = slice(self._offsets[first], self._offsets[first + len(counts)])
+        walks = self.fitted.units.walks(History(counts, *(part[rows] for part in columns)))
+        return list(map(follow, self.fields, blocks_of(walks)))
 
     def _states(
         self, subjects: Tensor, times: Tensor

@@ -64,7 +64,7 @@ FIGURES = _OF_ARMS | _OF_COHORT | _OF_PEOPLE
 
 def draw_figures(results: Results) -> dict[str, Image]:
     """Each figure that applies."""
-    images = in_forks([partial(_image, draw, results) for draw in FIGURES.values()])
+    images = in_forks(lambda name: _image(FIGURES[name], results), FIGURES)
     return {name: image for name, image in zip(FIGURES, images, strict=True) if image}
 
 

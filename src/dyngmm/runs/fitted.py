@@ -28,6 +28,7 @@ from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
 from dyngmm.models.storage import state_bytes
 from dyngmm.models.training import Training
+from dyngmm.parallel import beside
 from dyngmm.runs import digest_files, reporting
 from dyngmm.runs.folder import CONFIG, METRICS, MODEL
 from dyngmm.settings.analysis import AnalysisSettings
@@ -97,11 +98,16 @@ class FittedRun:
     ) -> tuple[dict[str, bytes | str | None], reporting.Report]:
         """All files of the run folder but `metrics.json`, and the report among them."""
         model, config = reporting.with_arms(self.model, comparison), settings.model_dump()
-        named = comparison.settings.columns
-        people = comparison.people.fit_to_keep(named)
-        report = reporting.make_report(
-            model, self.digests, replace(comparison, people=people), config
-        )
+        people = comparison.people.fit_to_keep(comparison.settings.columns)
+        with beside(lambda: self._files_of_fit(model, comparison, roster)) as of_fit:
+            report = reporting.make_report(
+                model, self.digests, replace(comparison, people=people), config
+            )
+            return {CONFIG: OmegaConf.to_yaml(config), **of_fit(), **report.files}, report
+
+    def _files_of_fit(
+        self, model: Model, comparison: Comparison, roster: Participants | None
+    ) -> dict[str, bytes | str]:
         tables = {
             name: _with_arms(table, comparison) for name, table in _model_tables(model).items()
         }
@@ -110,17 +116,14 @@ class FittedRun:
             quality=_with_arms(self.digests.quality, comparison),
             cgm_metrics=_with_arms(self.digests.cgm_metrics, comparison),
         )
-        files: dict[str, bytes | str | None] = {
-            CONFIG: OmegaConf.to_yaml(config),
+        return {
             MODEL: state_bytes(model._state),
             **{
                 f"{name}.csv": csv_text(table)
                 for name, table in {"curves": self.curves, **tables}.items()
             },
-            **digest_files.digest_files(digests, roster, named),
-            **report.files,
+            **digest_files.digest_files(digests, roster, comparison.settings.columns),
         }
-        return files, report
 
 
 def check_before_fit(dataset: Dataset, people: Participants, settings: AnalysisSettings) -> None:
