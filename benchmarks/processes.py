@@ -14,8 +14,10 @@ import tarfile
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import psutil
 
 from dyngmm.files import read_json
 
@@ -47,7 +49,7 @@ def first_release():
 
 
 def whole_command(*overrides, checkout=ROOT):
-    """Run `train.py`: its metrics, with `wall` seconds, `peak_gb` and `report_mb`."""
+    """Run `train.py`: its metrics, with `wall` seconds, `report_mb` and its largest `peak_gb`."""
     with tempfile.TemporaryDirectory() as name:
         command = [sys.executable, checkout / "train.py", *overrides, f"out={name}"]
         started = time.perf_counter()
@@ -61,6 +63,24 @@ def whole_command(*overrides, checkout=ROOT):
             "peak_gb": usage.ru_maxrss / _PER_GB,
             "report_mb": (Path(name) / "report.html").stat().st_size / 1e6,
         }
+
+
+def peak_of_all_processes(*overrides):
+    """GB in `train.py` and its forks together, with shared pages counted once. Linux only.
+
+    Looking slows the command, so this run is not timed.
+    """
+    with tempfile.TemporaryDirectory() as name:
+        command = [sys.executable, ROOT / "train.py", *overrides, f"out={name}"]
+        process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
+        while process.poll() is None:
+            with suppress(psutil.Error):  # one has just ended
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(one.memory_full_info().pss for one in family))
+            time.sleep(0.1)
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
+    return peak / 1e9
 
 
 def _with_peak(task, *arguments):

@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import FIT_STAGES, print_table, settings_for
-from benchmarks.processes import ROOT, first_release, in_fresh_process, whole_command
+from benchmarks.processes import (
+    ROOT,
+    first_release,
+    in_fresh_process,
+    peak_of_all_processes,
+    whole_command,
+)
 from dyngmm.cgm.trial import simulate_trial, simulated_roster
 from dyngmm.runs.inputs import load_dataset
 
@@ -124,6 +130,7 @@ def main():
             ["Seconds", "First release", "Now", "Ratio"],
             rows,
         )
+        print(f"\nAll its processes together peak at {peak_of_all_processes(*overrides):.2f} GB.")
         if not overrides:
             run = new
 

@@ -32,6 +32,7 @@ R = TypeVar("R")
 
 _MOST_CORES = 4  # more would wait for Python's lock, or for the largest figure
 _SET_DEATH_SIGNAL = 1  # PR_SET_PDEATHSIG
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD
 _WAITING_FOR_A_FORK = 8  # items, so that a slow one does not leave the other forks idle
 _DIED = "A helper process ended early. Unless it shows an error above, free some memory"
 _inherited: Callable[[Any], Any]
@@ -144,6 +145,10 @@ def _inherit(work: Callable[[Any], Any]) -> None:
     global _inherited
     _inherited = work
     _follow_parent()
+    # Else glibc returns each item's arrays to the kernel, which has to clear them for the next.
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(_TRIM_THRESHOLD, 64 * 2**20)
 
 
 def _run_inherited(item: Any) -> Any:
