@@ -9,7 +9,7 @@ from dyngmm.parallel import cores, in_threads
 
 needs_forks = pytest.mark.skipif(sys.platform != "linux" or cores() < 2, reason="no forks here")
 IMPORTS = """
-import os, signal
+import os, signal, sys
 from dyngmm.data.spool import Spool
 from dyngmm.errors import InputError
 from dyngmm.parallel import beside, in_forks
@@ -54,8 +54,10 @@ def test_forks_keep_the_order_and_raise_what_the_work_raises():
 
 
 @needs_forks
-def test_a_spool_outlives_the_fork_that_filled_it():
-    program = """
+@pytest.mark.parametrize("in_memory", [1, 10**6])
+def test_a_spool_outlives_the_fork_that_filled_it(in_memory):
+    program = f"""
+        sys.modules[Spool.__module__].MEMORY_BYTES = {in_memory}
         with beside(lambda: Spool([os.getpid(), "b"])) as filled:
             spool = filled()
         spool.append("c")

@@ -40,7 +40,9 @@ class Spool(Generic[T]):
 
 
 def _hand_over(spool: Spool[T]) -> tuple[Any, ...]:
-    """A fork gives its parent the file and not the items. It must live until the file is open."""
+    """A fork gives its parent the file, if there is one, and must live until that is open."""
+    if spool._file.name is None:
+        return Spool, (list(spool),)
     descriptor = spool._file.fileno()
     spool._file.flush()
     return _take_over, (Path("/proc/self/fd").resolve() / str(descriptor), spool._offsets)
