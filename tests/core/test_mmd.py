@@ -80,3 +80,11 @@ def test_ties_never_make_the_bandwidth_zero():
     assert median_distance(torch.tensor([[0.0]] * 20 + [[3.0]])) == 3
     assert np.isnan(median_distance(torch.ones(5, 1)))
     assert np.isnan(median_distance(torch.ones(1, 1)))
+
+
+def test_j_of_many_components_is_that_of_each_alone():
+    rng, d = np.random.default_rng(0), 6
+    means, covariances = torch.tensor(rng.normal(size=(1, 12, d))), components(d)[1][:, :1]
+    alone = [sample_affinity(ragged(d), one, covariances, SIGMA) for one in means.split(1, 1)]
+    together = sample_affinity(ragged(d), means, covariances, SIGMA)
+    torch.testing.assert_close(together, torch.cat(alone, 1), rtol=1e-10, atol=0)

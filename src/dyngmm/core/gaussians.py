@@ -8,14 +8,26 @@ import math
 import torch
 from torch import Tensor
 
+_CACHED_VALUES, _FEWEST_ROWS = 2**18, 128
+
 
 def log_densities(x: Tensor, means: Tensor, covariances: Tensor) -> Tensor:
     """log N(x_j | m_s, C_s), `[..., K, n]`, for rows x of `[..., n, d]`."""
     whiten, log_peak = _whitening(covariances)
-    # All components in one matrix product, with the rows along the contiguous axis.
-    white = (whiten.flatten(-3, -2) @ x.mT).unflatten(-2, (-1, x.shape[-1]))
-    white = white - whiten @ means[..., None]
-    return torch.add(log_peak[..., None], (white * white).sum(-2), alpha=-0.5)
+    white_means = whiten @ means[..., None]
+
+    def of_block(rows: Tensor) -> Tensor:
+        # All components in one matrix product, with the rows along the contiguous axis.
+        white = (whiten.flatten(-3, -2) @ rows.mT).unflatten(-2, (-1, x.shape[-1])) - white_means
+        return torch.add(log_peak[..., None], (white * white).sum(-2), alpha=-0.5)
+
+    return torch.cat([of_block(rows) for rows in x.split(block_rows(x, means), -2)], -1)
+
+
+def block_rows(x: Tensor, means: Tensor) -> int:
+    """How many rows to take at once, so that their gaps to all means stay in the cache."""
+    for_a_row = x[..., :1, :].numel() * means.shape[-2]
+    return max(_CACHED_VALUES // max(for_a_row, 1), _FEWEST_ROWS)
 
 
 def monomials(x: Tensor) -> Tensor:

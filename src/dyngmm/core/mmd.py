@@ -20,7 +20,7 @@ from dyngmm.core.gaussians import log_densities, log_overlaps, monomials, quadra
 
 EXACT_MEDIAN_ROWS = 256
 SAMPLED_PAIRS = 4095
-_FEW_FEATURES = 4  # up to here, a row's d^2 / 2 monomials cost less than whitening it K times
+_FEW_FEATURES = 4  # up to here or K / 2, a row's monomials cost less than whitening it K times
 
 
 def component_gram(means: Tensor, covariances: Tensor, sigma: Tensor) -> Tensor:
@@ -32,7 +32,8 @@ def component_gram(means: Tensor, covariances: Tensor, sigma: Tensor) -> Tensor:
 def sample_affinity(batch: Batch, means: Tensor, covariances: Tensor, sigma: Tensor) -> Tensor:
     """J, `[W, K]`: the mean kernel between a snapshot's rows and draws from a component."""
     blurred, log_mass = _blur(covariances, sigma)
-    if batch.x.shape[-1] <= _FEW_FEATURES:
+    count, d = means.shape[-2:]
+    if d <= max(_FEW_FEATURES, count // 2):
         coefficients = quadratic_coefficients(means, blurred, log_mass[:, None])
         log_kernel = coefficients @ monomials(batch.x)
     else:

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from dyngmm.core.batch import Batch
 from dyngmm.core.dictionary import Components
-from dyngmm.core.gaussians import log_densities
+from dyngmm.core.gaussians import block_rows, log_densities
 from dyngmm.core.splines import evaluate_spline, spline_basis
 
 _START_ROWS = 20_000
@@ -90,8 +90,7 @@ def _em_step(batch: Batch, memberships: Tensor, form: Form) -> Candidate:
     """Fit a mixture of this form to the memberships, score it, and update them."""
     counts = memberships.sum(-1)
     means = fit_mean_paths(batch, memberships, form.means)
-    centred = batch.x[:, None] - evaluate_spline(means, batch.times)[:, :, None]
-    scatter = (memberships[..., None] * centred).mT @ centred
+    scatter = _scatter(batch.x, evaluate_spline(means, batch.times), memberships)
     components = Components(means, _covariance_paths(scatter, counts, batch.times, form))
     basis = spline_basis(batch.times, form.weights) if form.weights else None
     shares = (counts if basis is None else basis.T @ counts) + 0.5 / counts.shape[1]
@@ -104,6 +103,15 @@ def _em_step(batch: Batch, memberships: Tensor, form: Form) -> Candidate:
     free = components.free_parameters + shares[:, 1:].numel()
     bic = free * math.log(batch.sizes.sum()) - 2 * (marginal * mask).sum().item()
     return Candidate(bic, form, components, (joint - marginal).exp() * mask)
+
+
+def _scatter(x: Tensor, means: Tensor, memberships: Tensor) -> Tensor:
+    """`[W, K, d, d]`: the rows' outer products about each mean, summed by their memberships."""
+    size, total = block_rows(x, means), x.new_zeros(())
+    for rows, shares in zip(x.split(size, 1), memberships.split(size, 2), strict=True):
+        centred = rows.mT.contiguous()[:, None] - means[..., None]  # [W, K, d, n]
+        total = total + (shares[:, :, None] * centred) @ centred.mT
+    return total
 
 
 def fit_mean_paths(batch: Batch, memberships: Tensor, size: int) -> Tensor:
