@@ -38,7 +38,9 @@ def test_a_format_2_run_is_reported_with_the_same_effects(tmp_path, no_figures):
     main(["report", str(run)])
     assert "treatment" in (run / "report.html").read_text(encoding="utf-8")
     new, saved = (read_csv(folder / "effects.csv") for folder in (run, FORMAT_2 / "run"))
-    pd.testing.assert_frame_equal(new[saved.columns], saved, atol=1e-6)
+    np.testing.assert_allclose(new.estimate, saved.estimate, atol=1e-9)
+    # The limits come from draws in float32, whose rounding depends on the BLAS.
+    pd.testing.assert_frame_equal(new[saved.columns], saved, rtol=1e-3, atol=1e-6)
 
 
 @pytest.fixture
