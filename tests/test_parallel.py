@@ -54,10 +54,10 @@ def test_forks_keep_the_order_and_raise_what_the_work_raises():
 
 
 @needs_forks
-@pytest.mark.parametrize("in_memory", [1, 10**6])
-def test_a_spool_outlives_the_fork_that_filled_it(in_memory):
+@pytest.mark.parametrize("piped", [1, 10**6])
+def test_a_spool_outlives_the_fork_that_filled_it(piped):
     program = f"""
-        sys.modules[Spool.__module__].MEMORY_BYTES = {in_memory}
+        sys.modules[Spool.__module__].PIPED_BYTES = {piped}
         with beside(lambda: Spool([os.getpid(), "b"])) as filled:
             spool = filled()
         spool.append("c")

@@ -12,6 +12,7 @@ from typing import IO, Any, Generic, TypeVar
 T = TypeVar("T")
 
 MEMORY_BYTES = 128 * 2**20
+PIPED_BYTES = 16 * 2**20  # more is slow to send, and would be in memory four times
 
 
 class Spool(Generic[T]):
@@ -40,8 +41,8 @@ class Spool(Generic[T]):
 
 
 def _hand_over(spool: Spool[T]) -> tuple[Any, ...]:
-    """A fork gives its parent the file, if there is one, and must live until that is open."""
-    if spool._file.name is None:
+    """A fork gives its parent a large spool as a file, and must live until that is open."""
+    if spool._file.seek(0, os.SEEK_END) <= PIPED_BYTES:
         return Spool, (list(spool),)
     descriptor = spool._file.fileno()
     spool._file.flush()
