@@ -19,6 +19,10 @@ from dyngmm.inference.design import Design, Kind
 from dyngmm.inference.resampling import multipliers, relabellings
 from dyngmm.settings.analysis import AnalysisSettings
 
+# Far above real use. The model has a column for each category, and each subgroup its own fit.
+MOST_TERMS = 1_000
+MOST_SUBGROUPS = 200
+
 
 @dataclass(frozen=True)
 class Contrast:
@@ -86,6 +90,7 @@ def plan_contrasts(
         stratum = strata_of(strata, len(subjects))
         contrast = Contrast(design.kind, arms, everyone, x, periods, stratum, covariates, subgroups)
         contrasts.append(contrast.among(members))
+        _check_size(contrasts[-1])
         _check(contrasts[-1])
     return contrasts
 
@@ -104,6 +109,25 @@ def _terms(
     order = np.where(first.argmax(1) < second.argmax(1), 1.0, -1.0)
     shares = [given / given.sum(1, keepdims=True).clip(1) for given in (first, second)]
     return first.any(1) & second.any(1), order, order[:, None] * (shares[0] - shares[1])
+
+
+def _check_size(contrast: Contrast) -> None:
+    """Count the categories, before any matrix is made of them."""
+    for variable in contrast.subgroups:
+        if variable.levels and len(variable.distinct) > MOST_SUBGROUPS:
+            raise InputError(
+                f"analysis.subgroups: {variable.name!r} has {len(variable.distinct):,} categories, "
+                f"above the limit of {MOST_SUBGROUPS}. Merge them, or leave it out."
+            )
+    adjusted = {"analysis.strata": contrast.strata}
+    adjusted |= {f"analysis.covariates: {v.name!r}": v for v in contrast.covariates}
+    counts = {name: len(v.distinct) if v.levels else 1 for name, v in adjusted.items()}
+    if sum(counts.values()) > MOST_TERMS:
+        largest = max(counts, key=counts.__getitem__)
+        raise InputError(
+            f"{largest} has {counts[largest]:,} categories, and the limit is {MOST_TERMS:,} for "
+            "the strata and covariates together. Merge small categories, or name fewer columns."
+        )
 
 
 def _check(contrast: Contrast) -> None:
