@@ -153,3 +153,18 @@ def test_settings_take_usual_spellings():
     assert (chosen.unit, chosen.date_order, chosen.path[0] != "~") == ("mmol/L", "dmy", True)
     with pytest.raises(ValidationError, match=r"data\.roster"):
         settings("cgm", path="x", arm="group")
+
+
+@pytest.mark.parametrize(
+    ("zone", "day", "origin", "hours_to_noon"),
+    [
+        ("America/Santiago", "2024-09-08", "2024-09-08T01:00:00-03:00", 11),
+        ("America/Havana", "2024-11-03", "2024-11-03T00:00:00-04:00", 13),
+    ],
+)
+def test_a_first_day_with_no_midnight_or_two(zone, day, origin, hours_to_noon):
+    frame = pd.DataFrame({"t": pd.Timestamp(f"{day} 12:00", tz=zone), "x": [1.0, 2.0]})
+    snapshots = frame_dataset(frame, "t", ["x"]).snapshots
+    assert snapshots.schema.clock.origin == origin
+    assert snapshots.times[0] == pytest.approx([hours_to_noon / 24])
+    assert snapshots.schema.clock.numbers([day]) == [0]

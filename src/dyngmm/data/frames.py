@@ -129,7 +129,9 @@ def _times(
     clock = Clock()
     if column.dtype.kind == "M":
         day, zone = str(column.min().date() if origin is None else origin), column.dt.tz
-        clock = Clock(pd.Timestamp(day, tz=zone).isoformat(), getattr(zone, "key", None), order)
+        # Where the clocks change at midnight, a day has none or two. It starts when it first can.
+        start = pd.Timestamp(day).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+        clock = Clock(start.isoformat(), getattr(zone, "key", None), order)
     return clock.numbers(column), clock
 
 
