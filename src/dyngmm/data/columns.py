@@ -8,7 +8,7 @@ import pandas as pd
 
 from dyngmm.errors import InputError
 from dyngmm.settings.suggestions import suggestion
-from dyngmm.tables.cells import MISSING
+from dyngmm.tables.cells import MISSING, as_text
 
 IS_MISSING = "is missing (NaN). Fill it in or remove the row"
 OR_DROP = ", or set data.drop_missing=true"
@@ -101,5 +101,4 @@ class Cells:
 
 
 def label(value: object) -> str:
-    """pandas turns whole numbers into floats in a column with a gap; the id 7 stays `7`."""
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+    return as_text(value).strip()

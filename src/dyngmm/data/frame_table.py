@@ -4,7 +4,7 @@ import datetime
 
 import pandas as pd
 
-from dyngmm.tables.cells import Grid, Rows, trimmed
+from dyngmm.tables.cells import Grid, Rows, as_text, trimmed
 from dyngmm.tables.headers import Table
 
 
@@ -23,7 +23,6 @@ def _cells(column: pd.Series) -> list[str]:
 
 
 def _text(value: object) -> str:
-    """pandas turns whole numbers into floats in a column with a gap; the id 7 stays `7`."""
     if isinstance(value, datetime.datetime):
         return f"{value:%Y-%m-%d %H:%M:%S}"
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    return as_text(value)

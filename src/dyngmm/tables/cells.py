@@ -189,6 +189,20 @@ def trimmed(cells: Iterable[str]) -> list[str]:
     return [cell.strip(_PADDING) for cell in cells]
 
 
+def as_text(value: object) -> str:
+    """A whole float is written as an integer: spreadsheets, SAS and pandas hold the id 7 as 7.0."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def as_texts(column: pa.Array) -> pa.Array:
+    """`as_text` for a column. Arrow by itself writes the id 10010010001 as 1.0010010001e+10."""
+    if not pa.types.is_float64(column.type):
+        return column.cast(pa.string())
+    whole = pc.and_(pc.equal(pc.floor(column), column), pc.less(pc.abs(column), 2.0**63))
+    integers = pc.if_else(whole, column, None).cast(pa.int64()).cast(pa.string())
+    return pc.coalesce(integers, pc.if_else(whole, None, column).cast(pa.string()))
+
+
 def label(text: str) -> str:
     """An id or an arm, with accents and spaces stored one way, so that what looks alike is."""
     return unicodedata.normalize("NFC", text).replace("\xa0", " ")

@@ -22,6 +22,8 @@ _WHOLLY_QUOTED_OR_NOT = r'^[^"]*$|^ *"[^"]*" *\n$'
 
 def grids(text: Text) -> Iterator[Grid]:
     """One grid per separator. The right one is that under which a header is recognised."""
+    # The csv module has one limit for the whole process, so it is raised and never lowered.
+    csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_LENGTH))
     place = f"{text.file.name}, line"
     start = next(text.blocks(_HEAD_CHARACTERS))
     lines = start.removesuffix("\n").split("\n", limits.HEADER_ROWS)[: limits.HEADER_ROWS]
@@ -97,6 +99,11 @@ def _split_quoted(lines: list[str], separator: str, place: str, first: int) -> R
             numbers.append(first + start)
             start = reader.line_num
     except csv.Error as error:
-        message = f"{place} {first + start}: a quote opens and does not close. Remove it."
-        raise InputError(message) from error
+        cause = "a quote opens and does not close. Remove it"
+        if "field limit" in str(error):
+            cause = (
+                f"a quote opens and does not close within the limit of {limits.LINE_LENGTH:,} "
+                "characters. Remove it, or shorten the cell"
+            )
+        raise InputError(f"{place} {first + start}: {cause}.") from error
     return Rows.of(rows, numbers)

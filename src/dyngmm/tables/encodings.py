@@ -18,6 +18,35 @@ _MARKS = {  # UTF-32 first: its mark begins like that of UTF-16
 _CODECS = {"shift_jis": "cp932", "euc-kr": "cp949", "big5": "cp950", "windows-874": "cp874"}
 _LATIN = re.compile(r"windows-125[02478]|iso-8859-(2|4|13)")
 _SIGN_IN_A_WORD = re.compile(r"[A-Za-z][£¥³¹¼¾¿¯±]+[^\W\d]|\ufffd")
+_ACCENTED = re.compile("[ß-öø-ÿœ]")
+_WESTERN_ALPHABETS = {
+    "French": "àâæçèéêëîïôùûüÿœ",
+    "Italian, Catalan": "àçèéìíïòóùúü",
+    "Spanish": "áéíñóúü",
+    "Portuguese": "àáâãçéêíóôõúü",
+    "Dutch": "àáâäèéêëíïóôöúûü",
+    "German, Swedish, Finnish, Estonian": "ßäåéõöü",
+    "Danish, Norwegian": "åæèéêòóôøü",
+    "Icelandic, Faroese": "áæðéíóöøúýþ",
+}
+_VOWELS = "aeiouyà-æè-ïò-öø-ý"
+# Where those languages never put a letter, and the letter that has its byte in another code page.
+_MISPLACED = re.compile(
+    rf"""
+    \bè(?!me|re)\w\w | è[aeoáéí] | [eáéí]è  # č
+    | ì\w  # ě
+    | iæ\b  # ć
+    | ø[áéí]  # ř
+    | ñ(?![{_VOWELS}])  # ń
+    | õ\b  # ő
+    | ã[^\Weiosmz]  # ă
+    | þ(?![{_VOWELS}jrv])  # ş, ţ
+    | [ºª][a-z]  # ş
+    | \bð  # đ
+    | yý | ý[^\W{_VOWELS}]*ý | [{_VOWELS}][^\W{_VOWELS}]+ý[^\Wjrs]  # dotless i
+    """,
+    re.VERBOSE,
+)
 
 
 def unicode_form(start: bytes) -> str:
@@ -34,8 +63,8 @@ def unicode_form(start: bytes) -> str:
 def code_page(text: str) -> str:
     """The likeliest code page of text that was read as UTF-8 and has stray bytes.
 
-    A few accents are too little to tell Latin code pages apart, so the commonest is kept for as
-    long as it makes words.
+    On a few labels the detector takes one Western text in 25 for another Latin code page. So
+    Windows-1252, the commonest, is kept for as long as it spells Western words.
     """
     sample = "\n".join(line for line in text.split("\n") if not line.isascii())[: 2**16]
     stray = sum(map(len, STRAY_BYTES.findall(sample)))
@@ -44,12 +73,17 @@ def code_page(text: str) -> str:
     raw = as_bytes(sample)
     name = chardetng_py.detect(raw + b"\n").lower()
     if _LATIN.fullmatch(name):
-        is_western = name[-4:] == "1252" or not _SIGN_IN_A_WORD.search(
-            raw.decode(WESTERN, "replace")
-        )
+        is_western = name[-4:] == "1252" or _spells_western(raw.decode(WESTERN, "replace"))
     else:
         is_western = not re.search(rb"[\x80-\xff]{2}|([\x81-\x9f].){2}", raw)
     return WESTERN if is_western else _CODECS.get(name, name)
+
+
+def _spells_western(text: str) -> bool:
+    if _SIGN_IN_A_WORD.search(text) or _MISPLACED.search(text.lower()):
+        return False
+    accents = (set(_ACCENTED.findall(word)) for word in set(re.findall(r"\w+", text.lower())))
+    return all(any(map(used.issubset, _WESTERN_ALPHABETS.values())) for used in accents)
 
 
 def decoded(text: str, page: str) -> str:

@@ -15,6 +15,7 @@ from dyngmm.tables.text import Text
 
 _BLOCK_CHARACTERS = 2**20
 _DECLARATIONS = re.compile(r"<!DOCTYPE[^>\[]*\[.*?\]\s*>", re.DOTALL)
+_XML_DECLARATION = re.compile(r"\A(<\?xml\s[^>]*\?>)?")
 _PAIR = {"key", "value"}  # an element with just these attributes is a field of its parent
 
 
@@ -25,7 +26,7 @@ def grids(text: Text) -> Iterator[Grid]:
 def _records(text: Text) -> Iterator[Record]:
     parser = _Parser(text.file.name)
     for number, block in enumerate(text.blocks(_BLOCK_CHARACTERS)):
-        yield from parser.feed(block if number else _without_declarations(block))
+        yield from parser.feed(block if number else _standalone(_without_declarations(block)))
     yield from parser.feed("", last=True)
 
 
@@ -35,6 +36,13 @@ def _without_declarations(start: str) -> str:
     if not found or "<!ENTITY" in found[0]:
         return start.lstrip()
     return start.replace(found[0], "\n" * found[0].count("\n"), 1).lstrip()
+
+
+def _standalone(start: str) -> str:
+    """Otherwise expat drops an unknown entity, as one that an external DTD might declare."""
+    return _XML_DECLARATION.sub(
+        lambda old: '<?xml version="1.0" standalone="yes"?>' + "\n" * old[0].count("\n"), start, 1
+    )
 
 
 @dataclass(slots=True)

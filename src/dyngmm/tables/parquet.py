@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dyngmm.tables import limits
-from dyngmm.tables.cells import BATCH_CELLS, Grid, Rows, trimmed
+from dyngmm.tables.cells import BATCH_CELLS, Grid, Rows, as_texts, trimmed
 from dyngmm.tables.discovery import File
 
 
@@ -36,6 +36,6 @@ def _text(column: pa.Array) -> pa.Array:
     if pa.types.is_duration(column.type):
         column = pa.array(column.to_numpy(zero_copy_only=False) / np.timedelta64(1, "D"))
     try:
-        return column.cast(pa.string())
+        return as_texts(column)
     except pa.ArrowException:  # nested or binary: of no use, and no obstacle unless it is named
         return pa.repeat(f"<{column.type}>", len(column))
