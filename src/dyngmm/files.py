@@ -1,10 +1,12 @@
 """Writing files whole or not at all, and CSV tables in which text stays text."""
 
+import io
 import json
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,24 +20,35 @@ _FORMULA = re.compile(r"'*(?![+-]?\d+(\.\d+)?\Z)\s*[=+\-@\t\r]")
 
 def write_file(path: Path, content: bytes | str) -> None:
     """Replace `path` in one step, so that a crash or a full disk leaves the old file or none."""
+    with staged(path, content) as partial:
+        partial.replace(path)
+
+
+@contextmanager
+def staged(path: Path, content: bytes | str) -> Iterator[Path]:
+    """The content in a hidden file beside `path`, which is deleted unless the body renames it."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    remove_partials(path)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        with partial.open("wb") as stream:
-            stream.write(content.encode() if isinstance(content, str) else content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from error
+        try:
+            with partial.open("wb") as stream:
+                stream.write(content.encode() if isinstance(content, str) else content)
+                stream.flush()
+                os.fsync(stream.fileno())
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from error
+        yield partial
     finally:
         partial.unlink(missing_ok=True)
 
 
-def partial_files(path: Path) -> list[Path]:
-    """What `write_file` left of `path` in processes that were killed."""
+def remove_partials(path: Path) -> None:
+    """Delete what processes that were killed had staged for `path`."""
     own = re.compile(rf"\.{re.escape(path.name)}\.\d+\.partial")
-    return [file for file in path.parent.glob(".*.partial") if own.fullmatch(file.name)]
+    for file in path.parent.glob(".*.partial"):
+        if own.fullmatch(file.name):
+            file.unlink(missing_ok=True)
 
 
 def json_text(content: dict[str, Any]) -> str:
@@ -56,14 +69,17 @@ def csv_text(table: "pd.DataFrame") -> str:
     return safe.rename(columns=_escape).to_csv(index=False, lineterminator="\n")
 
 
-def read_csv(path: Path, text: Sequence[str] = ("subject", "arm")) -> "pd.DataFrame":
+def read_csv(source: Path | bytes, text: Sequence[str] = ("subject", "arm")) -> "pd.DataFrame":
     """Read what `csv_text` made. In the `text` columns, `007` and `NA` stay as they are."""
     import pandas as pd  # the command line imports this module before it checks its settings
 
-    numeric = pd.read_csv(path, nrows=0).columns.difference(list(text))
+    content = source if isinstance(source, bytes) else Path(source).read_bytes()
+    numeric = pd.read_csv(io.BytesIO(content), nrows=0).columns.difference(list(text))
     missing = {name: [""] for name in numeric}
     converters = dict.fromkeys(text, _unescape)
-    table = pd.read_csv(path, converters=converters, keep_default_na=False, na_values=missing)
+    table = pd.read_csv(
+        io.BytesIO(content), converters=converters, keep_default_na=False, na_values=missing
+    )
     return table.rename(columns=_unescape)
 
 

@@ -92,6 +92,9 @@ def test_tensorboard_gets_curves_scores_and_cohort_figures(tmp_path, monkeypatch
         read_json(tmp_path / "metrics.json")["held_out_log_density"]
     )
     assert events.Tags()["images"]
+    assert {path.name.split(".")[4] for path in tmp_path.glob("tensorboard/events*")} == {
+        "withheld"
+    }
     assert not any(b"sim00" in path.read_bytes() for path in (tmp_path / "tensorboard").iterdir())
 
 

@@ -1,7 +1,6 @@
 """Who is in a trial: each person's arm and dates, and what else the roster says of them."""
 
-import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -9,12 +8,12 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from dyngmm.data.identifiers import may_identify
 from dyngmm.errors import InputError
 from dyngmm.tables.cells import MISSING, squash
 from dyngmm.tables.numbers import interpretations
 
-MOST_CATEGORIES = 12  # of a characteristic that is kept without being named
-_PERSONAL = re.compile(".*(name|birth|dob|mail|phone|address|postcode|zip|mrn|ssn|nhs|recid).*")
+MOST_CATEGORIES = 12  # of a characteristic in the table of them
 
 
 class Period(NamedTuple):
@@ -75,14 +74,19 @@ class Participants:
         origins = {s: own[0].start for s, own in self.periods.items() if own[0].start is not None}
         return replace(self, periods=periods, characteristics=characteristics, origins=origins)
 
-    def fit_to_keep(self, named: Collection[str] = ()) -> Self:
+    def without_identifiers(self, named: Collection[str] = ()) -> Self:
         """Without the columns that may identify someone, such as names, dates and free text."""
         kept = {
             name: cells
             for name, cells in self.characteristics.items()
-            if squash(name) in map(squash, named) or _describes(name, cells)
+            if squash(name) in map(squash, named) or not self._may_identify(name, cells.values())
         }
         return replace(self, characteristics=kept)
+
+    def _may_identify(self, name: str, cells: Iterable[str]) -> bool:
+        known = [cell for cell in cells if not is_missing(cell)]
+        numbers = {cell: value for cell in set(known) if np.isfinite(value := as_number(cell))}
+        return may_identify(name, known, numbers, len(self.periods))
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The periods and the characteristics, as a run folder holds them."""
@@ -121,14 +125,6 @@ def as_number(cell: str) -> float:
     """The cell's value, with a point or else a comma as its decimal mark; NaN if it has none."""
     values = interpretations(cell)
     return values.get(".", values.get(",", np.nan))
-
-
-def _describes(name: str, cells: Mapping[str, str]) -> bool:
-    known = [cell for cell in cells.values() if not is_missing(cell)]
-    distinct = set(known)
-    numeric = np.isfinite([as_number(cell) for cell in distinct]).sum() > len(distinct) / 2
-    grouped = len(distinct) <= max(MOST_CATEGORIES, len(known) / 3) and len(distinct) < len(known)
-    return (numeric or grouped) and not _PERSONAL.fullmatch(squash(name).replace("sitename", ""))
 
 
 def _on_dates(subject: str, theirs: list[Period], fitted: list[Period] | None) -> list[Period]:

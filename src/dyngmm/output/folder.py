@@ -8,11 +8,11 @@ import hashlib
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from dyngmm.errors import InputError
-from dyngmm.files import partial_files, write_file
+from dyngmm.files import remove_partials, staged, write_file
 from dyngmm.output import format_1
 from dyngmm.output.lock import locked
 
@@ -30,7 +30,8 @@ class OutputFolder:
         self._inputs: list[Path] = []
         self._checksums: dict[str, set[str]] = defaultdict(set)
         self._has_written = False
-        if not os.path.lexists(self._manifest):
+        self.has_manifest = os.path.lexists(self._manifest)
+        if not self.has_manifest:
             for name in format_1.written_files(path):
                 self._checksums[name].add(_checksum_of(path / name))
             return
@@ -50,6 +51,17 @@ class OutputFolder:
         if not known or path.is_symlink() or not path.is_file():
             return False
         return _ANY in known or _checksum_of(path) in known
+
+    def mentions(self, name: str) -> bool:
+        """Whether the manifest has a line for the file, whatever has become of it."""
+        return self.has_manifest and bool(self._checksums.get(name))
+
+    def matches(self, name: str, content: bytes) -> bool:
+        """Whether the manifest has this content for the file."""
+        return self.mentions(name) and hashlib.sha256(content).hexdigest() in self._checksums[name]
+
+    def has_changed(self, name: str) -> bool:
+        return self.mentions(name) and not self.matches(name, (self.path / name).read_bytes())
 
     def owns(self, name: str) -> bool:
         """Whether we made the file. A saved model carries its own record."""
@@ -80,7 +92,11 @@ class OutputFolder:
         self.update({name: content}, working)
 
     def update(self, files: Mapping[str, bytes | str | None], working: bool = False) -> None:
-        """Write the files in order, and delete ours among those given as None."""
+        """Write the files, and delete ours among those given as None.
+
+        Old and new files never stand side by side, and the last is there only with all the others.
+        A full disk leaves the old ones.
+        """
         contents = {
             name: content.encode() if isinstance(content, str) else content
             for name, content in files.items()
@@ -90,22 +106,27 @@ class OutputFolder:
         self._record(
             {n: _ANY if working else hashlib.sha256(c).hexdigest() for n, c in contents.items()}
         )
-        self.remove(name for name in files if name not in contents)
-        for name, content in contents.items():
-            write_file(self.path / name, content)
+        with ExitStack() as stack:
+            ready = {n: stack.enter_context(staged(self.path / n, c)) for n, c in contents.items()}
+            first = next(iter(ready), None)  # is replaced in one step
+            for name in reversed(list(files)):
+                if name != first:
+                    self._delete(name)
+            for name, partial in ready.items():
+                partial.replace(self.path / name)
 
     def remove(self, names: Iterable[str]) -> None:
         """Delete those that are ours, and the sub-folders that this empties."""
         for name in names:
-            path = self.path / name
-            for partial in partial_files(path):
-                partial.unlink()
-            if self.owns(name) and not self._is_input(name):
-                self._record({})
-                path.unlink()
-                if path.parent != self.path:
-                    with suppress(OSError):  # not empty
-                        path.parent.rmdir()
+            remove_partials(self.path / name)
+            self._delete(name)
+            if not os.path.lexists(self.path / name):
+                self._checksums.pop(name, None)
+
+    def clear_partials(self) -> None:
+        """Delete what a writer that was killed had staged."""
+        for name in (MANIFEST, "model.pt", *self._checksums):
+            remove_partials(self.path / name)
 
     def tidy(self) -> None:
         """Drop the manifest's lines of files that have been replaced or deleted."""
@@ -116,6 +137,15 @@ class OutputFolder:
                 elif len(known) > 1 and (now := _checksum_of(self.path / name)) in known:
                     known.intersection_update({now})
             write_file(self._manifest, self._text())
+
+    def _delete(self, name: str) -> None:
+        path = self.path / name
+        if self.owns(name) and not self._is_input(name):
+            self._record({})
+            path.unlink()
+            if path.parent != self.path:
+                with suppress(OSError):  # not empty
+                    path.parent.rmdir()
 
     def _record(self, checksums: dict[str, str]) -> None:
         for name, checksum in checksums.items():
@@ -141,6 +171,7 @@ def writing(path: Path, wait: bool = False) -> Iterator[OutputFolder]:
     """The folder, for this process alone. A second writer is refused, unless it is to `wait`."""
     with locked(path, wait=wait):
         folder = OutputFolder(path)
+        folder.clear_partials()
         yield folder
         folder.tidy()
 

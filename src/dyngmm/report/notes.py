@@ -13,7 +13,7 @@ def analysis_notes(comparison: Comparison, digests: Digests) -> list[str]:
         if outcomes.schema.is_cgm:
             parts = "quantiles, rates, night and day, events and the 24-hour profile"
         notes.append(
-            "This run folder is of format 1, or has lost its digests. "
+            "This run folder is of format 1. "
             f"The {parts} need a new fit, and the primary test goes without them."
         )
     if outcomes.bins and design.arms:

@@ -1,7 +1,7 @@
 """The report as one HTML page that needs no other file."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -16,7 +16,7 @@ from dyngmm.report import field_figures, motion, people, wording
 from dyngmm.report.answer import answer
 from dyngmm.report.figures import Image
 from dyngmm.report.mixture_figures import in_page_units
-from dyngmm.report.notes import analysis_notes
+from dyngmm.report.paths import without_folders
 from dyngmm.report.style import colour
 from dyngmm.report.tables import Table
 
@@ -29,18 +29,29 @@ def render_page(
     results: Results,
     images: Mapping[str, Image],
     tables: Mapping[str, Table],
+    notes: Sequence[str],
     config: dict[str, Any],
 ) -> str:
     model, comparison, mixture = results.model, results.comparison, results.mixture
     terms = wording.Terms(model.schema, comparison.settings.unit)
     curves = mixture and mixture.curves
+    analysis = comparison.settings.model_dump(exclude=set() if model.schema.is_cgm else _OF_CGM)
+    settings = _flat(config | {"analysis": analysis})
+    diagnostics = _flat({key: model.metrics.get(key, {}) for key in ("convergence", "versions")})
+    caveat = comparison.settings.caveat
+    paths = [value for value in (*settings.values(), *_flat(config).values()) if value != caveat]
+
+    def shown(value: Any) -> Any:
+        return value if value == caveat else without_folders(value, paths)
+
     template = _environment().get_template("report.html")
     return template.render(
         vars(results),
         design=results.design,
         settings=comparison.settings,
         answer=answer(comparison),
-        notes=analysis_notes(comparison, results.digests),
+        notes=[shown(note) for note in (*notes, *model.metrics.get("notes", []))],
+        source=shown(model.schema.source),
         images={name: base64.b64encode(image.png).decode() for name, image in images.items()},
         tables=tables,
         schema=model.schema,
@@ -50,15 +61,8 @@ def render_page(
         overall=_overall(curves.mmd) if curves and curves.mmd else {},
         slider=results.densities.motion and motion.motion_html(results.densities.motion, terms),
         panels=people.person_panels(results, terms),
-        config=_flat(
-            config
-            | {
-                "analysis": comparison.settings.model_dump(
-                    exclude=set() if model.schema.is_cgm else _OF_CGM
-                )
-            }
-        ),
-        diagnostics=_flat({key: model.metrics.get(key, {}) for key in ("convergence", "versions")}),
+        config={key: shown(value) for key, value in settings.items()},
+        diagnostics={key: shown(value) for key, value in diagnostics.items()},
     )
 
 

@@ -4,9 +4,7 @@ Format 1 has no participants, motion, summaries, hours or events.
 """
 
 import io
-from collections.abc import Sequence
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,35 +14,34 @@ from dyngmm.cgm import hours
 from dyngmm.cgm.metrics import METRICS
 from dyngmm.data.participants import Participants, Period
 from dyngmm.errors import InputError
-from dyngmm.files import csv_text, read_csv
+from dyngmm.files import csv_text
 from dyngmm.models.base import Model
+from dyngmm.output.folder import MANIFEST
+from dyngmm.runs.stored_tables import QUALITY, Stored, StoredRun
 
-
-class _Stored(NamedTuple):
-    file: str
-    columns: list[str]  # that it must have
-
-
-_PERIOD = ["subject", "arm", "start", "end"]
+_PERIOD, _SNAPSHOT = ["subject", "arm", "start", "end"], ["subject", "time"]
 _TABLES = {
-    "quality": _Stored("data_quality.csv", ["subject", "arm"]),
-    "cgm_metrics": _Stored("cgm_metrics.csv", ["subject", "arm", "time", "n", *METRICS]),
-    "events": _Stored("cgm_events.csv", ["subject", "kind"]),
-    "fit_checks": _Stored("fit_check.csv", ["feature", "cdf_gap"]),
-    "histograms": _Stored(
-        "digests/histograms.csv", ["feature", "left", "right", "observed", "fitted"]
+    "quality": QUALITY,
+    "cgm_metrics": Stored("cgm_metrics.csv", [*_SNAPSHOT, "arm", "n", *METRICS], _SNAPSHOT),
+    "events": Stored("cgm_events.csv", ["subject", "kind"]),
+    "fit_checks": Stored("fit_check.csv", ["feature", "cdf_gap"], ["feature", *_SNAPSHOT]),
+    "histograms": Stored(
+        "digests/histograms.csv",
+        ["feature", "left", "right", "observed", "fitted"],
+        ["feature", "left"],
     ),
-    "example": _Stored("digests/example.csv", ["subject", "time", "x"]),
-    "traces": _Stored("digests/traces.csv", ["subject", "time", "low", "mean", "high", "stretch"]),
-    "motion": _Stored("digests/motion.parquet", ["subject", "time", "n"]),
-    "summaries": _Stored("digests/summaries.parquet", ["subject", "time", "n"]),
-    "hours": _Stored("digests/hours.parquet", hours.COLUMNS),
+    "example": Stored("digests/example.csv", [*_SNAPSHOT, "x"], _SNAPSHOT),
+    "traces": Stored(
+        "digests/traces.csv", [*_SNAPSHOT, "low", "mean", "high", "stretch"], _SNAPSHOT
+    ),
+    "motion": Stored("digests/motion.parquet", [*_SNAPSHOT, "n"]),
+    "summaries": Stored("digests/summaries.parquet", [*_SNAPSHOT, "n"]),
+    "hours": Stored("digests/hours.parquet", hours.COLUMNS),
 }
-_PERIODS = _Stored("digests/periods.csv", _PERIOD)
-_UNBLINDED = _Stored("digests/unblinded.csv", _PERIOD)
-_CHARACTERISTICS = _Stored("digests/characteristics.csv", ["subject", "name", "value"])
+_PERIODS = Stored("digests/periods.csv", _PERIOD, ["subject", "start"])
+_UNBLINDED = Stored("digests/unblinded.csv", _PERIOD, ["subject", "start"])
+_CHARACTERISTICS = Stored("digests/characteristics.csv", ["subject", "name", "value"])
 FILES = [stored.file for stored in (*_TABLES.values(), _PERIODS, _UNBLINDED, _CHARACTERISTICS)]
-_TEXT = ("subject", "arm", "feature", "origin", "kind")
 
 
 def digest_files(
@@ -58,20 +55,34 @@ def digest_files(
     tables |= {
         _PERIODS.file: digests.participants.tables()[0],
         _UNBLINDED.file: None if unblinding is None else unblinding.tables()[0],
-        _CHARACTERISTICS.file: people.fit_to_keep(named).tables()[1],
+        _CHARACTERISTICS.file: people.without_identifiers(named).tables()[1],
     }
     return {file: _content(file, table) for file, table in tables.items() if table is not None}
 
 
-def read_digests(folder: Path, model: Model) -> tuple[Digests, Participants | None]:
-    """The digests, and the roster that came after the fit if one was saved with them."""
-    tables = {name: _read(folder, stored, _TEXT) for name, stored in _TABLES.items()}
-    periods, unblinded, cells = (
-        _read(folder, s, s.columns) for s in (_PERIODS, _UNBLINDED, _CHARACTERISTICS)
-    )
-    windows, by_hour = tables["cgm_metrics"], tables["hours"]
-    if by_hour is not None and windows is not None and len(by_hour) != 24 * len(windows):
-        raise _damaged(folder / _TABLES["cgm_metrics"].file)
+def read_digests(run: StoredRun, named: list[str]) -> tuple[Digests, Participants | None]:
+    """The digests, and the roster that came after the fit if one was saved with them.
+
+    The report does without a table that only a figure needs. `named` columns are to be analysed.
+    """
+    model = run.model
+    format_2 = run.has(_PERIODS.file) or run.has(_TABLES["summaries"].file)
+    if format_2 and not run.folder.has_manifest:
+        raise InputError(f"{run.path / MANIFEST} is missing. Restore it, or fit again.")
+    needed = {
+        "quality": True,
+        "cgm_metrics": model.schema.is_cgm,
+        "summaries": format_2,
+        "hours": format_2 and model.schema.is_cgm,
+    }
+    tables: dict[str, Any] = {
+        name: run.table(stored, needed.get(name, False), trusted=format_2)
+        for name, stored in _TABLES.items()
+        if name != "events"  # the report counts them from the hours
+    }
+    periods = run.table(_PERIODS, format_2, _PERIOD)
+    unblinded = run.table(_UNBLINDED, run.has(_UNBLINDED.file), _PERIOD)
+    cells = run.table(_CHARACTERISTICS, format_2 and bool(named), _CHARACTERISTICS.columns)
     none = pd.DataFrame()
     people = _of_format_1(model, tables["quality"])
     if periods is not None:
@@ -80,10 +91,8 @@ def read_digests(folder: Path, model: Model) -> tuple[Digests, Participants | No
     return Digests(people, **tables), later
 
 
-def _of_format_1(model: Model, quality: pd.DataFrame | None) -> Participants:
+def _of_format_1(model: Model, quality: pd.DataFrame) -> Participants:
     """Day 0 is taken for a roster's date if anyone has data before it."""
-    if quality is None:
-        return Participants.of_arms(model.subjects, model.arms)
     dated = model.schema.is_cgm and min(model.span(s)[0] for s in model.subjects) < 0
     origins = quality["origin"] if dated else [""] * len(quality)
     rows = zip(quality["subject"], quality["arm"], origins, strict=True)
@@ -97,21 +106,3 @@ def _content(file: str, table: pd.DataFrame) -> bytes | str:
         return csv_text(table)
     table.to_parquet(stream := io.BytesIO(), compression="zstd", index=False)
     return stream.getvalue()
-
-
-def _read(folder: Path, stored: _Stored, text: Sequence[str]) -> pd.DataFrame | None:
-    """None if there is no such file: the report then leaves out what it would show."""
-    if not (path := folder / stored.file).is_file():
-        return None
-    try:
-        if path.suffix == ".parquet":
-            table = pd.read_parquet(path)
-            return table[list(dict.fromkeys([*stored.columns, *table]))]
-        table = read_csv(path, text)
-        return table.astype({name: str if name in text else float for name in stored.columns})
-    except (ValueError, KeyError, OSError) as error:
-        raise _damaged(path) from error
-
-
-def _damaged(path: Path) -> InputError:
-    return InputError(f"{path} is damaged. Restore it, or remove it to do without.")

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import torch
-from omegaconf import OmegaConf
 
 from dyngmm import __version__
 from dyngmm.analysis.comparison import Comparison, compare_arms
@@ -30,7 +29,7 @@ from dyngmm.models.storage import state_bytes
 from dyngmm.models.training import Training
 from dyngmm.parallel import beside
 from dyngmm.runs import digest_files, reporting
-from dyngmm.runs.folder import CONFIG, METRICS, MODEL
+from dyngmm.runs.folder import CONFIG, METRICS, MODEL, config_text
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.run import RunSettings
 
@@ -98,12 +97,9 @@ class FittedRun:
     ) -> tuple[dict[str, bytes | str | None], reporting.Report]:
         """All files of the run folder but `metrics.json`, and the report among them."""
         model, config = reporting.with_arms(self.model, comparison), settings.model_dump()
-        people = comparison.people.fit_to_keep(comparison.settings.columns)
         with beside(lambda: self._files_of_fit(model, comparison, roster)) as of_fit:
-            report = reporting.make_report(
-                model, self.digests, replace(comparison, people=people), config
-            )
-            return {CONFIG: OmegaConf.to_yaml(config), **of_fit(), **report.files}, report
+            report = reporting.make_report(model, self.digests, comparison, config)
+            return {CONFIG: config_text(config), **of_fit(), **report.files}, report
 
     def _files_of_fit(
         self, model: Model, comparison: Comparison, roster: Participants | None

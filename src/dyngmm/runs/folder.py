@@ -8,6 +8,7 @@ from omegaconf import OmegaConf
 from dyngmm.errors import InputError
 from dyngmm.files import read_json
 from dyngmm.output.folder import OutputFolder
+from dyngmm.settings.literal import escaped, unescaped
 
 CONFIG, METRICS, MODEL, ERROR = "config.yaml", "metrics.json", "model.pt", "error.txt"
 UNFINISHED = "unfinished"  # holds the finished stages until the run ends
@@ -42,7 +43,24 @@ def read_run(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         )
         raise InputError(f"{folder} holds no finished run. {remedy}")
     try:
-        config: Any = OmegaConf.to_container(OmegaConf.load(folder / CONFIG))
-        return config, read_json(folder / METRICS)
+        config: Any = unescaped(OmegaConf.to_container(OmegaConf.load(folder / CONFIG)))
+        metrics = read_json(folder / METRICS)
     except Exception as error:  # YAML, JSON and encodings each have their own
         raise InputError(f"{CONFIG} or {METRICS} in {folder} is damaged. Restore it.") from error
+    output = OutputFolder(folder)
+    for name in (CONFIG, METRICS):
+        if output.has_changed(name):
+            raise changed(folder / name)
+    return config, metrics
+
+
+def config_text(config: dict[str, Any]) -> str:
+    """The resolved settings as YAML, in which Hydra finds nothing more to interpolate."""
+    return OmegaConf.to_yaml(escaped(config))
+
+
+def changed(path: Path, needed: bool = True) -> InputError:
+    remedy = "fit again" if needed else "remove it to do without"
+    return InputError(
+        f"{path} is damaged, or has changed since the run wrote it. Restore it, or {remedy}."
+    )

@@ -12,8 +12,8 @@ from dyngmm.cgm.sources import Origins, cgm_dataset
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.long_table import table_dataset
 from dyngmm.data.simulation import simulate
-from dyngmm.files import read_csv
-from dyngmm.runs.folder import MODEL
+from dyngmm.runs.folder import METRICS, MODEL
+from dyngmm.runs.stored_tables import QUALITY, StoredRun
 from dyngmm.settings.data import DataSettings
 from dyngmm.settings.run import RunSettings
 from dyngmm.settings.simulation import SimulationData
@@ -76,9 +76,11 @@ def input_files(settings: RunSettings) -> list[Path]:
 
 def saved_origins(settings: RunSettings) -> dict[str, np.datetime64]:
     """Day 0 of the people whom the dictionary's run saw."""
-    path = Path(settings.dictionary or "").expanduser() / "data_quality.csv"
-    if not settings.dictionary or not path.is_file():
+    if not settings.dictionary:
         return {}
-    quality = read_csv(path, text=("subject", "origin"))
+    run = StoredRun(Path(settings.dictionary).expanduser())
+    if (quality := run.table(QUALITY, needed=run.folder.owns(METRICS))) is None:
+        return {}  # a model that was saved alone
+    run.require_own_model()
     pairs = zip(quality["subject"], quality.get("origin", []), strict=False)
     return {subject: np.datetime64(origin) for subject, origin in pairs if origin}

@@ -1,7 +1,7 @@
 """The report of a run, as files: the page, its figures and its tables."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,10 @@ from dyngmm.analysis.comparison import Comparison, compare_arms
 from dyngmm.analysis.digests import Digests
 from dyngmm.analysis.outcomes import gather_outcomes
 from dyngmm.analysis.results import Results, analyse
+from dyngmm.data.notes import listing
+from dyngmm.data.participants import Participants
 from dyngmm.files import csv_text
 from dyngmm.models.base import Model
-from dyngmm.models.registry import load
 from dyngmm.models.training import thread_limit
 from dyngmm.output.folder import writing
 from dyngmm.report import tables
@@ -23,6 +24,7 @@ from dyngmm.report.notes import analysis_notes
 from dyngmm.report.page import render_page
 from dyngmm.report.wording import Terms
 from dyngmm.runs.digest_files import read_digests
+from dyngmm.runs.stored_tables import StoredRun
 from dyngmm.runs.unblinding import read_unblinding
 from dyngmm.settings.analysis import AnalysisSettings
 
@@ -53,6 +55,11 @@ def make_report(
     model: Model, digests: Digests, comparison: Comparison, config: dict[str, Any]
 ) -> Report:
     started = time.perf_counter()
+    people = comparison.people.without_identifiers(comparison.settings.columns)
+    notes = analysis_notes(comparison, digests)
+    if config["data"]["name"] != "trial":  # whose people are simulated
+        notes += _column_notes(comparison.people, people)
+    comparison = replace(comparison, people=people)
     results = analyse(with_arms(model, comparison), digests, comparison, config["seed"])
     images = draw_figures(results)
     shown = tables.trial_tables(results, Terms(model.schema, comparison.settings.unit))
@@ -67,8 +74,8 @@ def make_report(
     }
     for name, image in images.items():
         files |= {f"figures/{name}.{kind}": content for kind, content in image._asdict().items()}
-    files["report.html"] = render_page(results, images, shown, config)
-    lines = answer(comparison) + [f"Note: {note}" for note in analysis_notes(comparison, digests)]
+    files["report.html"] = render_page(results, images, shown, notes, config)
+    lines = answer(comparison) + [f"Note: {note}" for note in notes]
     shared = [f"figures/{name}.png" for name in images if name in shareable(results)]
     return Report(files, lines, shared, time.perf_counter() - started)
 
@@ -78,9 +85,11 @@ def report_again(path: Path, config: dict[str, Any], settings: AnalysisSettings)
     with writing(path) as folder, thread_limit(1):
         folder.protect([Path(settings.roster)] if settings.roster else [])
         folder.require_free(FILES)
-        model = load(path)
+        run = StoredRun(path)
+        run.require_own_model()
+        model = run.model
         notes: list[str] = []
-        digests, roster = read_digests(path, model)
+        digests, roster = read_digests(run, settings.columns)
         if settings.roster:
             roster, notes = read_unblinding(
                 settings.roster, digests.participants, settings, config["data"]
@@ -99,6 +108,14 @@ def with_arms(model: Model, comparison: Comparison) -> Model:
     """The same fit, under the arms that are compared."""
     arms = [comparison.people.arm(subject) for subject in model.subjects]
     return model if arms == model.arms else type(model)({**model._state, "arms": arms})
+
+
+def _column_notes(everything: Participants, shown: Participants) -> list[str]:
+    kept = [repr(name) for name in shown.characteristics]
+    left_out = [repr(n) for n in everything.characteristics if n not in shown.characteristics]
+    return listing("Columns kept for the report", kept) + listing(
+        "Columns left out as they may identify someone, unless named under analysis", left_out
+    )
 
 
 def _tables(results: Results) -> dict[str, pd.DataFrame | None]:

@@ -4,7 +4,9 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
+from unittest.mock import patch
 
 import pandas as pd
 from lightning.fabric.utilities.rank_zero import rank_zero_only
@@ -25,10 +27,13 @@ def dashboards(settings: RunSettings, sweep: str | None) -> Iterator[list[logger
     rank_zero_only.rank = 0  # type: ignore[attr-defined]
     if isinstance(choice, TensorboardLogger):
         board = loggers.TensorBoardLogger(folder, "", "tensorboard", default_hp_metric=False)
-        try:
-            yield [board]
-        finally:
-            board.finalize("success")
+        # TensorBoard puts the host into each file's name, and has no setting for it.
+        nameless = SimpleNamespace(gethostname=lambda: "withheld")
+        with patch("tensorboard.summary.writer.event_file_writer.socket", nameless):
+            try:
+                yield [board]
+            finally:
+                board.finalize("success")
     elif isinstance(choice, WandbLogger) and choice.mode != "disabled":
         os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
         os.environ.setdefault("WANDB_SILENT", "true")

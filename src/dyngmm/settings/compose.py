@@ -6,13 +6,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import Container, DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from pydantic import ValidationError
 
 from dyngmm.errors import InputError
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.base import Group
+from dyngmm.settings.literal import escaped, unescaped
+from dyngmm.settings.overrides import CAVEAT, text_of
 from dyngmm.settings.run import FitSettings, FrameSettings, RunSettings
 from dyngmm.settings.suggestions import keys_of, suggestion
 from dyngmm.settings.table import RowOptions
@@ -61,7 +63,7 @@ def cgm_run_settings(
 ) -> RunSettings:
     """The same for `train data=cgm`, with the keys of the data and the analysis."""
     groups = {"data": "cgm", "analysis": "default", "logger": "csv"}
-    literal = {f"data.{key}": path.replace("${", "\\${") for key, path in paths.items()}
+    literal = {f"data.{key}": escaped(path) for key, path in paths.items()}
     return _composed(RunSettings, model, {"out": "", **overrides, **literal}, groups)
 
 
@@ -74,9 +76,11 @@ def report_settings(saved: Mapping[str, Any], overrides: Sequence[str]) -> Analy
     given = {}
     for override in overrides:
         key, _, value = override.removeprefix("analysis.").partition("=")
-        is_text = key in ("roster", "arm", "caveat") and value != "null" and value[:1] not in "'\""
+        is_text = key in ("roster", "arm", "caveat") and value not in ("", "null")
         given[key] = (
-            value if is_text else resolve(OmegaConf.from_dotlist([f"value={value}"]))["value"]
+            text_of(value)
+            if is_text
+            else resolve(OmegaConf.from_dotlist([f"value={value}"]))["value"]
         )
     return analysis_settings(
         {**resolve(_group_option("analysis", "default")), **saved, "roster": None}, given
@@ -95,7 +99,11 @@ def _composed(kind: type[G], model: str, overrides: Mapping[str, Any], groups: d
     config = OmegaConf.masked_copy(config, list(kind.model_fields))
     for key, value in options.items():
         own = key.split(".")[0] in config.model
-        OmegaConf.update(config, f"model.{key}" if own else key, value)
+        OmegaConf.update(
+            config,
+            f"model.{key}" if own else key,
+            escaped(value) if key in ("analysis", CAVEAT) else value,
+        )
     return validate(kind, config)
 
 
@@ -109,6 +117,17 @@ def validate(kind: type[G], config: DictConfig | Mapping[str, Any], prefix: str 
 
 
 def resolve(config: DictConfig) -> Any:
+    """The config's values. The caveat is the user's text, and is never interpolated."""
+    written: Any = OmegaConf.to_container(config)
+    analysis = written.get("analysis")
+    if not isinstance(analysis, dict) or analysis.get("caveat") is None:
+        return _interpolated(config)
+    values = _interpolated(OmegaConf.merge(config, {"analysis": {"caveat": None}}))
+    values["analysis"]["caveat"] = unescaped(analysis["caveat"])
+    return values
+
+
+def _interpolated(config: Container) -> Any:
     try:
         return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     except MissingMandatoryValue as error:

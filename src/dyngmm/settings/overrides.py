@@ -1,12 +1,19 @@
 """Command-line overrides, made safe for Hydra's grammar."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException
+
+from dyngmm.settings.literal import escaped
+
+CAVEAT = "analysis.caveat"
 
 # Left bare, `out=2024_01` would be a number and `data.path=a (1).csv` a syntax error.
-_TEXT_KEYS = {"out", "run", "dictionary", "analysis.roster", "analysis.arm", "analysis.caveat"} | {
+_TEXT_KEYS = {"out", "run", "dictionary", "analysis.roster", "analysis.arm"} | {
     f"data.{key}"
     for key in ("path", "roster", "arm", "time", "date", "subject", "glucose", "sheet", "rows")
 }
@@ -31,14 +38,30 @@ def value_of(key: str, arguments: Sequence[str]) -> str | None:
     return next((value[1:-1] if _is_quoted(value) else value for value in reversed(values)), None)
 
 
+def text_of(value: str) -> str:
+    """A value as it was typed, or what is inside if it is one quoted text."""
+    parsed = _parsed(value)
+    return parsed if isinstance(parsed, str) else value
+
+
+def _parsed(value: str) -> object:
+    """What Hydra makes of a value in quotes; None if it is not one."""
+    if _is_quoted(value):
+        with suppress(HydraException):
+            return OverridesParser.create().parse_override(f"key={value}").value()
+    return None
+
+
 def _quoted(argument: str, sweeping: bool) -> str:
     key, _, value = argument.partition("=")
+    if key.lstrip("+") == CAVEAT and value not in ("", "null"):
+        if sweeping and _parsed(value) is not None:  # perhaps several, each in its quotes
+            return escaped(argument)
+        return f"{key}={QuotedString(escaped(text_of(value)), Quote.single).with_quotes()}"
     if key not in _TEXT_KEYS or value in ("", "null") or _is_quoted(value):
         return argument
     is_sweep = (
-        sweeping
-        and key not in ("out", "data.rows", "analysis.caveat")
-        and not Path(value).expanduser().exists()
+        sweeping and key not in ("out", "data.rows") and not Path(value).expanduser().exists()
     )
     parts = value.split(",") if is_sweep else [value]
     quoted = (p if _is_quoted(p) else QuotedString(p, Quote.single).with_quotes() for p in parts)
