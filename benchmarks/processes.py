@@ -66,7 +66,7 @@ def whole_command(*overrides, checkout=ROOT):
 
 
 def peak_of_all_processes(*overrides):
-    """GB in `train.py` and its forks together, with shared pages counted once. Linux only.
+    """GB in `train.py` and its children together, with shared pages counted once. Linux only.
 
     Looking slows the command, so this run is not timed.
     """

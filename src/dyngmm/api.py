@@ -1,4 +1,4 @@
-"""Fitting from Python. The command line goes through the same `fit_and_score`."""
+"""Fitting from Python. The command line goes through the same `fit_model`."""
 
 import warnings
 from collections.abc import Sequence
@@ -13,9 +13,10 @@ from dyngmm.data.frames import frame_dataset
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model
+from dyngmm.models.registry import fit_model
 from dyngmm.models.training import Training, thread_limit
 from dyngmm.runs.fitted import FittedRun
-from dyngmm.runs.fitting import fit_and_score
+from dyngmm.runs.fitting import add_scores
 from dyngmm.runs.inputs import A_FRAME, input_files, saved_origins
 from dyngmm.runs.trial import Source, Trial, path_or_frame
 from dyngmm.settings.cgm import CgmData
@@ -100,7 +101,8 @@ def _fit(dataset: Dataset, settings: FitSettings) -> tuple[Model, Training, Data
         dataset = dataset.with_notes(data.notes)
         for note in dataset.notes:
             warnings.warn(note, stacklevel=3)
-        model = fit_and_score(data, settings, training)
+        model = fit_model(data, settings, training)
+        add_scores(model, data)
     for note in model.metrics["notes"]:
         warnings.warn(note, stacklevel=3)
     dataset = dataset.with_notes(model.metrics["notes"])

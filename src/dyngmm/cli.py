@@ -1,28 +1,11 @@
 """The `dyngmm` command. Help and config errors come back before torch is imported."""
 
-import argparse
-import os
 import sys
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from unittest.mock import patch
-
-import hydra
-from hydra.errors import HydraException, MissingConfigException
-from omegaconf import DictConfig
-from omegaconf.errors import OmegaConfBaseException
+from collections.abc import Sequence
 
 from dyngmm import __version__
 from dyngmm.console import print_any_text
-from dyngmm.errors import InputError, exit_with_one_line
-from dyngmm.parallel import long_lived
-from dyngmm.runs.slurm import with_resources
-from dyngmm.settings.analysis import AnalysisSettings
-from dyngmm.settings.compose import CONF, report_settings
-from dyngmm.settings.overrides import quote_text, value_of
-from dyngmm.settings.run import RunSettings
-from dyngmm.settings.study import StudySettings
-from dyngmm.settings.suggestions import keys_of, suggestion
+from dyngmm.errors import exit_with_one_line
 
 USAGE = """\
 dyngmm learns how a probability distribution changes in continuous time.
@@ -46,103 +29,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         print(__version__ if command == "--version" else USAGE)
         return
     with exit_with_one_line():
-        if command not in _COMMANDS:
-            near = suggestion(command, _COMMANDS)
-            raise InputError(f"There is no command '{command}'. Use {', '.join(_COMMANDS)}.{near}")
-        try:
-            _COMMANDS[command](rest)
-        except (HydraException, OmegaConfBaseException) as error:
-            raise InputError(
-                f"{_config_problem(error, command)} See `dyngmm {command} --help`."
-            ) from error
+        from dyngmm.runs.commands import run_command  # in here, since Ctrl-C may come during it
 
-
-def _train(arguments: list[str]) -> None:
-    from dyngmm.runs.jobs import train_job
-
-    _run_hydra(train_job, "config", arguments)
-
-
-def _apply(arguments: list[str]) -> None:
-    from dyngmm.runs.apply import group_choices
-    from dyngmm.runs.jobs import apply_job
-
-    run = value_of("run", arguments)
-    if run is None and not {"-h", "--help"} & set(arguments):
-        raise InputError("run is needed. Add run=RUN_DIR, the run whose dictionary to use.")
-    _run_hydra(apply_job, "apply", arguments + (group_choices(run, arguments) if run else []))
-
-
-def _study(arguments: list[str]) -> None:
-    from dyngmm.runs.jobs import study_job
-
-    _run_hydra(study_job, "study", arguments)
-
-
-def _report(arguments: list[str]) -> None:
-    from dyngmm.runs.folder import read_run
-
-    parser = argparse.ArgumentParser("dyngmm report", description="Test and report again.")
-    parser.add_argument("run", metavar="RUN_DIR", type=Path)
-    keys = ", ".join(f"analysis.{key}" for key in AnalysisSettings.model_fields)
-    parser.add_argument("overrides", metavar="KEY=VALUE", nargs="*", default=[], help=keys)
-    parsed = parser.parse_args(arguments)
-    for override in parsed.overrides:
-        if not override.startswith("analysis.") or "=" not in override:
-            raise InputError(f"The report cannot change '{override}'. It takes {keys}.")
-    folder = parsed.run.expanduser()
-    config, _ = read_run(folder)
-    analysis = report_settings(config["analysis"], parsed.overrides)
-
-    with long_lived():
-        from dyngmm.runs.reporting import report_again
-
-    print(*report_again(folder, config, analysis), sep="\n")
-
-
-def _compare(arguments: list[str]) -> None:
-    parser = argparse.ArgumentParser("dyngmm compare", description="Rank a sweep's runs.")
-    parser.add_argument("sweep", metavar="SWEEP_DIR", type=Path)
-    folder = parser.parse_args(arguments).sweep.expanduser()
-
-    from dyngmm.runs.compare import compare
-
-    print(compare(folder))
-
-
-def _inspect(arguments: list[str]) -> None:
-    from dyngmm.runs.inspect import inspect
-
-    inspect(arguments)
-
-
-_COMMANDS = {
-    "train": _train,
-    "report": _report,
-    "compare": _compare,
-    "apply": _apply,
-    "study": _study,
-    "inspect": _inspect,
-}
-
-
-def _run_hydra(job: Callable[[DictConfig], None], config_name: str, arguments: list[str]) -> None:
-    # Hydra reads sys.argv, and prints errors itself unless told to raise them.
-    argv = patch.object(sys, "argv", ["dyngmm", *quote_text(with_resources(arguments))])
-    with argv, patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
-        hydra.main(str(CONF), config_name, version_base="1.3")(job)()
-
-
-def _config_problem(error: Exception, command: str) -> str:
-    lines = [line.strip() for line in str(error).splitlines()]
-    if isinstance(error, MissingConfigException) and error.options:
-        return f"There is no {error.missing_cfg_file}. Choose from {', '.join(error.options)}."
-    if override := getattr(error, "override", None):
-        return f"Cannot read '{override}': write KEY=VALUE, and quote a value with symbols in it."
-    if lines[0].startswith("Could not override"):
-        known = keys_of(StudySettings if command == "study" else RunSettings)
-        key = lines[0].partition("'")[2].partition("'")[0]
-        return f"There is no setting '{key}'.{suggestion(key, [*known, 'experiment'])}"
-    if lines[0].startswith("Ambiguous value"):
-        return f"{lines[0]}. Add -m to sweep over the values, or put a list in [brackets]."
-    return lines[0].rstrip(".") + "."
+        run_command(command, rest)

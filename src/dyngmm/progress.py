@@ -7,10 +7,6 @@ from typing import Any
 from tqdm import tqdm
 
 
-class _Bar(tqdm):
-    monitor_interval = 0  # no thread of its own, beside which we could not fork
-
-
 def progress(items: Iterable[Any] | None, label: str, total: int | None = None) -> tqdm:
     watched = sys.stderr.isatty() or "ipykernel" in sys.modules
-    return _Bar(items, desc=label, total=total, delay=1, leave=False, disable=not watched)
+    return tqdm(items, desc=label, total=total, delay=1, leave=False, disable=not watched)

@@ -1,5 +1,8 @@
 """What every model promises."""
 
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import torch
@@ -85,6 +88,31 @@ def test_it_comes_back_the_same_from_disk(model, tmp_path):
     assert torch.equal(loaded.density(X, 12.3, "007"), model.density(X, 12.3, "007"))
     with pytest.raises(dyngmm.InputError, match="overwrite=True"):
         model.save(tmp_path)
+
+
+def test_it_pickles(model):
+    copy = pickle.loads(pickle.dumps(model))
+    assert torch.equal(copy.density(X, 12.3, "007"), model.density(X, 12.3, "007"))
+
+
+def test_seeded_draws_are_the_same_in_threads(model):
+    def draw(seed):
+        torch.rand(100)  # as the user's own code may
+        return model.sample(50, 15, "b", seed=seed)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(map(torch.equal, pool.map(draw, range(40)), map(draw, range(40))))
+
+
+@pytest.mark.parametrize("name", ["dyn_gmm", "maf"])
+def test_fits_are_the_same_in_threads(cohort, name):
+    def density(_):
+        return fit(cohort, name).density(X, 15, "b")
+
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(density, range(2))
+    assert torch.equal(first, second)
+    assert torch.equal(first, density(None))
 
 
 def test_a_seed_repeats_and_nothing_else_is_touched(cohort, recipe, model, tmp_path, monkeypatch):

@@ -72,6 +72,17 @@ def test_ctrl_c(interrupted, tmp_path, resumed):
     assert resumed() == ["dictionary", "weights"]
 
 
+def test_sigterm_ends_with_its_own_status(command, tmp_path, monkeypatch, resumed):
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            WeightStage, "on_train_epoch_start", lambda _: signal.raise_signal(signal.SIGTERM)
+        )
+        with pytest.raises(SystemExit) as ended:
+            main([*command, f"out={tmp_path}"])
+    assert ended.value.code == 128 + signal.SIGTERM
+    assert resumed() == ["dictionary", "weights"]
+
+
 @pytest.mark.parametrize(("writes", "stages"), [(2, 1), (7, 3), (9, 3), (20, 3)])
 def test_a_full_disk(command, tmp_path, refusal, monkeypatch, resumed, writes, stages):
     room = iter(range(writes))

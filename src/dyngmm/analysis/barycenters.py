@@ -1,7 +1,6 @@
 """Wasserstein barycenters of people's distributions, from draws."""
 
 import numpy as np
-import torch
 
 _DIRECTIONS, _STEPS = 24, 8
 
@@ -15,20 +14,17 @@ def barycenter(samples: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """
     if samples.shape[2] == 1:
         return np.sort(samples, 1).mean(0)
-    import ot  # takes a third of a second
-
     angles = np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
     directions = np.stack([np.cos(angles), np.sin(angles)])
     samples = samples / scale
     targets = np.sort(directions.T @ samples.transpose(0, 2, 1)).mean(0)
-    points = torch.from_numpy(_start(samples))
+    points = _start(samples)
     for _ in range(_STEPS):
-        with torch.enable_grad():
-            projected = points.requires_grad_() @ torch.from_numpy(directions)
-            loss = ot.wasserstein_1d(projected, torch.from_numpy(targets.T), p=2).mean()
-            (gradient,) = torch.autograd.grad(loss, points)
-        points = points.detach() - len(points) * gradient  # Newton's step, given the ranks
-    return points.numpy() * scale
+        projected = directions.T @ points.T  # [directions, m]
+        ranks = projected.argsort().argsort()
+        misses = projected - np.take_along_axis(targets, ranks, 1)
+        points = points - 2 / _DIRECTIONS * (directions @ misses).T  # Newton's step at these ranks
+    return points * scale
 
 
 def _start(samples: np.ndarray) -> np.ndarray:

@@ -2,19 +2,18 @@
 
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
-from torch.distributions import Distribution
 
-from dyngmm.analysis.marginals import draws
+from dyngmm.core.mixture import Density
 
 
-def distances(fitted: Distribution, rows: np.ndarray, most: int, seed: int) -> dict[str, float]:
+def distances(fitted: Density, rows: np.ndarray, most: int, seed: int) -> dict[str, float]:
     """`w1` and `mmd` between at most `most` rows and `most` draws, in the data's units.
 
     Finite samples are some way apart even if the model is right. So each has a `_noise`: the same
     distance, with further draws in place of the rows.
     """
     rows = np.random.default_rng(seed).permutation(rows)[:most]
-    sample, stand_in = np.split(draws(fitted, most + len(rows), seed), [most])
+    sample, stand_in = np.split(fitted.seeded_sample(most + len(rows), seed).numpy(), [most])
     gaps = pdist(rows if len(rows) > 1 else sample)
     width = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
     return {

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from dyngmm.analysis.barycenters import barycenter
-from dyngmm.analysis.marginals import density_on_grid, draws, marginal, padded_axis, smoothed
+from dyngmm.analysis.marginals import density_on_grid, marginal, padded_axis, smoothed
 from dyngmm.inference.design import Design
 from dyngmm.inference.presence import FEWEST
 from dyngmm.models.base import Model
@@ -71,7 +71,7 @@ class EndDensities:
     def person_densities(self, subjects: np.ndarray) -> list[PersonDensities]:
         """These people's densities of each single feature."""
         some = [end for name in subjects[:: len(subjects) // 12 + 1] for end in self._ends(name)]
-        pooled = np.concatenate([draws(end, 500, seed) for seed, end in enumerate(some)])
+        pooled = np.concatenate([end.seeded_sample(500, seed) for seed, end in enumerate(some)])
         axes = [padded_axis(column, _PERSON_GRID) for column in pooled.T[:2]]
         result = []
         for name in subjects:
@@ -98,7 +98,7 @@ class EndDensities:
         """`[people, 2, draws, d]`. A person's ends share a seed, so that their noise cancels."""
         return np.array(
             [
-                [draws(end, _DRAWS[d], seed + i)[:, :d] for end in self._ends(name)]
+                [end.seeded_sample(_DRAWS[d], seed + i)[:, :d] for end in self._ends(name)]
                 for i, name in enumerate(subjects)
             ]
         )

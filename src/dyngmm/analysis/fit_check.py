@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import torch
-from torch.distributions import Distribution
 
 from dyngmm.analysis.marginals import marginal, padded_axis
 from dyngmm.cgm.metrics import TARGET, in_range
+from dyngmm.core.mixture import Density
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
@@ -26,7 +26,7 @@ class _Snapshot(NamedTuple):
     subject: str
     time: float
     rows: np.ndarray
-    fitted: Distribution
+    fitted: Density
 
 
 def check_fit(snapshots: Snapshots, model: Model) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -94,7 +94,7 @@ def _sample(snapshots: Snapshots, model: Model) -> Iterator[_Snapshot]:
             yield _Snapshot(subject, time, rows.copy(), distribution)
 
 
-def _fitted(model: Model, subject: str, times: pd.Series) -> list[Distribution]:
+def _fitted(model: Model, subject: str, times: pd.Series) -> list[Density]:
     if not isinstance(model, MixtureModel):
         return model.distributions(times.to_numpy(), subject)
     stage_one = model.snapshot_distributions(subject)

@@ -1,10 +1,7 @@
 """The distribution of one or two features, the same way for every model."""
 
-from typing import cast
-
 import numpy as np
 import torch
-from torch.distributions import Distribution
 
 from dyngmm.core.logarithms import Exponentiated
 from dyngmm.core.mixture import Density, GaussianMixture
@@ -13,25 +10,18 @@ from dyngmm.data.outliers import REACH, TAIL
 _DRAWS = 1000
 
 
-def draws(distribution: Distribution, n: int, seed: int) -> np.ndarray:
-    """`[n, d]`. Torch's global random state is left as it was."""
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(seed)
-        return distribution.sample(torch.Size([n])).numpy()
-
-
-def marginal(distribution: Distribution, features: slice) -> Distribution:
+def marginal(distribution: Density, features: slice) -> Density:
     """Exact for a Gaussian mixture; otherwise a KDE of draws."""
     (d,) = distribution.event_shape
     if len(range(d)[features]) == d:
         return distribution
     if isinstance(distribution, Exponentiated):
-        base = cast(Density, marginal(distribution.base, features))
+        base = marginal(distribution.base, features)
         return Exponentiated(base, distribution.logged[features])
     if isinstance(distribution, GaussianMixture):
         covariances = distribution.covariances[:, features, features]
         return GaussianMixture(distribution.weights, distribution.means[:, features], covariances)
-    return smoothed(draws(distribution, _DRAWS, seed=0)[:, features])
+    return smoothed(distribution.seeded_sample(_DRAWS, seed=0).numpy()[:, features])
 
 
 def smoothed(points: np.ndarray, scale: float = 0.7) -> GaussianMixture:
@@ -44,7 +34,7 @@ def smoothed(points: np.ndarray, scale: float = 0.7) -> GaussianMixture:
     return GaussianMixture(kernel.new_full([n], 1 / n), torch.tensor(means), kernel.expand(n, d, d))
 
 
-def density_on_grid(distribution: Distribution, axes: list[np.ndarray]) -> np.ndarray:
+def density_on_grid(distribution: Density, axes: list[np.ndarray]) -> np.ndarray:
     """With one axis of the result for each of `axes`."""
     points = np.stack(np.meshgrid(*axes, indexing="ij"), -1)
     return distribution.log_prob(torch.from_numpy(points)).exp().numpy()

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import torch
-from torch.distributions import Distribution
 
 from dyngmm.analysis.fit_check import bin_edges
-from dyngmm.analysis.marginals import draws, padded_axis, smoothed
+from dyngmm.analysis.marginals import padded_axis, smoothed
 from dyngmm.analysis.previews import evenly
-from dyngmm.core.mixture import GaussianMixture
+from dyngmm.core.mixture import Density, GaussianMixture
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
@@ -109,7 +108,7 @@ def fitted_motion(model: Model, subject: str | None, count: int) -> Motion:
     present = {name: (first <= times) & (times <= last) for name, (first, last) in spans.items()}
     points = np.concatenate(
         [
-            draws(distribution, _DRAWS, seed=0)[:, :2]
+            distribution.seeded_sample(_DRAWS, seed=0).numpy()[:, :2]
             for name in evenly(np.array(list(spans)), _COSTLY_SUBJECTS)
             for distribution in model.distributions(np.linspace(*spans[name], count), name)
         ]
@@ -161,10 +160,10 @@ def _fitted(
     return Motion(times, list(groups), members, axes, fitted, [], [])
 
 
-def _as_mixture(distribution: Distribution) -> GaussianMixture:
+def _as_mixture(distribution: Density) -> GaussianMixture:
     if isinstance(distribution, GaussianMixture):
         return distribution
-    return smoothed(draws(distribution, _DRAWS, seed=0)[:, :2])
+    return smoothed(distribution.seeded_sample(_DRAWS, seed=0).numpy()[:, :2])
 
 
 def _mean_marginals(

@@ -14,7 +14,6 @@ from dyngmm.analysis.weights import Mixture, describe_mixture
 from dyngmm.inference.design import Design
 from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
-from dyngmm.parallel import beside
 
 MOST_PANELS = 120
 
@@ -67,12 +66,9 @@ class Results:
 
 def analyse(model: Model, digests: Digests, comparison: Comparison, seed: int) -> Results:
     """The results for a model whose arms are the comparison's."""
-    with beside(lambda: _densities(model, digests, comparison.design, seed)) as worked_out:
-        mixture = (
-            describe_mixture(model, comparison, seed) if isinstance(model, MixtureModel) else None
-        )
-        people, clinical = _people(model, digests, comparison), _clinical(digests, comparison)
-        densities = worked_out()
+    mixture = describe_mixture(model, comparison, seed) if isinstance(model, MixtureModel) else None
+    people, clinical = _people(model, digests, comparison), _clinical(digests, comparison)
+    densities = _densities(model, digests, comparison.design, seed)
     return Results(model, digests, comparison, people, densities, mixture, clinical)
 
 

@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 
 from dyngmm.cgm.readings import SENSOR_HIGH, SENSOR_LOW, Readings
 from dyngmm.data.participants import Participants, Period
-from dyngmm.parallel import in_forks
+from dyngmm.parallel import in_threads
 from dyngmm.progress import progress
 from dyngmm.settings.trial import TrialData
 
@@ -80,7 +80,7 @@ def simulate_trial(settings: TrialData) -> Iterator[Readings]:
         time = randomised + steps[worn] * np.timedelta64(60 * _STEP_MINUTES, "s")
         return Readings(subject, time, glucose[worn], roster.arm(subject), randomised)
 
-    return in_forks(simulate, enumerate(progress(roster.periods, "Simulating"), start=1))
+    return in_threads(simulate, enumerate(progress(roster.periods, "Simulating"), start=1))
 
 
 class _Person(NamedTuple):

@@ -18,7 +18,7 @@ from dyngmm.data.participants import Participants, Period
 from dyngmm.data.snapshots import Schema, Series, Snapshots
 from dyngmm.data.spool import Spool
 from dyngmm.errors import InputError
-from dyngmm.parallel import in_forks
+from dyngmm.parallel import in_threads
 from dyngmm.progress import progress
 from dyngmm.settings.windowing import Windowing
 
@@ -75,7 +75,7 @@ def window_cohort(
         periods = (roster.periods if roster else {}).get(person.subject, [Period()])
         return account, _window(person, origin, periods, settings, lag)
 
-    for account, own in in_forks(window, progress(people, "Windowing")):
+    for account, own in in_threads(window, progress(people, "Windowing")):
         if own is not None:
             account |= own.account
             events.append(own.events)

@@ -59,8 +59,8 @@ class Exponentiated(Density):
         outside = (self.logged & (self._rows(value) <= 0)).any(1)
         return self.base.cdf(rows).masked_fill(outside, 0).reshape(value.shape[:-1])
 
-    def sample(self, sample_shape: Sequence[int] = ()) -> Tensor:
-        return undo_logs(self.base.sample(torch.Size(sample_shape)), self.logged)
+    def draw(self, shape: Sequence[int], generator: torch.Generator) -> Tensor:
+        return undo_logs(self.base.draw(shape, generator), self.logged)
 
     @cached_property
     def _moments(self) -> tuple[Tensor, Tensor]:
@@ -70,7 +70,5 @@ class Exponentiated(Density):
             parts = lognormal_moments(base.means, base.covariances, self.logged)
             alike = GaussianMixture(base.weights, *parts)
             return alike.mean, alike.variance
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(0)
-            draws = self.sample([_DRAWS])
+        draws = self.seeded_sample(_DRAWS, seed=0)
         return draws.mean(0), draws.var(0)

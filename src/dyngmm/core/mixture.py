@@ -1,5 +1,6 @@
 """A Gaussian mixture as a torch distribution, and the exact L2 distance between two."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -41,6 +42,17 @@ class Density(Distribution):
     @property
     def arg_constraints(self) -> dict[str, Any]:
         return {}
+
+    def sample(self, sample_shape: Sequence[int] = ()) -> Tensor:
+        return self.draw(sample_shape, torch.default_generator)
+
+    def seeded_sample(self, n: int, seed: int) -> Tensor:
+        """`[n, d]`, from a generator of its own, which no other thread can disturb."""
+        return self.draw([n], torch.Generator().manual_seed(seed))
+
+    def draw(self, shape: Sequence[int], generator: torch.Generator) -> Tensor:
+        """`[*shape, d]` random rows."""
+        raise NotImplementedError
 
     def _points(self, value: Points) -> Tensor:
         """As torch has it, one number in an array is one point, and not a list of them."""
@@ -97,9 +109,10 @@ class GaussianMixture(Density):
             total += weight * torch.from_numpy(np.atleast_1d(normal.cdf((rows - mean) / sd)))
         return total.reshape(value.shape[:-1])
 
-    def sample(self, sample_shape: Sequence[int] = ()) -> Tensor:
-        chosen = torch.distributions.Categorical(self.weights).sample(torch.Size(sample_shape))
-        noise = torch.randn_like(self.means[chosen])[..., None]
+    def draw(self, shape: Sequence[int], generator: torch.Generator) -> Tensor:
+        chances = self.weights / self.weights.sum()
+        chosen = chances.multinomial(math.prod(shape), True, generator=generator).view(tuple(shape))
+        noise = torch.empty_like(self.means[chosen]).normal_(generator=generator)[..., None]
         factors = torch.linalg.cholesky(self.covariances)
         return self.means[chosen] + (factors[chosen] @ noise)[..., 0]
 

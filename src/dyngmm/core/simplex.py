@@ -78,7 +78,11 @@ class Link(NamedTuple):
     to_state: Callable[[Tensor], Tensor]
 
 
+def _logarithm(weights: Tensor) -> Tensor:
+    return (weights + _EPSILON).log()
+
+
 LINKS = {
-    "positive_part": Link(positive_part, lambda weights: weights),
-    "softmax": Link(lambda z: z.softmax(-1), lambda weights: (weights + _EPSILON).log()),
+    "positive_part": Link(positive_part, torch.nn.Identity()),
+    "softmax": Link(torch.nn.Softmax(-1), _logarithm),
 }

@@ -3,16 +3,15 @@
 import os
 import pickle
 import tempfile
+import threading
 import weakref
 from collections.abc import Iterable, Iterator
-from multiprocessing.reduction import ForkingPickler
-from pathlib import Path
+from contextlib import suppress
 from typing import IO, Any, Generic, TypeVar
 
 T = TypeVar("T")
 
 MEMORY_BYTES = 128 * 2**20
-PIPED_BYTES = 16 * 2**20  # more is slow to send, and would be in memory four times
 
 
 class Spool(Generic[T]):
@@ -20,18 +19,27 @@ class Spool(Generic[T]):
 
     def __init__(self, items: Iterable[T] = ()) -> None:
         self._file: IO[bytes] = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, _discard, self._file)
         self._offsets: list[int] = []
+        self._reading = threading.Lock()  # the file has one position for all threads
         for item in items:
             self.append(item)
 
     def append(self, item: T) -> None:
-        self._offsets.append(self._file.seek(0, os.SEEK_END))
-        pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
+        try:
+            self._offsets.append(self._file.seek(0, os.SEEK_END))
+            pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
+            self._file.flush()
+        except OSError as error:
+            raise OSError(
+                f"The temporary folder cannot hold the readings ({error.strerror}). Free some "
+                "space there, or set TMPDIR to another folder"
+            ) from error
 
     def __getitem__(self, index: int) -> T:
-        self._file.seek(self._offsets[index])
-        return pickle.load(self._file)
+        with self._reading:
+            self._file.seek(self._offsets[index])
+            return pickle.load(self._file)
 
     def __iter__(self) -> Iterator[T]:
         return (self[index] for index in range(len(self)))
@@ -39,21 +47,10 @@ class Spool(Generic[T]):
     def __len__(self) -> int:
         return len(self._offsets)
 
-
-def _hand_over(spool: Spool[T]) -> tuple[Any, ...]:
-    """A fork gives its parent a large spool as a file, and must live until that is open."""
-    if spool._file.seek(0, os.SEEK_END) <= PIPED_BYTES:
-        return Spool, (list(spool),)
-    descriptor = spool._file.fileno()
-    spool._file.flush()
-    return _take_over, (Path("/proc/self/fd").resolve() / str(descriptor), spool._offsets)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Spool, (list(self),)
 
 
-def _take_over(path: Path, offsets: list[int]) -> Spool[Any]:
-    spool = Spool[Any]()
-    spool._file, spool._offsets = path.open("r+b"), offsets
-    weakref.finalize(spool, spool._file.close)
-    return spool
-
-
-ForkingPickler.register(Spool, _hand_over)
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # closing tries a failed write again
+        file.close()

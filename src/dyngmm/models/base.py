@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
-from torch.distributions import Distribution
 
 from dyngmm.core.logarithms import Exponentiated, take_logs
 from dyngmm.core.mixture import Density, as_points
@@ -85,10 +84,10 @@ class Model(ABC):
         """The parameters to save, as a named tuple, and an account of convergence."""
 
     @abstractmethod
-    def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
+    def _distributions(self, times: np.ndarray, subject: int) -> list[Density]:
         """The distributions at times inside this subject's span, of logarithms where fitted so."""
 
-    def distribution(self, t: float, subject: str | None = None) -> Distribution:
+    def distribution(self, t: float, subject: str | None = None) -> Density:
         """The distribution at time `t`, with event shape `(d,)`.
 
         >>> import dyngmm
@@ -101,7 +100,7 @@ class Model(ABC):
             raise InputError("distribution takes one time. For several, use distributions.")
         return self.distributions(t, subject)[0]
 
-    def distributions(self, times: ArrayLike, subject: str | None = None) -> list[Distribution]:
+    def distributions(self, times: ArrayLike, subject: str | None = None) -> list[Density]:
         """The distribution at each of several times.
 
         >>> import dyngmm
@@ -160,9 +159,7 @@ class Model(ABC):
         >>> model.sample(100, t=0.5).shape
         torch.Size([100, 1])
         """
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(seed)
-            return self.distribution(t, subject).sample(torch.Size([n]))
+        return self.distribution(t, subject).seeded_sample(n, seed)
 
     def weights(self, times: ArrayLike, subject: str | None = None) -> torch.Tensor:
         """The mixture weights, `[len(times), K]`."""
@@ -227,6 +224,9 @@ class Model(ABC):
         x, log_jacobian = take_logs(x, self._logged)
         return self._log_densities(cohort, x) + log_jacobian
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._state,)
+
     def __repr__(self) -> str:
         return summary(self._state, self.schema, self._details())
 
@@ -245,10 +245,10 @@ class Model(ABC):
             ]
         )
 
-    def _in_data_units(self, distributions: list[Distribution]) -> list[Distribution]:
+    def _in_data_units(self, distributions: list[Density]) -> list[Density]:
         if not self.log_features:
             return distributions
-        return [Exponentiated(cast(Density, each), self._logged) for each in distributions]
+        return [Exponentiated(each, self._logged) for each in distributions]
 
     def _snapshots(self, subject: int) -> slice:
         """A subject's rows in anything that has one per snapshot."""

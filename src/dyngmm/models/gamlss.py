@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import torch
 from torch import Tensor
-from torch.distributions import Distribution
 
 from dyngmm.core.location_scale import fit_location_scale
-from dyngmm.core.mixture import GaussianMixture
+from dyngmm.core.mixture import Density, GaussianMixture
 from dyngmm.core.splines import evaluate_spline
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.data.snapshots import Series
@@ -59,7 +58,7 @@ class GamlssModel(Model):
         parameters = training.stage("gamlss", Splines, fit)
         return parameters, {"converged": parameters.converged}
 
-    def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
+    def _distributions(self, times: np.ndarray, subject: int) -> list[Density]:
         coefficients = self._parameters.coefficients[subject]
         curves = evaluate_spline(coefficients, _in_span(times, self._times(subject)))
         one = torch.ones(1, dtype=torch.float64)

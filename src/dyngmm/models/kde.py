@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
-from torch.distributions import Distribution
 
-from dyngmm.core.mixture import GaussianMixture
+from dyngmm.core.mixture import Density, GaussianMixture
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.models.base import Model
 from dyngmm.models.state import State, from_state
@@ -47,7 +46,7 @@ class KdeModel(Model):
     def _samples(self) -> tuple[Tensor, ...]:
         return self._parameters.rows.split(self._state["sizes"].tolist())
 
-    def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
+    def _distributions(self, times: np.ndarray, subject: int) -> list[Density]:
         known = self._times(subject)
         positions = np.interp(times, known, np.arange(len(known)))
         return [self._between(int(self._offsets[subject]), position) for position in positions]

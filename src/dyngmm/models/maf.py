@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
-from torch.distributions import Distribution
 
 from dyngmm.core.mixture import Density, Points
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.models.base import Model
 from dyngmm.models.maf_network import MafNetwork, MafStage
 from dyngmm.models.state import State, from_state
-from dyngmm.models.training import Training
+from dyngmm.models.training import Training, seeded_torch
 from dyngmm.settings.model import MafSettings
 from dyngmm.settings.run import FitSettings
 
@@ -44,7 +43,7 @@ class MafModel(Model):
         super().__init__(state)
         self._parameters = from_state(TrainedNetwork, state["parameters"])
         settings = MafSettings(**self._parameters.settings)
-        with torch.random.fork_rng(devices=[]):
+        with seeded_torch(0):
             self._network = MafNetwork(len(self.features), len(self.subjects), settings)
         self._network.load_state_dict(self._parameters.network)
         self._network.double().requires_grad_(False)
@@ -55,14 +54,12 @@ class MafModel(Model):
     ) -> tuple[TrainedNetwork, dict[str, Any]]:
         def fit() -> TrainedNetwork:
             assert isinstance(settings.model, MafSettings)
-            with torch.random.fork_rng(devices=[]):
-                torch.default_generator.manual_seed(settings.seed)
-                return _train(data, settings.model, training)
+            return _train(data, settings.model, settings.seed, training)
 
         parameters = training.stage("maf", TrainedNetwork, fit)
         return parameters, parameters.report
 
-    def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
+    def _distributions(self, times: np.ndarray, subject: int) -> list[Density]:
         scaled = _scaled(torch.from_numpy(times), self._state["times"])
         mean, sd = self._parameters.mean, self._parameters.sd
         return [FlowDistribution(self._network, t, subject, mean, sd) for t in scaled]
@@ -100,9 +97,10 @@ class FlowDistribution(Density):
         shares = [(self._draws <= row).all(1).double().mean() for row in self._rows(value)]
         return torch.stack(shares).reshape(value.shape[:-1])
 
-    def sample(self, sample_shape: Sequence[int] = ()) -> Tensor:
+    def draw(self, shape: Sequence[int], generator: torch.Generator) -> Tensor:
         # nflows would draw its noise in float32.
-        return self._from_noise(torch.randn(*sample_shape, *self.event_shape, dtype=torch.float64))
+        noise = torch.randn(*shape, *self.event_shape, dtype=torch.float64, generator=generator)
+        return self._from_noise(noise)
 
     @cached_property
     def _draws(self) -> Tensor:
@@ -125,19 +123,25 @@ class FlowDistribution(Density):
 class _Minibatches:
     """An epoch of `steps` batches, drawn without replacement."""
 
-    def __init__(self, rows: Sequence[Tensor], size: int, steps: int) -> None:
-        self.rows, self.size, self.steps = rows, size, steps
+    def __init__(
+        self, rows: Sequence[Tensor], size: int, steps: int, generator: torch.Generator
+    ) -> None:
+        self.rows, self.size, self.steps, self.generator = rows, size, steps, generator
 
     def __len__(self) -> int:
         return self.steps
 
     def __iter__(self) -> Iterator[tuple[Tensor, ...]]:
-        for chosen in torch.randperm(len(self.rows[0])).split(self.size)[: self.steps]:
+        order = torch.randperm(len(self.rows[0]), generator=self.generator)
+        for chosen in order.split(self.size)[: self.steps]:
             yield tuple(part[chosen] for part in self.rows)
 
 
-def _train(data: SnapshotDataModule, settings: MafSettings, training: Training) -> TrainedNetwork:
-    rows = _shuffled_rows(data)
+def _train(
+    data: SnapshotDataModule, settings: MafSettings, seed: int, training: Training
+) -> TrainedNetwork:
+    generator = torch.Generator().manual_seed(seed)
+    rows = _shuffled_rows(data, generator)
     validating = min(max(len(rows[0]) // 10, 1), _MOST_VALIDATION_ROWS)
     fitted = len(rows[0]) - validating
     # Where the epochs would exceed the step budget, batches grow and then epochs get shorter.
@@ -145,27 +149,32 @@ def _train(data: SnapshotDataModule, settings: MafSettings, training: Training) 
     size = max(settings.batch_size, min(math.ceil(fitted / budget), _LARGEST_BATCH))
     steps = min(math.ceil(fitted / size), budget)
 
-    network = MafNetwork(len(data.mean), len(data.train), settings)
+    with seeded_torch(seed):
+        torch.set_rng_state(generator.get_state())
+        network = MafNetwork(len(data.mean), len(data.train), settings)
+        generator.set_state(torch.get_rng_state())
     stage = MafStage(network, [part[fitted:] for part in rows], settings.learning_rate, steps)
-    batches = _Minibatches([part[:fitted] for part in rows], size, steps)
+    batches = _Minibatches([part[:fitted] for part in rows], size, steps, generator)
     training.fit(stage, batches, settings.epochs, "MAF")
     report = {"best_epoch": stage.best_epoch, "batch_size": size, "steps_per_epoch": steps}
     return TrainedNetwork(stage.best_state, settings.model_dump(), data.mean, data.sd, report)
 
 
-def _shuffled_rows(data: SnapshotDataModule) -> list[Tensor]:
+def _shuffled_rows(data: SnapshotDataModule, generator: torch.Generator) -> list[Tensor]:
     """Standardised values, scaled times and subject numbers of at most about `_MOST_ROWS` rows."""
     share = min(_MOST_ROWS / data.train.n_rows, 1)
     parts = []
     for subject, series in enumerate(data.kept):
-        chosen = torch.randperm(len(series.x))[: math.ceil(share * len(series.x))]
+        chosen = torch.randperm(len(series.x), generator=generator)[
+            : math.ceil(share * len(series.x))
+        ]
         # A flow would put a spike on each rounded value, however fine the rounding.
         x = torch.from_numpy(data.preparation.for_fit(series, fine=True).x)[chosen]
         x = (x - data.mean) / data.sd
         times = _scaled(torch.from_numpy(series.times.repeat(series.sizes))[chosen], data.times)
         parts.append((x.float(), times.float(), torch.full_like(chosen, subject)))
     columns = [torch.cat(column) for column in zip(*parts, strict=True)]
-    order = torch.randperm(len(columns[0]))
+    order = torch.randperm(len(columns[0]), generator=generator)
     return [column[order] for column in columns]
 
 

@@ -78,11 +78,13 @@ class MafStage(LightningModule):
 
     def on_train_batch_end(self, *_: Any, **__: Any) -> None:
         self._update_average(*self._pairs, None)
+        if self.trainer.is_last_batch:  # callbacks see the epoch's end before the module does
+            self._validate()
 
-    def on_train_epoch_end(self) -> None:
+    def _validate(self) -> None:
         rows = (part.to(self.device) for part in self.validation)
         loss = -self.average.log_prob(*rows).mean().item()
-        self.log("maf/validation_loss", loss)
+        self.log("maf/validation_loss", loss, on_step=False, on_epoch=True, batch_size=1)
         if loss < self.best_loss or not self.best_state:
             self.best_epoch, self.best_loss = self.current_epoch, loss
             state = self.average.state_dict()

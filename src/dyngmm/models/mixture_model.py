@@ -10,10 +10,9 @@ import pandas as pd
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
-from torch.distributions import Distribution
 
 from dyngmm.core.logarithms import lognormal_moments
-from dyngmm.core.mixture import GaussianMixture, row_log_densities
+from dyngmm.core.mixture import Density, GaussianMixture, row_log_densities
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.data.snapshots import Series
 from dyngmm.errors import InputError
@@ -43,7 +42,7 @@ class Forecast(NamedTuple):
     weights: Tensor
     lower: Tensor
     upper: Tensor
-    distributions: list[Distribution]
+    distributions: list[Density]
 
 
 class MixtureModel(Model):
@@ -178,7 +177,7 @@ class MixtureModel(Model):
         owners = torch.arange(len(counts)).repeat_interleave(torch.tensor(counts))
         return self._table(counts, times, self._paths.weights(owners, times))
 
-    def snapshot_distributions(self, subject: str | None = None) -> list[Distribution]:
+    def snapshot_distributions(self, subject: str | None = None) -> list[Density]:
         """Stage 1's mixture at each of `snapshot_times`.
 
         >>> import dyngmm
@@ -237,7 +236,7 @@ class MixtureModel(Model):
         """What new snapshots of `[N]` subjects and times would show."""
         return self.field.estimate(subjects, times, snapshot=True)
 
-    def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
+    def _distributions(self, times: np.ndarray, subject: int) -> list[Density]:
         return self._mixtures(times, self._weights(times, subject))
 
     def _log_densities(self, cohort: Sequence[Series], x: Tensor) -> Tensor:
@@ -256,7 +255,7 @@ class MixtureModel(Model):
         chosen = ", chosen on held-out rows" if "choice_of_K" in self.metrics["convergence"] else ""
         return [f"K={self.K}{chosen}{', at mid-time' * self.moves}:", *text.splitlines()]
 
-    def _mixtures(self, times: np.ndarray, weights: Tensor) -> list[Distribution]:
+    def _mixtures(self, times: np.ndarray, weights: Tensor) -> list[Density]:
         parts = zip(weights, *self._components_at(times), strict=True)
         return [GaussianMixture(*mixture) for mixture in parts]
 

@@ -7,11 +7,10 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
-from torch.distributions import Distribution
 
 from dyngmm.core.dictionary import Components
 from dyngmm.core.logarithms import take_logs, undo_logs
-from dyngmm.core.mixture import GaussianMixture
+from dyngmm.core.mixture import Density, GaussianMixture
 from dyngmm.core.transport import Parcels, Routes
 from dyngmm.data.snapshots import Series
 from dyngmm.errors import InputError
@@ -62,7 +61,7 @@ class TransportModel(MixtureModel):
         moved = self._parcels(index).carry(rows, start, end, generator.manual_seed(seed))
         return undo_logs(centre + scale * moved, self._logged).reshape(points.shape)
 
-    def _distributions(self, times: np.ndarray, subject: int) -> list[Distribution]:
+    def _distributions(self, times: np.ndarray, subject: int) -> list[Density]:
         at_rest = super()._distributions(times, subject)
         return [
             mixture if t in self._times(subject) else self._under_way(t, subject)

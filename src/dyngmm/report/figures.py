@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from dyngmm.analysis.participation import Fate
 from dyngmm.analysis.results import Results
 from dyngmm.inference.curves import CHANGE, LEVEL
-from dyngmm.parallel import in_forks
 from dyngmm.report import (
     clinical_figures,
     density_figures,
@@ -64,8 +63,7 @@ FIGURES = _OF_ARMS | _OF_COHORT | _OF_PEOPLE
 
 def draw_figures(results: Results) -> dict[str, Image]:
     """Each figure that applies."""
-    images = in_forks(lambda name: _image(FIGURES[name], results), FIGURES)
-    return {name: image for name, image in zip(FIGURES, images, strict=True) if image}
+    return {name: image for name, draw in FIGURES.items() if (image := _image(draw, results))}
 
 
 @styled()

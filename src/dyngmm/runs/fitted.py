@@ -27,7 +27,6 @@ from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
 from dyngmm.models.storage import state_bytes
 from dyngmm.models.training import Training
-from dyngmm.parallel import beside
 from dyngmm.runs import digest_files, reporting
 from dyngmm.runs.folder import CONFIG, METRICS, MODEL, config_text
 from dyngmm.settings.analysis import AnalysisSettings
@@ -97,9 +96,9 @@ class FittedRun:
     ) -> tuple[dict[str, bytes | str | None], reporting.Report]:
         """All files of the run folder but `metrics.json`, and the report among them."""
         model, config = reporting.with_arms(self.model, comparison), settings.model_dump()
-        with beside(lambda: self._files_of_fit(model, comparison, roster)) as of_fit:
-            report = reporting.make_report(model, self.digests, comparison, config)
-            return {CONFIG: config_text(config), **of_fit(), **report.files}, report
+        report = reporting.make_report(model, self.digests, comparison, config)
+        of_fit = self._files_of_fit(model, comparison, roster)
+        return {CONFIG: config_text(config), **of_fit, **report.files}, report
 
     def _files_of_fit(
         self, model: Model, comparison: Comparison, roster: Participants | None

@@ -13,7 +13,7 @@ from omegaconf import DictConfig
 from dyngmm.console import print_any_text
 from dyngmm.errors import InputError, exit_with_one_line
 from dyngmm.output.folder import writing
-from dyngmm.parallel import beside, long_lived
+from dyngmm.process import gc_paused
 from dyngmm.runs import apply
 from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, require_no_result
 from dyngmm.settings.compose import run_settings, validate
@@ -64,12 +64,11 @@ def _train(config: DictConfig, overrides: list[str], folder: Path, sweep: str | 
     try:
         with writing(folder) as output:
             require_no_result(output, settings.overwrite)
-            with long_lived():
+            with gc_paused():
                 from dyngmm.runs.inputs import read_inputs
-            with beside(lambda: read_inputs(settings)) as read:
-                with long_lived():  # torch and Lightning take as long as the data
-                    from dyngmm.runs.train import train
-                inputs = read()
+
+                inputs = read_inputs(settings)  # first, so that bad data is refused at once
+                from dyngmm.runs.train import train
             return train(settings, inputs, output, overrides, sweep)
     except (KeyboardInterrupt, OSError) as error:
         if (folder / UNFINISHED).is_dir():

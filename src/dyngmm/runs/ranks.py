@@ -12,7 +12,6 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from unittest.mock import patch
 
 import torch
 
@@ -21,6 +20,7 @@ from dyngmm.data.module import SnapshotDataModule
 from dyngmm.errors import InputError
 from dyngmm.models.registry import fit_model
 from dyngmm.models.training import Training, thread_limit
+from dyngmm.process import environment
 from dyngmm.runs.checkpoints import finished_stages
 from dyngmm.runs.inputs import load_inputs
 from dyngmm.settings.run import RunSettings
@@ -75,7 +75,9 @@ def _joined(rank: int, meeting: Path, settings: RunSettings) -> Iterator[None]:
     if loopback is None:
         raise InputError("trainer=ddp finds no loopback interface here. Use trainer=cpu.")
     # LOCAL_RANK tells Lightning that the processes are there already.
-    with patch.dict(os.environ, LOCAL_RANK=str(rank), GLOO_SOCKET_IFNAME=loopback):
+    with environment(
+        LOCAL_RANK=str(rank), GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback
+    ):
         torch.distributed.init_process_group(
             "gloo" if settings.trainer.accelerator == "cpu" else "nccl",
             init_method=(meeting / "store").as_uri(),

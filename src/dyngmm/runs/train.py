@@ -8,12 +8,13 @@ from dyngmm.data.module import SnapshotDataModule
 from dyngmm.files import json_text
 from dyngmm.models.base import Model
 from dyngmm.models.mixture_model import MixtureModel
+from dyngmm.models.registry import fit_model
 from dyngmm.models.summary import score_lines
 from dyngmm.models.training import Training, thread_limit
 from dyngmm.output.folder import OutputFolder
 from dyngmm.runs.checkpoints import STAGE_FILES, StageFiles
 from dyngmm.runs.fitted import FILES, FittedRun, check_before_fit
-from dyngmm.runs.fitting import fit_and_score
+from dyngmm.runs.fitting import add_scores
 from dyngmm.runs.folder import ERROR, METRICS
 from dyngmm.runs.inputs import Inputs, input_files
 from dyngmm.runs.ranks import other_ranks
@@ -62,7 +63,8 @@ def _train(
             settings.trainer, loggers, StageFiles(folder, settings, dataset.snapshots)
         )
         with other_ranks(settings):
-            model = fit_and_score(data, settings, training)
+            model = fit_model(data, settings, training)
+        add_scores(model, data)  # the other ranks have ended, and do not wait for this
         _print_notes(model.metrics["notes"])
         dataset = dataset.with_notes(data.notes + model.metrics["notes"])
         model.metrics["seconds"] = seconds = {"data": reading_seconds, **model.metrics["seconds"]}

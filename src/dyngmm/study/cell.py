@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import torch
-from torch.distributions import Distribution
 
 from dyngmm.analysis.scores import log_densities
-from dyngmm.core.mixture import GaussianMixture
+from dyngmm.core.mixture import Density, GaussianMixture
 from dyngmm.data import holdout
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.data.simulation import LAWS, PROCESSES, draw, simulate
@@ -114,7 +113,7 @@ def choose(
 
 
 def _evaluate(
-    cell: Cell, estimate: str, times: np.ndarray, fitted: list[Distribution]
+    cell: Cell, estimate: str, times: np.ndarray, fitted: list[Density]
 ) -> list[dict[str, Any]]:
     rows = []
     for t, distribution in zip(times, fitted, strict=True):
