@@ -15,11 +15,18 @@ import statsmodels.api as sm
 
 from benchmarks.common import print_table, settings_for
 from benchmarks.pools import DAY_0, EFFECTS, RATE_EFFECT, real_pool, simulated_pool
-from dyngmm.analysis.comparison import INTERACTION, OVERALL, TIMES, TRENDS, WITHIN, compare_arms
-from dyngmm.analysis.outcomes import EVENT, HOUR, METRIC, TARGET, WEIGHTS, quantile_family
-from dyngmm.cgm.endpoints import MEAN, TIME_IN_RANGE
-from dyngmm.cgm.trial import CONTROL, TREATED
-from dyngmm.data.participants import Period
+from dyngmm.analysis.trial.comparison import (
+    INTERACTION,
+    OVERALL,
+    TIMES,
+    TRENDS,
+    WITHIN,
+    compare_arms,
+)
+from dyngmm.analysis.trial.outcomes import EVENT, HOUR, METRIC, TARGET, WEIGHTS, quantile_family
+from dyngmm.cgm.clinical.endpoints import MEAN, TIME_IN_RANGE
+from dyngmm.cgm.simulation import CONTROL, TREATED
+from dyngmm.data.rosters.participants import Period
 from dyngmm.inference.curves import Curves
 from dyngmm.inference.mmd_tests import mmd_tests
 from dyngmm.inference.resampling import LEVEL

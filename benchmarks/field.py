@@ -14,11 +14,11 @@ import torch
 from scipy.stats import norm
 
 from benchmarks.common import fit, print_table, real_data, settings_for
-from dyngmm.cgm.metrics import TARGET, in_range
+from dyngmm.cgm.clinical.metrics import TARGET, in_range
 from dyngmm.data import simulation
 from dyngmm.data.snapshots import Snapshots
-from dyngmm.models.field_fit import History
-from dyngmm.models.field_paths import FieldPaths
+from dyngmm.models.dynamics.field_fit import History
+from dyngmm.models.dynamics.field_paths import FieldPaths
 from dyngmm.runs.inputs import load_dataset
 
 LEVEL, FOLDS, SEEDS = 0.9, 4, 3

@@ -14,11 +14,11 @@ import pandas as pd
 import dyngmm
 from benchmarks.common import fit, real_data, settings_for
 from dyngmm.analysis.digests import digest
-from dyngmm.analysis.outcomes import Outcomes, gather_outcomes
-from dyngmm.cgm import trial
+from dyngmm.analysis.trial.outcomes import Outcomes, gather_outcomes
+from dyngmm.cgm import simulation as trial
 from dyngmm.cgm.readings import Readings
 from dyngmm.cgm.windowing import window_cohort
-from dyngmm.data.participants import Participants, Period
+from dyngmm.data.rosters.participants import Participants, Period
 from dyngmm.data.snapshots import Snapshots
 
 DAY_0 = np.datetime64("2024-01-01")

@@ -13,7 +13,7 @@ from benchmarks.processes import (
     peak_of_all_processes,
     whole_command,
 )
-from dyngmm.cgm.trial import simulate_trial, simulated_roster
+from dyngmm.cgm.simulation import simulate_trial, simulated_roster
 from dyngmm.runs.inputs import load_dataset
 
 LITERAL_PEOPLE, LITERAL_EPOCHS = 3, 10

@@ -7,8 +7,8 @@ import pytest
 
 import dyngmm
 from dyngmm.models.base import Model
-from dyngmm.models.mixture_model import MixtureModel
-from dyngmm.models.transport_model import TransportModel
+from dyngmm.models.mixture.model import MixtureModel
+from dyngmm.models.mixture.transport import TransportModel
 from dyngmm.runs.trial import Result, Trial
 
 FOR_THE_ANALYSIS = {"log_densities", "gaussians", "bands_at", "snapshots_at"}

@@ -11,7 +11,7 @@ from dyngmm.errors import InputError
 
 if TYPE_CHECKING:
     from dyngmm.api import fit, fit_cgm
-    from dyngmm.cgm.read import read_cgm
+    from dyngmm.cgm.reading.read import read_cgm
     from dyngmm.inference.mmd import mmd_test
     from dyngmm.models.registry import load
 
@@ -23,7 +23,7 @@ _HOMES = {
     "fit_cgm": "dyngmm.api",
     "load": "dyngmm.models.registry",
     "mmd_test": "dyngmm.inference.mmd",
-    "read_cgm": "dyngmm.cgm.read",
+    "read_cgm": "dyngmm.cgm.reading.read",
 }
 
 

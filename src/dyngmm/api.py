@@ -9,7 +9,7 @@ import pandas as pd
 from dyngmm.analysis.digests import digest
 from dyngmm.cgm.sources import read_dataset
 from dyngmm.data.dataset import Dataset
-from dyngmm.data.frames import frame_dataset
+from dyngmm.data.long_tables.frames import frame_dataset
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model

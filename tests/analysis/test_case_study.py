@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from dyngmm.analysis.barycenters import barycenter
-from dyngmm.cgm.metrics import window_metrics
-from dyngmm.cgm.regimes import describe_glucose
-from dyngmm.cgm.trace import Trace
+from dyngmm.analysis.describe.barycenters import barycenter
+from dyngmm.cgm.clinical.metrics import window_metrics
+from dyngmm.cgm.clinical.regimes import describe_glucose
+from dyngmm.cgm.clinical.trace import Trace
 
 
 def metrics(glucose, minutes):

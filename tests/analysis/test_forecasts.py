@@ -3,7 +3,7 @@ import pytest
 
 import dyngmm
 from benchmarks.common import fit, settings_for
-from dyngmm.analysis.forecasts import forecast_table, with_bands
+from dyngmm.analysis.describe.forecasts import forecast_table, with_bands
 from dyngmm.runs.inputs import load_dataset
 
 

@@ -10,8 +10,8 @@ import pytest
 
 from dyngmm import read_cgm
 from dyngmm.errors import InputError
-from dyngmm.tables import markup, sas, workbook
 from dyngmm.tables.discovery import one_file
+from dyngmm.tables.formats import markup, sas, workbook
 from dyngmm.tables.headers import find_table, open_grids
 from tests.cgm import exports
 from tests.cgm.exports import Style, pairs, saved, wave, write

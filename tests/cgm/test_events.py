@@ -5,7 +5,7 @@ import pytest
 
 import dyngmm
 from dyngmm.cgm import sampling
-from dyngmm.cgm.events import RULES, find_events
+from dyngmm.cgm.clinical.events import RULES, find_events
 
 GAP = None
 

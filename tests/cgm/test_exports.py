@@ -182,7 +182,7 @@ def test_other_marks_for_low_and_high(tmp_path, layout, low, high):
 
 
 def test_ids_on_first_rows_carry_on_across_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr("dyngmm.tables.delimited._BLOCK_CHARACTERS", 400)
+    monkeypatch.setattr("dyngmm.tables.formats.delimited._BLOCK_CHARACTERS", 400)
     rows = exports.named_once(wave()) + exports.named_once(wave(seed=1))[1:]
     rows[2][0], rows[61][0] = "2024-03-14 22:00:00", "008"
     assert people(read_cgm(write(tmp_path / "a.csv", rows))) == {"007": wave(), "008": wave(seed=1)}

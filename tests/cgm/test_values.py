@@ -6,7 +6,7 @@ import pytest
 
 from dyngmm import read_cgm
 from dyngmm.errors import InputError
-from dyngmm.tables import delimited
+from dyngmm.tables.formats import delimited
 from tests.cgm.exports import Style, dexcom, libreview, load, pairs, plain, wave, write
 
 

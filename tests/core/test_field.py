@@ -3,7 +3,7 @@ import torch
 from scipy.integrate import solve_ivp
 from torch.func import functional_call
 
-from dyngmm.core.field import matched_flow, random_flow
+from dyngmm.core.dynamics.subject_ode import matched_flow, random_flow
 
 START = torch.tensor([[0.2, 0.8], [0.6, 0.4]], dtype=torch.float64)
 

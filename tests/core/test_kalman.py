@@ -4,7 +4,13 @@ import pytest
 import torch
 from torch.distributions import MultivariateNormal
 
-from dyngmm.core.kalman import Observations, Transition, log_likelihood, run_filter, smooth_states
+from dyngmm.core.dynamics.kalman import (
+    Observations,
+    Transition,
+    log_likelihood,
+    run_filter,
+    smooth_states,
+)
 
 M, N, R = 5, 3, 2
 SEEN = torch.tensor([True, True, False, True, True])

@@ -6,9 +6,9 @@ import torch
 from scipy.integrate import quad_vec, solve_ivp
 from scipy.linalg import expm
 
-from dyngmm.core.following import find_rotation, follow
-from dyngmm.core.shared_field import SharedField
-from dyngmm.core.smoother import Walks, average_errors
+from dyngmm.core.dynamics.extended_kalman import find_rotation, follow
+from dyngmm.core.dynamics.shared_field import SharedField
+from dyngmm.core.dynamics.smoother import Walks, average_errors
 
 STATE = torch.tensor([[0.5, -1, 0.3, 0.2, 0.4]]).double()
 

@@ -1,8 +1,8 @@
 import numpy as np
 import torch
 
+from dyngmm.core.dynamics.smoother import Walks, choose_drift, relative_precision, smooth
 from dyngmm.core.mmd import component_gram
-from dyngmm.core.smoother import Walks, choose_drift, relative_precision, smooth
 
 
 def test_the_smoother_solves_the_penalised_least_squares():

@@ -6,8 +6,8 @@ import pytest
 import torch
 from scipy.optimize import linprog
 
+from dyngmm.core.dynamics.transport import Parcels, Routes
 from dyngmm.core.mixture import GaussianMixture
-from dyngmm.core.transport import Parcels, Routes
 
 K, TIMES = 4, torch.tensor([0, 1, 3, 3.5]).double()
 

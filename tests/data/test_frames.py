@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from dyngmm.data.frames import frame_dataset
+from dyngmm.data.long_tables.frames import frame_dataset
 from dyngmm.errors import InputError
 from dyngmm.settings.table import RowOptions
 from tests.cgm.exports import Style, load, settings, write

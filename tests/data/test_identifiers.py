@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dyngmm.data.participants import Participants, Period
+from dyngmm.data.rosters.participants import Participants, Period
 
 N = 20
 RNG = np.random.default_rng(0)

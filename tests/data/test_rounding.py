@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from dyngmm.data.rounding import rounding_steps
+from dyngmm.data.preparation.rounding import rounding_steps
 
 
 def test_only_rounded_features_have_a_step():

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.common import settings_for
-from dyngmm.cgm.trial import TREATED, simulate_trial
+from dyngmm.cgm.simulation import TREATED, simulate_trial
 from dyngmm.data.simulation import PROCESSES, draw
 from dyngmm.runs.inputs import load_dataset
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from dyngmm.data.participants import Participants
+from dyngmm.data.rosters.participants import Participants
 from dyngmm.errors import InputError
 from dyngmm.inference.contrasts import plan_contrasts
 from dyngmm.inference.covariates import Variable

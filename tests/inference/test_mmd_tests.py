@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import dyngmm
-from dyngmm.analysis.quantile_curves import arm_curves
+from dyngmm.analysis.trial.quantile_curves import arm_curves
 from dyngmm.inference.curves import Curves, level_and_change
 from dyngmm.inference.design import Design, Kind
 from dyngmm.inference.differences import mean_differences

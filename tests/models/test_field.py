@@ -11,10 +11,12 @@ import torch
 import dyngmm
 from benchmarks import field as benchmark
 from benchmarks.common import fit
-from dyngmm.analysis.dynamics import learnt_dynamics
+from dyngmm.analysis.describe.dynamics import learnt_dynamics
 from dyngmm.data.simulation import subjects
-from dyngmm.models import base, mixture_model, transport_model
-from dyngmm.report.field_figures import field_figure, field_sentences
+from dyngmm.models import base
+from dyngmm.models.mixture import model as mixture_model
+from dyngmm.models.mixture import transport as transport_model
+from dyngmm.report.figures.field import field_figure, field_sentences
 from dyngmm.report.wording import Terms
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format_1"

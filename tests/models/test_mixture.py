@@ -14,7 +14,7 @@ from dyngmm.core.mixture import GaussianMixture
 from dyngmm.core.mmd import component_gram
 from dyngmm.core.simplex import solve_simplex_qp
 from dyngmm.data.simulation import draw, fixed, paper
-from dyngmm.models.mixture_stage import Frame, MixtureStage
+from dyngmm.models.mixture.stage import Frame, MixtureStage
 from dyngmm.settings.compose import fit_settings
 from dyngmm.study.l2 import l2_distance, l2_norm
 

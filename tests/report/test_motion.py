@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 import dyngmm
-from dyngmm.analysis.motion import motion, motion_digest
-from dyngmm.data.frames import frame_dataset
+from dyngmm.analysis.describe.motion import motion, motion_digest
+from dyngmm.data.long_tables.frames import frame_dataset
 from dyngmm.files import csv_text, read_csv
 from dyngmm.report.motion import SCRIPT_SOURCE, motion_html
 from dyngmm.report.wording import Terms

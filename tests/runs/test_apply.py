@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from benchmarks.common import settings_for
-from dyngmm.cgm.trial import simulate_trial
+from dyngmm.cgm.simulation import simulate_trial
 from dyngmm.cli import main
 from dyngmm.files import read_csv, read_json
 

@@ -139,7 +139,7 @@ def test_a_bad_covariate_is_refused_before_the_fit(data, refusal, tmp_path):
 
 
 def test_the_mmd_tests_step_aside_in_a_large_trial(copy, monkeypatch):
-    monkeypatch.setattr("dyngmm.analysis.weights.MOST_POINTS", 10)
+    monkeypatch.setattr("dyngmm.analysis.trial.weights.MOST_POINTS", 10)
     main(["report", str(copy)])
     assert "MMD tests step aside" in page(copy)
     assert not (copy / "tests.csv").exists()

@@ -10,7 +10,7 @@ import pytest
 
 from dyngmm.cli import main
 from dyngmm.files import read_json
-from dyngmm.models.weight_stage import WeightStage
+from dyngmm.models.dynamics.stage import WeightStage
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -18,7 +18,7 @@ COMPARED = ("components.csv", "weights.csv", "trajectories.csv", "curves.csv")
 KILLED_IN_STAGE_2 = """
 import os, signal, sys
 from dyngmm.cli import main
-from dyngmm.models.weight_stage import WeightStage
+from dyngmm.models.dynamics.stage import WeightStage
 
 WeightStage.on_train_epoch_end = lambda _: os.kill(os.getpid(), signal.SIGKILL)
 main(sys.argv[1:])

@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from benchmarks.common import settings_for
-from dyngmm.analysis.ranking import SCORE
+from dyngmm.analysis.scoring.ranking import SCORE
 from dyngmm.cli import main
 from dyngmm.files import read_json
 from dyngmm.settings.compose import CONF

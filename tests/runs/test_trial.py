@@ -13,8 +13,8 @@ import statsmodels.formula.api as smf
 
 import dyngmm
 from benchmarks.common import settings_for
-from dyngmm.analysis.arm_summaries import PROFILE_PERCENTS, daily_profiles
-from dyngmm.cgm.trial import simulate_trial, simulated_roster
+from dyngmm.analysis.trial.arm_summaries import PROFILE_PERCENTS, daily_profiles
+from dyngmm.cgm.simulation import simulate_trial, simulated_roster
 from dyngmm.cli import main
 from dyngmm.files import read_csv
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from dyngmm.analysis.summaries import summarise_snapshots
-from dyngmm.cgm.trace import CgmDataset
+from dyngmm.analysis.describe.summaries import summarise_snapshots
+from dyngmm.cgm.clinical.trace import CgmDataset
 from dyngmm.data.dataset import Dataset
-from dyngmm.data.participants import Participants
+from dyngmm.data.rosters.participants import Participants
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dyngmm.analysis import arm_summaries, consensus, fit_check, participation, previews
-from dyngmm.analysis.comparison import Comparison
+from dyngmm.analysis.describe import previews
+from dyngmm.analysis.describe.end_densities import EndDensities, PersonDensities
+from dyngmm.analysis.describe.motion import Motion, motion
 from dyngmm.analysis.digests import Digests
-from dyngmm.analysis.end_densities import EndDensities, PersonDensities
-from dyngmm.analysis.motion import Motion, motion
-from dyngmm.analysis.weights import Mixture, describe_mixture
+from dyngmm.analysis.scoring import fit_check
+from dyngmm.analysis.trial import arm_summaries, consensus, participation
+from dyngmm.analysis.trial.comparison import Comparison
+from dyngmm.analysis.trial.weights import Mixture, describe_mixture
 from dyngmm.inference.design import Design
 from dyngmm.models.base import Model
-from dyngmm.models.mixture_model import MixtureModel
+from dyngmm.models.mixture.model import MixtureModel
 
 MOST_PANELS = 120
 

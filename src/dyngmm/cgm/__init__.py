@@ -1,6 +1,5 @@
 """All that knows glucose.
 
-formats, plain -> recognition -> sections -> extraction (clocks) -> export
-export -> cohort (side_tables, plausibility, naming, identity, devices) -> read, release
-readings -> rates, sampling -> windowing -> trace -> metrics
+Start at `sources.py`, which turns settings into a dataset. `reading/` turns files into readings,
+`clinical/` turns readings into the consensus metrics, and `simulation.py` makes up a trial.
 """

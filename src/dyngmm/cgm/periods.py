@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyngmm.data.participants import Period
+from dyngmm.data.rosters.participants import Period
 from dyngmm.settings.windowing import Windowing
 
 DAY = 86400

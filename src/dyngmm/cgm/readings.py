@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from dyngmm.data.roster import Roster
+from dyngmm.data.rosters.roster import Roster
 
 SENSOR_LOW, SENSOR_HIGH = 39.0, 401.0  # mg/dL, for readings shown as Low and High
 MAX_YEARS = 15  # of one person's readings; more means a mistyped year

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from dyngmm.cgm import trial
-from dyngmm.cgm.cohort import Cohort
-from dyngmm.cgm.frames import FrameCohort
-from dyngmm.cgm.read import open_cohort, options_of
-from dyngmm.cgm.release import Release
-from dyngmm.cgm.trace import CgmDataset
+from dyngmm.cgm import simulation as trial
+from dyngmm.cgm.clinical.trace import CgmDataset
+from dyngmm.cgm.reading.cohort import Cohort
+from dyngmm.cgm.reading.frames import FrameCohort
+from dyngmm.cgm.reading.read import open_cohort, options_of
+from dyngmm.cgm.reading.release import Release
 from dyngmm.cgm.windowing import window_cohort
-from dyngmm.data.roster import Roster
+from dyngmm.data.rosters.roster import Roster
 from dyngmm.settings.cgm import CgmData
 from dyngmm.settings.trial import JaebData, TrialData
 from dyngmm.tables.discovery import one_file

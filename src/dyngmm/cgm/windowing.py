@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from dyngmm.cgm import rates, sampling
-from dyngmm.cgm.events import find_events, onsets
-from dyngmm.cgm.hours import COLUMNS, hourly_totals
-from dyngmm.cgm.metrics import window_metrics
+from dyngmm.cgm.clinical.events import find_events, onsets
+from dyngmm.cgm.clinical.hours import COLUMNS, hourly_totals
+from dyngmm.cgm.clinical.metrics import window_metrics
+from dyngmm.cgm.clinical.trace import CgmDataset, Trace, thin_trace
 from dyngmm.cgm.periods import DAY, assign_windows
 from dyngmm.cgm.readings import MAX_YEARS, SENSOR_HIGH, SENSOR_LOW, Readings, one_per_time
-from dyngmm.cgm.trace import CgmDataset, Trace, thin_trace
 from dyngmm.data.notes import listing
-from dyngmm.data.participants import Participants, Period
+from dyngmm.data.rosters.participants import Participants, Period
 from dyngmm.data.snapshots import Schema, Series, Snapshots
 from dyngmm.data.spool import Spool
 from dyngmm.errors import InputError

@@ -5,7 +5,7 @@ from typing import Self
 
 import pandas as pd
 
-from dyngmm.data.participants import Participants
+from dyngmm.data.rosters.participants import Participants
 from dyngmm.data.snapshots import Snapshots
 
 

@@ -11,7 +11,7 @@ from lightning import LightningDataModule
 from dyngmm.core.batch import Batch
 from dyngmm.data import holdout
 from dyngmm.data.dataset import Dataset
-from dyngmm.data.preparation import Preparation
+from dyngmm.data.preparation.steps import Preparation
 from dyngmm.data.snapshots import Series, Snapshots
 from dyngmm.errors import InputError
 from dyngmm.settings.run import FitSettings

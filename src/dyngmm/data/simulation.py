@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.integrate import solve_ivp
 
 from dyngmm.data.dataset import Dataset
-from dyngmm.data.frames import frame_dataset
+from dyngmm.data.long_tables.frames import frame_dataset
 from dyngmm.data.snapshots import SINGLE_SERIES
 from dyngmm.settings.simulation import SimulationData
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from dyngmm.errors import InputError
 from dyngmm.tables.cells import Column
-from dyngmm.tables.dates import SECOND, Calendar, is_date
+from dyngmm.tables.dates.stamps import SECOND, Calendar, is_date
 from dyngmm.tables.numbers import interpretations
 
 _DAY = pd.Timedelta(days=1)

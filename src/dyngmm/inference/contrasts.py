@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dyngmm.data.participants import Participants
+from dyngmm.data.rosters.participants import Participants
 from dyngmm.errors import InputError
 from dyngmm.inference.covariates import Variable, find_variables, strata_of
 from dyngmm.inference.design import Design, Kind

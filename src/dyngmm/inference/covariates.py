@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyngmm.data.participants import as_number, is_missing
+from dyngmm.data.rosters.participants import as_number, is_missing
 from dyngmm.errors import InputError
 from dyngmm.inference.linear import with_missing_filled
 from dyngmm.tables.headers import named

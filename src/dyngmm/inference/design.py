@@ -8,7 +8,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from dyngmm.data.participants import Participants
+from dyngmm.data.rosters.participants import Participants
 from dyngmm.data.snapshots import Schema
 from dyngmm.errors import InputError
 from dyngmm.settings.analysis import AnalysisSettings

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from dyngmm.core.logarithms import Exponentiated, take_logs
 from dyngmm.core.mixture import Density, as_points
-from dyngmm.data.columns import label
+from dyngmm.data.long_tables.columns import label
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.data.snapshots import Schema, Series
 from dyngmm.data.times import Clock
@@ -201,7 +201,7 @@ class Model(ABC):
         """
         named = None if subject is None else self.subjects[self._index(subject)]
         # By name, since the report builds on the models.
-        return import_module("dyngmm.report.motion_figure").model_figure(self, named)
+        return import_module("dyngmm.report.figures.motion").model_figure(self, named)
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write `model.pt` into the folder, for `dyngmm.load`.

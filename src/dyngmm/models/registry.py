@@ -6,12 +6,12 @@ from dyngmm.data.module import SnapshotDataModule
 from dyngmm.errors import InputError
 from dyngmm.models import storage
 from dyngmm.models.base import Model
-from dyngmm.models.gamlss import GamlssModel
-from dyngmm.models.kde import KdeModel
-from dyngmm.models.maf import MafModel
-from dyngmm.models.mixture_model import MixtureModel
+from dyngmm.models.baselines.gamlss import GamlssModel
+from dyngmm.models.baselines.kde import KdeModel
+from dyngmm.models.baselines.maf import MafModel
+from dyngmm.models.mixture.model import MixtureModel
+from dyngmm.models.mixture.transport import TransportModel
 from dyngmm.models.training import Training
-from dyngmm.models.transport_model import TransportModel
 from dyngmm.settings.model import MixtureSettings
 from dyngmm.settings.run import FitSettings
 

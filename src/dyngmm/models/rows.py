@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyngmm.data.columns import IS_MISSING, Cells, as_frame, require_columns
+from dyngmm.data.long_tables.columns import IS_MISSING, Cells, as_frame, require_columns
 from dyngmm.data.snapshots import Schema, Series
 from dyngmm.data.times import typed_times
 

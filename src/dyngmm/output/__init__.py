@@ -1,1 +1,4 @@
-"""Folders that we write to. A file is replaced or deleted only if we made it."""
+"""Folders that we write to. A file is replaced or deleted only if we made it.
+
+Start at `folder.py`.
+"""

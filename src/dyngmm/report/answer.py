@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dyngmm.analysis.comparison import (
+from dyngmm.analysis.trial.comparison import (
     BASELINE,
     INTERACTION,
     OVERALL,
@@ -19,8 +19,8 @@ from dyngmm.analysis.comparison import (
     WITHIN,
     Comparison,
 )
-from dyngmm.analysis.outcomes import METRIC
-from dyngmm.cgm.endpoints import MEAN, NIGHT, TIME_IN_RANGE
+from dyngmm.analysis.trial.outcomes import METRIC
+from dyngmm.cgm.clinical.endpoints import MEAN, NIGHT, TIME_IN_RANGE
 from dyngmm.inference.design import Kind
 from dyngmm.inference.presence import FEWEST
 from dyngmm.inference.resampling import LEVEL

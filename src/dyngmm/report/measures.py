@@ -4,8 +4,8 @@ import math
 import re
 from typing import NamedTuple
 
-from dyngmm.analysis.comparison import TREND_SUFFIX
-from dyngmm.cgm.endpoints import RANGES, TARGETS
+from dyngmm.analysis.trial.comparison import TREND_SUFFIX
+from dyngmm.cgm.clinical.endpoints import RANGES, TARGETS
 from dyngmm.report.wording import Terms, number
 
 _PERCENT = {"cv": "coefficient of variation", "wear_time": "wear time"}

@@ -14,9 +14,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.ticker import MaxNLocator
 
-from dyngmm.analysis.motion import Motion
-from dyngmm.report.motion_figure import STILLS
-from dyngmm.report.plotting import arm_lines
+from dyngmm.analysis.describe.motion import Motion
+from dyngmm.report.figures.motion import STILLS
+from dyngmm.report.figures.plotting import arm_lines
 from dyngmm.report.wording import MINUS, Terms
 
 SCRIPT = (files("dyngmm.report") / "templates" / "motion.js").read_text(encoding="utf-8")

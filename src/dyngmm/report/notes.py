@@ -1,7 +1,7 @@
 """What a reader should know beside the answer."""
 
-from dyngmm.analysis.comparison import Comparison
 from dyngmm.analysis.digests import Digests
+from dyngmm.analysis.trial.comparison import Comparison
 from dyngmm.inference.design import Kind
 
 

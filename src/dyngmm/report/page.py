@@ -8,16 +8,18 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from dyngmm.analysis import end_densities, weights
+from dyngmm.analysis.describe import end_densities
 from dyngmm.analysis.results import Results
-from dyngmm.cgm.events import LONGEST_GAP
+from dyngmm.analysis.trial import weights
+from dyngmm.cgm.clinical.events import LONGEST_GAP
 from dyngmm.inference import linear, mmd, mmd_tests, presence, resampling
-from dyngmm.report import field_figures, motion, people, wording
+from dyngmm.report import motion, people, wording
 from dyngmm.report.answer import answer
-from dyngmm.report.figures import Image
-from dyngmm.report.mixture_figures import in_page_units
+from dyngmm.report.figures import field as field_figures
+from dyngmm.report.figures.catalogue import Image
+from dyngmm.report.figures.mixture import in_page_units
+from dyngmm.report.figures.style import colour
 from dyngmm.report.paths import without_folders
-from dyngmm.report.style import colour
 from dyngmm.report.tables import Table
 
 _OF_CGM = {"unit", "night", "min_baseline_hours", "min_follow_up_hours"}

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from dyngmm.analysis.end_densities import PersonDensities
-from dyngmm.analysis.previews import evenly
+from dyngmm.analysis.describe.end_densities import PersonDensities
+from dyngmm.analysis.describe.previews import evenly
 from dyngmm.analysis.results import Results
-from dyngmm.cgm.metrics import TARGET
-from dyngmm.report.style import INK, colour
+from dyngmm.cgm.clinical.metrics import TARGET
+from dyngmm.report.figures.style import INK, colour
 from dyngmm.report.wording import MINUS, Terms
 
 # In the SVG's units, which are fine enough for whole numbers.

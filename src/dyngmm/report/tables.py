@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dyngmm.analysis.arm_summaries import Phase, phases
-from dyngmm.analysis.comparison import INTERACTION, TIMES, TRENDS, WITHIN
-from dyngmm.analysis.follow_up import FollowUp
-from dyngmm.analysis.outcomes import EVENT, HOUR, METRIC, TARGET, WEIGHTS, quantile_family
-from dyngmm.analysis.participation import Fate, in_order
 from dyngmm.analysis.results import Results
-from dyngmm.cgm.endpoints import DAY, EVENT_RATES, NIGHT, SKEWED
+from dyngmm.analysis.trial.arm_summaries import Phase, phases
+from dyngmm.analysis.trial.comparison import INTERACTION, TIMES, TRENDS, WITHIN
+from dyngmm.analysis.trial.follow_up import FollowUp
+from dyngmm.analysis.trial.outcomes import EVENT, HOUR, METRIC, TARGET, WEIGHTS, quantile_family
+from dyngmm.analysis.trial.participation import Fate, in_order
+from dyngmm.cgm.clinical.endpoints import DAY, EVENT_RATES, NIGHT, SKEWED
 from dyngmm.data.averages import ALL_HOURS, Key
 from dyngmm.inference.design import Kind
 from dyngmm.report.answer import Row, measure_of, subgroup_name

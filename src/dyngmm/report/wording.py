@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from dyngmm.cgm.metrics import PER_MG_DL
+from dyngmm.cgm.clinical.metrics import PER_MG_DL
 from dyngmm.data.snapshots import Schema
 from dyngmm.inference.curves import CHANGE, LEVEL
 

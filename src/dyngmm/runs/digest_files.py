@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from dyngmm.analysis.digests import Digests
-from dyngmm.cgm import hours
-from dyngmm.cgm.metrics import METRICS
-from dyngmm.data.participants import Participants, Period
+from dyngmm.cgm.clinical import hours
+from dyngmm.cgm.clinical.metrics import METRICS
+from dyngmm.data.rosters.participants import Participants, Period
 from dyngmm.errors import InputError
 from dyngmm.files import csv_text
 from dyngmm.models.base import Model

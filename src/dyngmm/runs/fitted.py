@@ -11,20 +11,20 @@ import pandas as pd
 import torch
 
 from dyngmm import __version__
-from dyngmm.analysis.comparison import Comparison, compare_arms
+from dyngmm.analysis.describe.forecasts import forecast_table
+from dyngmm.analysis.describe.motion import motion_digest
+from dyngmm.analysis.describe.previews import example_rows
 from dyngmm.analysis.digests import Digests
-from dyngmm.analysis.fit_check import check_fit
-from dyngmm.analysis.forecasts import forecast_table
-from dyngmm.analysis.motion import motion_digest
-from dyngmm.analysis.outcomes import Outcomes, gather_outcomes
-from dyngmm.analysis.previews import example_rows
+from dyngmm.analysis.scoring.fit_check import check_fit
+from dyngmm.analysis.trial.comparison import Comparison, compare_arms
+from dyngmm.analysis.trial.outcomes import Outcomes, gather_outcomes
 from dyngmm.data.dataset import Dataset
-from dyngmm.data.participants import Participants
+from dyngmm.data.rosters.participants import Participants
 from dyngmm.files import csv_text
 from dyngmm.inference.contrasts import plan_contrasts
 from dyngmm.inference.design import Design, Kind
 from dyngmm.models.base import Model
-from dyngmm.models.mixture_model import MixtureModel
+from dyngmm.models.mixture.model import MixtureModel
 from dyngmm.models.storage import state_bytes
 from dyngmm.models.training import Training
 from dyngmm.runs import digest_files, reporting

@@ -2,8 +2,8 @@
 
 import time
 
-from dyngmm.analysis.blur import blur_notes
-from dyngmm.analysis.scores import scores
+from dyngmm.analysis.scoring.blur import blur_notes
+from dyngmm.analysis.scoring.scores import scores
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.models.base import Model
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dyngmm.analysis.digests import Digests, digest
-from dyngmm.cgm.release import files_named
+from dyngmm.cgm.reading.release import files_named
 from dyngmm.cgm.sources import Origins, cgm_dataset
 from dyngmm.data.dataset import Dataset
-from dyngmm.data.long_table import table_dataset
+from dyngmm.data.long_tables.files import table_dataset
 from dyngmm.data.simulation import simulate
 from dyngmm.runs.folder import METRICS, MODEL
 from dyngmm.runs.stored_tables import QUALITY, StoredRun

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 from hydra import compose, initialize_config_dir
 
-from dyngmm.cgm.cohort import Cohort
-from dyngmm.cgm.export import Export
-from dyngmm.cgm.read import open_cohort, options_of
+from dyngmm.cgm.reading.cohort import Cohort
+from dyngmm.cgm.reading.export import Export
+from dyngmm.cgm.reading.read import open_cohort, options_of
+from dyngmm.cgm.reading.sections import described
 from dyngmm.cgm.readings import Readings, drop_repeats
-from dyngmm.cgm.sections import described
-from dyngmm.data.roster import Roster
+from dyngmm.data.rosters.roster import Roster
 from dyngmm.errors import InputError
 from dyngmm.settings.cgm import CgmData
 from dyngmm.settings.compose import CONF, validate

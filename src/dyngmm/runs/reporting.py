@@ -7,19 +7,19 @@ from typing import Any
 
 import pandas as pd
 
-from dyngmm.analysis.comparison import Comparison, compare_arms
 from dyngmm.analysis.digests import Digests
-from dyngmm.analysis.outcomes import gather_outcomes
 from dyngmm.analysis.results import Results, analyse
+from dyngmm.analysis.trial.comparison import Comparison, compare_arms
+from dyngmm.analysis.trial.outcomes import gather_outcomes
 from dyngmm.data.notes import listing
-from dyngmm.data.participants import Participants
+from dyngmm.data.rosters.participants import Participants
 from dyngmm.files import csv_text
 from dyngmm.models.base import Model
 from dyngmm.models.training import thread_limit
 from dyngmm.output.folder import writing
 from dyngmm.report import tables
 from dyngmm.report.answer import answer
-from dyngmm.report.figures import FIGURES, Image, draw_figures, shareable
+from dyngmm.report.figures.catalogue import FIGURES, Image, draw_figures, shareable
 from dyngmm.report.notes import analysis_notes
 from dyngmm.report.page import render_page
 from dyngmm.report.wording import Terms

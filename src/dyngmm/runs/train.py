@@ -7,7 +7,7 @@ from pathlib import Path
 from dyngmm.data.module import SnapshotDataModule
 from dyngmm.files import json_text
 from dyngmm.models.base import Model
-from dyngmm.models.mixture_model import MixtureModel
+from dyngmm.models.mixture.model import MixtureModel
 from dyngmm.models.registry import fit_model
 from dyngmm.models.summary import score_lines
 from dyngmm.models.training import Training, thread_limit

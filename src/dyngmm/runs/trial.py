@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from dyngmm.analysis.comparison import Comparison
-from dyngmm.data.columns import KINDS_OF_TABLE, as_frame
-from dyngmm.data.participants import Participants
+from dyngmm.analysis.trial.comparison import Comparison
+from dyngmm.data.long_tables.columns import KINDS_OF_TABLE, as_frame
+from dyngmm.data.rosters.participants import Participants
 from dyngmm.files import json_text
 from dyngmm.inference.design import Kind
 from dyngmm.models.base import Model

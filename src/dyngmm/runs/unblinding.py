@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from dyngmm.data.participants import Participants
-from dyngmm.data.roster import Roster
+from dyngmm.data.rosters.participants import Participants
+from dyngmm.data.rosters.roster import Roster
 from dyngmm.errors import InputError
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.tables.discovery import one_file

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from dyngmm.analysis.scores import log_densities
+from dyngmm.analysis.scoring.scores import log_densities
 from dyngmm.core.mixture import Density, GaussianMixture
 from dyngmm.data import holdout
 from dyngmm.data.module import SnapshotDataModule
@@ -18,7 +18,7 @@ from dyngmm.data.simulation import LAWS, PROCESSES, draw, simulate
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model
-from dyngmm.models.mixture_model import MixtureModel
+from dyngmm.models.mixture.model import MixtureModel
 from dyngmm.models.registry import fit_model
 from dyngmm.models.training import Training, thread_limit
 from dyngmm.settings.compose import fit_settings, validate

@@ -1,5 +1,5 @@
 """Any file as cells, numbers and dates. Nothing here knows what the columns mean.
 
-discovery -> headers -> cells -> numbers, dates
-Kinds of file: workbook, parquet, sas, and as text delimited, records (JSON) and markup (XML).
+Start at `discovery.py`, which finds the files, and `headers.py`, which opens one as a table through
+`formats/`. `numbers.py` and `dates/` then read its columns.
 """

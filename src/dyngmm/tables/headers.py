@@ -11,10 +11,10 @@ from typing import NoReturn
 import numpy as np
 
 from dyngmm.errors import InputError
-from dyngmm.tables import delimited, markup, parquet, records, sas, workbook
 from dyngmm.tables.cells import Column, Grid, Rows, squash
 from dyngmm.tables.discovery import File
-from dyngmm.tables.text import Text
+from dyngmm.tables.formats import delimited, markup, parquet, records, sas, workbook
+from dyngmm.tables.formats.text import Text
 
 _JSON_START = re.compile(r'\s*(\[\s*[][{]|\{\s*["}])')
 _XML_START = re.compile(r"\s*<(\?xml|!|[\w:.-]+(\s+[\w:.-]+\s*=|\s*>\s*<))")

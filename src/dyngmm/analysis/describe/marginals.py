@@ -1,0 +1,50 @@
+"""The distribution of one or two features, the same way for every model."""
+
+import numpy as np
+import torch
+
+from dyngmm.core.logarithms import Exponentiated
+from dyngmm.core.mixture import Density, GaussianMixture
+from dyngmm.data.preparation.outliers import REACH, TAIL
+
+_DRAWS = 1000
+
+
+def marginal(distribution: Density, features: slice) -> Density:
+    """Exact for a Gaussian mixture; otherwise a KDE of draws."""
+    (d,) = distribution.event_shape
+    if len(range(d)[features]) == d:
+        return distribution
+    if isinstance(distribution, Exponentiated):
+        base = marginal(distribution.base, features)
+        return Exponentiated(base, distribution.logged[features])
+    if isinstance(distribution, GaussianMixture):
+        covariances = distribution.covariances[:, features, features]
+        return GaussianMixture(distribution.weights, distribution.means[:, features], covariances)
+    return smoothed(distribution.seeded_sample(_DRAWS, seed=0).numpy()[:, features])
+
+
+def smoothed(points: np.ndarray, scale: float = 0.7) -> GaussianMixture:
+    """A KDE at `scale` times Scott's width, drawn in so that it keeps the points' covariance."""
+    n, d = points.shape
+    width = scale * n ** (-1 / (d + 4))
+    centre, covariance = points.mean(0), np.cov(points.T).reshape(d, d)
+    means = centre + np.sqrt(1 - width**2) * (points - centre)
+    kernel = torch.from_numpy(width**2 * (covariance + 1e-9 * np.diag(covariance.diagonal())))
+    return GaussianMixture(kernel.new_full([n], 1 / n), torch.tensor(means), kernel.expand(n, d, d))
+
+
+def density_on_grid(distribution: Density, axes: list[np.ndarray]) -> np.ndarray:
+    """With one axis of the result for each of `axes`."""
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), -1)
+    return distribution.log_prob(torch.from_numpy(points)).exp().numpy()
+
+
+def padded_axis(values: np.ndarray, size: int, tail: float = 0.002) -> np.ndarray:
+    """Even steps over all but the outermost values and far outliers, and a little further."""
+    low, high, *bulk = np.quantile(values, [tail, 1 - tail, TAIL, 1 - TAIL])
+    reach = REACH * (bulk[1] - bulk[0]) or np.inf
+    low = low if low >= bulk[0] - reach else values[values >= bulk[0] - reach].min()
+    high = high if high <= bulk[1] + reach else values[values <= bulk[1] + reach].max()
+    pad = 0.08 * (high - low) or 0.5
+    return np.linspace(low - pad, high + pad, size)

@@ -1,0 +1,37 @@
+"""Noticing a mixture that is much wider than its snapshots."""
+
+import numpy as np
+
+from dyngmm.analysis.describe.previews import evenly
+from dyngmm.core.logarithms import Exponentiated
+from dyngmm.data.module import SnapshotDataModule
+from dyngmm.models.base import Model
+from dyngmm.models.mixture.model import MixtureModel
+
+_SUBJECTS, _SNAPSHOTS_EACH, _FEWEST_ROWS = 8, 12, 10
+_TOO_WIDE = 1.4
+
+
+def blur_notes(model: Model, data: SnapshotDataModule) -> list[str]:
+    """A few fixed components cannot follow a narrow distribution that travels far.
+
+    CGM has no such drift. Coarsely rounded features are fitted wider on purpose.
+    """
+    if not isinstance(model, MixtureModel) or model.schema.is_cgm:
+        return []
+    fitted, ratios = data.train, []
+    for series in (fitted[i] for i in evenly(np.arange(len(fitted)), _SUBJECTS)):
+        chosen = evenly(np.flatnonzero(series.sizes >= _FEWEST_ROWS), _SNAPSHOTS_EACH)
+        samples, each = series.samples(), model.distributions(series.times[chosen], series.subject)
+        for index, mixture in zip(chosen, each, strict=True):
+            wide = (mixture.base if isinstance(mixture, Exponentiated) else mixture).stddev.numpy()
+            ratios.append(samples[index].std(0, ddof=1) / wide)
+    narrowness = np.median(ratios, axis=0) if ratios else np.ones(1)
+    narrowness = np.where(data.preparation.coarse, 1, narrowness)
+    if not 0 < narrowness.min() < 1 / _TOO_WIDE:
+        return []
+    return [
+        f"The fitted SD of {model.features[narrowness.argmin()]!r} is typically "
+        f"{1 / narrowness.min():.1f} times a snapshot's own. Values that travel far need more "
+        "components, or moving ones: try K=auto, model=drift_gmm or model=transport_gmm."
+    ]

@@ -1,0 +1,118 @@
+"""How well a model predicts rows, the same way for every model."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from dyngmm.analysis.describe.previews import evenly
+from dyngmm.analysis.scoring.distances import distances
+from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.snapshots import Series, Snapshots
+from dyngmm.models.base import Model
+from dyngmm.progress import progress
+
+_TRAINING_ROWS = 200_000  # enough for a score that ranks nothing
+_ROWS_AT_ONCE = 2**18
+_MOST_COMPARED = 40  # snapshots whose distances are measured
+_FEW_COMPARED, _MANY_POINTS, _FEW_POINTS = 4, 1000, 250
+
+
+def scores(model: Model, data: SnapshotDataModule) -> dict[str, Any]:
+    """The mean log-density of the fitted rows, of the held-out ones, and at held-out times."""
+    prepared, rng = data.preparation.for_scores, np.random.default_rng(0)
+    share = _TRAINING_ROWS / data.kept.n_rows
+    fitted = (prepared(_thinned(series, share, rng)) for series in progress(data.kept, "Scoring"))
+    sizes = np.concatenate(data.kept.sizes)
+    means = _snapshot_means(model, fitted)
+    result: dict[str, Any] = {"train_log_density": float(np.average(means, weights=sizes))}
+    if (held := data.held_out) is not None:
+        means = _snapshot_means(model, map(prepared, progress(held, "Scoring")))
+        result["held_out_log_density"] = float(
+            np.average(means, weights=np.concatenate(held.sizes))
+        )
+        result["held_out_rows"] = held.n_rows
+        result["held_out_checksum"] = f"{held.checksum:08x}"
+        result |= _at_held_out_times(model, Snapshots(held.schema, _unseen(model, data, held)))
+    return result
+
+
+def log_densities(model: Model, cohort: Iterable[Series]) -> Iterator[torch.Tensor]:
+    """Those of all rows in order, a group of subjects at a time."""
+    return (model.log_densities(group) for group in _groups(cohort))
+
+
+def _snapshot_means(model: Model, cohort: Iterable[Series]) -> np.ndarray:
+    means = []
+    for group in _groups(cohort):
+        sizes = np.concatenate([series.sizes for series in group])
+        sums = np.add.reduceat(model.log_densities(group).numpy(), np.cumsum(sizes) - sizes)
+        means.append(sums / sizes)
+    return np.concatenate(means)
+
+
+def _groups(cohort: Iterable[Series]) -> Iterator[list[Series]]:
+    group, rows = [], 0
+    for series in cohort:
+        group.append(series)
+        if (rows := rows + len(series.x)) >= _ROWS_AT_ONCE:
+            yield group
+            group, rows = [], 0
+    if group:
+        yield group
+
+
+def _thinned(series: Series, share: float, rng: np.random.Generator) -> Series:
+    """A random share of each snapshot's rows."""
+    if share >= 1:
+        return series
+    sizes, starts = np.ceil(share * series.sizes).astype(int), series.sizes.cumsum() - series.sizes
+    rows = starts.repeat(sizes) + rng.integers(series.sizes.repeat(sizes))
+    return replace(series, sizes=sizes, x=series.x[rows], blocks=None)
+
+
+def _unseen(model: Model, data: SnapshotDataModule, held: Snapshots) -> Iterator[Series]:
+    """The snapshots of which the model saw no row, with the values that were scored."""
+    for series in map(data.preparation.for_scores, held):
+        whole = ~np.isin(series.times, model.snapshot_times(series.subject))
+        yield series.select(whole.repeat(series.sizes))
+
+
+def _at_held_out_times(model: Model, unseen: Snapshots) -> dict[str, Any]:
+    """A record for each of up to `_MOST_COMPARED` snapshots, and the means."""
+    if not len(unseen):
+        return {}
+    places = [(owner, i) for owner, times in enumerate(unseen.times) for i in range(len(times))]
+    points = _MANY_POINTS if len(places) <= _FEW_COMPARED else _FEW_POINTS
+    records = []
+    for seed, (owner, index) in enumerate(evenly(np.array(places), _MOST_COMPARED)):
+        series = unseen[owner]
+        time, rows = float(series.times[index]), series.samples()[index]
+        fitted = model.distribution(time, series.subject)
+        each = fitted.log_prob(torch.from_numpy(rows))
+        records.append(
+            {"subject": series.subject, "time": time, "rows": len(rows)}
+            | {"log_density": each.mean().item(), **distances(fitted, rows, points, seed)}
+        )
+    table, means = pd.DataFrame(records), _snapshot_means(model, unseen)
+    overall = table[["w1", "w1_noise", "mmd", "mmd_noise"]].mean().to_dict()
+    overall = {
+        "log_density": np.average(means, weights=np.concatenate(unseen.sizes)),
+        "log_density_se": _standard_error(model, unseen, means),
+        **overall,
+    }
+    summary = {f"held_out_times_{name}": float(value) for name, value in overall.items()}
+    return summary | {"held_out_snapshots": len(places), "held_out_times": records}
+
+
+def _standard_error(model: Model, unseen: Snapshots, means: np.ndarray) -> float:
+    """Of the mean log-density: between snapshots, or if there is one, between its rows."""
+    sizes = np.concatenate(unseen.sizes)
+    if len(means) == 1:
+        means = model.log_densities(list(unseen)).numpy()
+        sizes = np.ones(len(means))
+    residuals = sizes * (means - np.average(means, weights=sizes)) / sizes.sum()
+    return float(np.sqrt(residuals @ residuals * len(means) / max(len(means) - 1, 1)))

@@ -1,0 +1,47 @@
+"""Each window's readings by hour of the day, from which any night can be taken later."""
+
+import numpy as np
+
+from dyngmm.cgm.clinical.events import RULES
+from dyngmm.cgm.clinical.trace import Trace
+
+# Upper limits of the bins, in mg/dL. 54 and 70 belong to the bin above, and the others below.
+LIMITS = np.r_[46, 54, 62, 70, 80:181:10, 195, 210, 230, 250, 275, 300, 330, 360, 400].astype(float)
+LOWEST, HIGHEST = 39.0, 401.0
+BINS = [*(f"to_{limit:.0f}" for limit in LIMITS), "above"]
+COLUMNS = [*BINS, "total", "squares", *RULES]
+_EDGES = np.where(LIMITS <= 70, LIMITS, np.nextafter(LIMITS, np.inf))
+
+
+def hourly_totals(trace: Trace) -> np.ndarray:
+    """`[24 windows, COLUMNS]`: minutes in each bin, two sums, and the events that start.
+
+    The sums are of glucose and its square, with each reading counted once for each of its minutes.
+    """
+    new = np.diff(trace.window, prepend=-np.inf) > 0
+    hour = np.floor(trace.day * 24 + 1e-6).astype(int) % 24
+    cell, cells = 24 * (np.cumsum(new) - 1) + hour, 24 * new.sum()
+    index = cell * len(BINS) + _EDGES.searchsorted(trace.glucose, "right")
+    minutes = np.bincount(index, trace.minutes, cells * len(BINS)).reshape(cells, -1)
+    sums = [np.bincount(cell, trace.minutes * trace.glucose**power, cells) for power in (1, 2)]
+    events = [
+        np.bincount(cell[trace.onsets & (1 << k) > 0], minlength=cells) for k in range(len(RULES))
+    ]
+    return np.column_stack([minutes, *sums, *events]).astype(np.float32)
+
+
+def night_hours(night: list[int]) -> np.ndarray:
+    """A mask of the 24 hours, from `night[0]` up to `night[1]`, which may lie past midnight."""
+    return (np.arange(24) - night[0]) % 24 < (night[1] - night[0]) % 24
+
+
+def percentiles(minutes: np.ndarray, percents: tuple[int, ...]) -> np.ndarray:
+    """`[..., len(percents)]` from `[..., bins]`, with glucose spread evenly inside a bin."""
+    edges = np.r_[LOWEST, LIMITS, HIGHEST]
+
+    def of(row: np.ndarray) -> np.ndarray:
+        below = np.r_[0, row.cumsum()]
+        values = np.interp(np.array(percents) / 100 * below[-1], below, edges)
+        return values if below[-1] else values * np.nan
+
+    return np.apply_along_axis(of, -1, minutes)

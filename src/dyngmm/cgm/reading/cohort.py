@@ -1,0 +1,221 @@
+"""A set of CGM files as people, who are handed over one at a time."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from dyngmm.cgm.reading import devices, identity, naming, plausibility, side_tables
+from dyngmm.cgm.reading.export import Export
+from dyngmm.cgm.reading.extraction import NO_ID, Piece
+from dyngmm.cgm.reading.options import Options
+from dyngmm.cgm.reading.plain import PLAIN
+from dyngmm.cgm.reading.recognition import NoReadings, first_section
+from dyngmm.cgm.reading.sections import Evidence, described
+from dyngmm.cgm.reading.side_tables import Attempt
+from dyngmm.cgm.readings import MAX_YEARS, Readings, join_readings
+from dyngmm.data.notes import listing
+from dyngmm.data.spool import Spool
+from dyngmm.errors import InputError
+from dyngmm.progress import progress
+from dyngmm.tables.dates.split import DAY_ZERO
+from dyngmm.tables.discovery import File
+
+__all__ = ["Cohort", "Options"]
+
+
+class Cohort:
+    """Reads every file once, to a spool. `notes` is complete when all people have been taken."""
+
+    def __init__(
+        self, files: Sequence[File], options: Options, roster: Collection[str] = ()
+    ) -> None:
+        self.notes: list[str] = []
+        self.date_order: str | None = None  # as stated, or as all files that show one agree
+        self.skipped: list[str] = []  # the error of each such file
+        self.side_tables: list[File] = []
+        self._options, self._several = options, len(files) > 1
+        exports, whole = self._read(files)
+        self._orders = self._date_orders(exports, bool(roster))
+        self._check_found()
+        self._people = self._group(roster, whole)
+        presumed = filter(self._is_presumed, self.subjects)
+        joined = [f"{subject} ({len(self._people[subject])} files)" for subject in presumed]
+        self.notes += listing("Taken as one person each, by their names (data.ids_from)", joined)
+        self.notes += listing(
+            "Taken as different people (one person's files belong in one sub-folder)",
+            [] if options.ids_from else naming.maybe_one_person(self.subjects),
+        )
+
+    @property
+    def subjects(self) -> list[str]:
+        return sorted(self._people)
+
+    @property
+    def formats(self) -> list[str]:
+        return sorted({export.layout.name for export in self._orders})
+
+    def __iter__(self) -> Iterator[Readings]:
+        twins, clashing, doubled, in_utc, undated = identity.Twins(), [], [], [], []
+        for subject in progress(self.subjects, "Gathering"):
+            readings = self._gather(subject)
+            twins.add(readings)
+            self._refuse_crowd(readings, share := identity.clashing_share(readings, within=150))
+            if share > 0.05:
+                clashing.append(f"{subject} ({share:.0%})")
+            if count := readings.dropped.get("second_device"):
+                doubled.append(f"{subject} ({count})")
+            if any(own_id in export.in_utc for export, own_id in self._people[subject]):
+                in_utc.append(subject)
+            if any(export.lacks_dates for export, _ in self._people[subject]):
+                undated.append(subject)
+            yield readings
+        found = {
+            "Readings contradict others at about the same time": clashing,
+            "Whole days of readings are the same (one person's files belong in one sub-folder)": [
+                f"{first} and {second}" for first, second in twins.pairs
+            ],
+            "A second device's readings were left out where the first has some": doubled,
+            "Only UTC is known, so night and day may be wrong (set data.timezone), for": in_utc,
+            f"The files give no dates, so days are counted from {DAY_ZERO} for": undated,
+        }
+        self.notes += [note for pair in found.items() for note in listing(*pair)]
+
+    def parts(self) -> Iterator[tuple[Export, list[Readings]]]:
+        """Each file that was read with its people's readings, before files are joined."""
+        owners = {share: subject for subject, shares in self._people.items() for share in shares}
+        for export, order in self._orders.items():
+            own = (export.readings(own_id, order) for own_id in export.ids)
+            yield export, [replace(part, subject=owners[export, part.subject]) for part in own]
+
+    @contextmanager
+    def _skippable(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if not self._options.skip_unreadable:
+                if self._several:
+                    error.add_note("To go on without this file, set data.skip_unreadable=true.")
+                raise
+            self.skipped.append(str(error))
+            self.notes.append(f"Skipped {error}")
+
+    def _read(self, files: Sequence[File]) -> tuple[list[Export], set[File]]:
+        """The sensor tables, and the files among them that are named by their folder or zip."""
+        spool = Spool[Piece]()
+        attempts = [self._attempt(file, spool) for file in progress(files, "Reading")]
+        side, whole = side_tables.sort_out(attempts)
+        passed_over = set(side)
+        for attempt in attempts:
+            if attempt.error and attempt not in passed_over:
+                with self._skippable():
+                    raise attempt.error
+        self.side_tables = [attempt.file for attempt in side]
+        names = Counter(file.place.name for file in self.side_tables)
+        self.notes += listing(
+            "Passed over, as other tables than the sensor's",
+            [name if count == 1 else f"{name} ({count} files)" for name, count in names.items()],
+        )
+        return [a.export for a in attempts if a.export and a not in passed_over], whole
+
+    def _attempt(self, file: File, spool: Spool[Piece]) -> Attempt:
+        """An error waits, since it is of no account in a file that is passed over."""
+        evidence = None
+        try:
+            section, notes = first_section(file, self._options)
+            evidence = section.evidence
+            export = Export(file, section, spool)
+            export.notes += notes
+            return Attempt(file, evidence, export)
+        except InputError as error:
+            evidence = Evidence.NOTHING if isinstance(error, NoReadings) else evidence
+            return Attempt(file, evidence, error=InputError(*error.args))  # lets go of the rows
+
+    def _date_orders(self, exports: list[Export], has_roster: bool) -> dict[Export, str]:
+        """A stated order binds every file, unless it may be meant for just some, or the roster."""
+        given, own, orders = self._options.date_order, {}, {}
+        for export in exports:
+            with self._skippable():
+                own[export] = export.calendar.own_order()
+        shown = {order for order in own.values() if order}
+        self.date_order = given or (shown.pop() if len(shown) == 1 else None)
+        in_doubt = has_roster or any(export.calendar.is_open() for export in own)
+        binding = None if in_doubt else given
+        for export in own:
+            with self._skippable():
+                order = binding or export.calendar.settle(self.date_order)
+                export.calendar.check(order)
+                export.calendar.refuse_gaps(order, MAX_YEARS)
+                if self._options.check_trace:
+                    plausibility.refuse_unlike_a_trace(export, order)
+                orders[export] = order
+                self.notes += export.notes
+        others = [
+            f"{export.file.name} (read as {order})"
+            for export, order in orders.items()
+            if given and own[export] not in (None, given)
+        ]
+        self.notes += listing("The dates show another order than data.date_order in", others)
+        return orders
+
+    def _check_found(self) -> None:
+        if not self._orders:
+            raise InputError(f"No file could be read. {self.skipped[0]}")
+        for role, name in self._options.columns.items():
+            if not any(role in export.chosen_found for export in self._orders):
+                raise InputError(f"data.{role}: no file has a column {name!r}. Check the name.")
+        for name in self._options.rows:
+            if not any(name in export.filters_found for export in self._orders):
+                raise InputError(f"data.rows: no file has a column {name!r}. Check the name.")
+        empty = [export.file.name for export in self._orders if not export.sizes]
+        if len(empty) == len(self._orders):
+            raise InputError(
+                f"{empty[0]}: no row is a sensor reading, with "
+                f"{described(next(iter(self._orders)).taken)}. Check the export, or choose with "
+                "data.glucose and data.rows."
+            )
+        self.notes += listing("No sensor readings in", empty)
+
+    def _group(
+        self, roster: Collection[str], whole: set[File]
+    ) -> dict[str, list[tuple[Export, str]]]:
+        """For each subject, their files and their id in each."""
+        people = defaultdict(list)
+        files = [export.file for export in self._orders]
+        names = naming.ids_from_paths(files, roster, self._options.ids_from, whole)
+        for export, named in zip(self._orders, names, strict=True):
+            for own_id in export.ids:
+                people[named if own_id == NO_ID else own_id].append((export, own_id))
+        return people
+
+    def _gather(self, subject: str) -> Readings:
+        shares = self._people[subject]
+        parts = [export.readings(own_id, self._orders[export]) for export, own_id in shares]
+        if self._is_presumed(subject):
+            exports = (export for export, _ in shares)
+            identity.refuse_strangers(subject, list(zip(exports, parts, strict=True)))
+        changes = [export.clock_changes(self._orders[export]) for export, _ in shares]
+        readings = devices.each_moment_once(replace(join_readings(parts), subject=subject))
+        return readings.with_clock_changes(np.concatenate(changes))
+
+    def _refuse_crowd(self, readings: Readings, clashing: float) -> None:
+        """A plain table may hold several people under an id column that was not recognised."""
+        export, own_id = self._people[readings.subject][0]
+        unnamed = (
+            own_id == NO_ID and export.layout.name == PLAIN.name and not self._options.ids_from
+        )
+        is_crowded = readings.dropped.get("second_device", 0) > 1.5 * len(readings.time) or (
+            clashing > 0.05 and identity.clashing_share(readings, within=0) > 0.4
+        )
+        if unnamed and is_crowded:
+            raise InputError(
+                f"{export.file.name}: most times have several different readings. If it holds "
+                "several people, name their column with data.subject; if one, set data.ids_from."
+            )
+
+    def _is_presumed(self, subject: str) -> bool:
+        """Whether nothing but their paths says that several files are one person's."""
+        own_ids = [own_id for _, own_id in self._people[subject]]
+        return len(own_ids) > 1 and NO_ID in own_ids and not self._options.ids_from

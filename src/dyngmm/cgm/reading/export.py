@@ -1,0 +1,166 @@
+"""One CGM file's readings, put aside by person until their date order is settled."""
+
+from collections import Counter, defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dyngmm.cgm.reading import clocks, devices, glucose, recognition, vocabulary
+from dyngmm.cgm.reading.extraction import NO_ID, Batch, Piece
+from dyngmm.cgm.reading.plain import PLAIN
+from dyngmm.cgm.reading.recognition import NoReadings
+from dyngmm.cgm.reading.sections import Evidence, Section
+from dyngmm.cgm.readings import Readings
+from dyngmm.data.spool import Spool
+from dyngmm.errors import InputError
+from dyngmm.settings.spelling import spell_timezone
+from dyngmm.tables.dates.split import DAY_ZERO, days_passed
+from dyngmm.tables.dates.stamps import Calendar
+from dyngmm.tables.discovery import File
+from dyngmm.tables.headers import listed, sheet_label
+
+
+@dataclass
+class _Share:
+    """One person's rows in one file. The keys are the unit stated for them, or ""."""
+
+    pieces: list[int] = field(default_factory=list)  # in the spool
+    tallies: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    units: dict[str, str] = field(default_factory=dict)
+    dropped: Counter[str] = field(default_factory=Counter)
+    size: int = 0
+    unknown_kinds: Counter[str] = field(default_factory=Counter)
+    zones: set[str] = field(default_factory=set)
+
+
+class Export:
+    def __init__(self, file: File, first: Section, spool: Spool[Piece]) -> None:
+        self.file, self.layout, self.evidence = file, first.layout, first.evidence
+        self._spool, self._zone, self._undated = spool, first.options.timezone, first.undated
+        self.where, self.taken = first.table.where, first.taken()
+        self.sheet = sheet_label(first.table.grid) if first.table.grid.title else None
+        self.chosen_found = set(filter(first.is_chosen, first.options.columns))
+        self.filters_found = set(first.filters)
+        self.lacks_dates = clocks.lacks_dates(first)
+        self.in_utc: set[str] = set()  # the ids so far whose times had to stay in UTC
+        self._read(first)
+        self.notes = self._settle_kinds(first) + first.table.encoding_notes(self._shares)
+        self._settle(first.options.unit)
+
+    @property
+    def ids(self) -> list[str]:
+        return list(self._shares)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The number of sensor rows of each id that has any."""
+        return {own_id: share.size for own_id, share in self._shares.items() if share.size}
+
+    @property
+    def units(self) -> list[str]:
+        return sorted({unit for share in self._shares.values() for unit in share.units.values()})
+
+    def readings(self, own_id: str, order: str) -> Readings:
+        share = self._shares[own_id]
+        pieces = [self._spool[index] for index in share.pieces]
+        if not pieces:
+            return Readings.none(own_id, dict(share.dropped))
+        zone = self._zone or _only_zone(share.zones)
+        local = clocks.local_times([piece.stamps for piece in pieces], self.calendar, order, zone)
+        if local.in_utc:
+            self.in_utc.add(own_id)
+        device = [np.broadcast_to(piece.device, len(piece.values)) for piece in pieces]
+        readings = Readings(
+            own_id,
+            self._with_days(local.time) if self._undated else local.time,
+            np.concatenate([glucose.in_mg_dl(p.values, share.units[p.unit]) for p in pieces]),
+            clock=devices.clock_numbers(np.concatenate(device), local.offset),
+            dropped=dict(share.dropped),
+        )
+        impossible = (readings.glucose < self.layout.lowest) | (readings.glucose > glucose.HIGHEST)
+        readings = readings.without(impossible, "impossible")
+        return devices.without_meters(readings) if self.layout.has_meters else readings
+
+    def clock_changes(self, order: str) -> np.ndarray:
+        """The times before and after each change of the clock that the file records, [n, 2]."""
+        stamps = np.concatenate([np.zeros((0, 2), np.int64), *self._changes])
+        return clocks.resolved(stamps, self.calendar, order)
+
+    def _read(self, first: Section) -> None:
+        self.calendar = Calendar()
+        self._shares: dict[str, _Share] = defaultdict(_Share)
+        self._changes: list[np.ndarray] = []
+        last_id = NO_ID
+        for section, rows in recognition.runs(first):
+            self._add(batch := Batch(section, rows, last_id))
+            last_id = batch.last_id
+
+    def _add(self, batch: Batch) -> None:
+        self._changes.append(batch.clock_changes(self.calendar))
+        for subject, reason, count in batch.dropped():
+            self._shares[subject].dropped[reason] += count
+        for subject, kind, count in batch.unknown_kinds():
+            self._shares[subject].unknown_kinds[kind] += count
+        for subject, zone in batch.zones():
+            self._shares[subject].zones.add(zone)
+        for piece in batch.pieces(self.calendar):
+            share = self._shares[piece.subject]
+            share.size += len(piece.values)
+            share.pieces.append(len(self._spool))
+            share.tallies[piece.unit] += glucose.tally(piece.values)
+            self._spool.append(piece)
+
+    def _settle_kinds(self, first: Section) -> list[str]:
+        """Ask which kind of row is the sensor's if none is known, unless there is no choice."""
+        each = [share.unknown_kinds for share in self._shares.values()]
+        if not (unknown := sum(each, Counter[str]())):
+            return []
+        column, is_plain = self.taken["kind"], self.layout.name == PLAIN.name
+        kinds = listed([kind for kind, _ in unknown.most_common()])
+        remedy = f"data.rows='{column}=KIND'"
+        if self.sizes:
+            note = f"{self.where}: left out {unknown.total():,} rows of unknown kinds ({kinds})."
+            return [f"{note} To choose the kinds, set {remedy}."] if is_plain else []
+        if is_plain and self.evidence >= Evidence.GLUCOSE and max(map(len, each)) == 1:
+            anything_else = f"(?!({vocabulary.OTHER_KIND})$).*"
+            self._read(replace(first, layout=replace(self.layout, sensor_kind=anything_else)))
+            return [f"{self.where}: rows whose {column!r} is {kinds} were taken as a sensor's."]
+        raise NoReadings(
+            f"{self.where}: no kind of row in column {column!r} is known as a sensor's reading. "
+            f"Set {remedy} to the right ones of: {kinds}."
+        )
+
+    def _settle(self, unit: str | None) -> None:
+        if sum(self.sizes.values()) > 1 and not self.calendar.has_clock:
+            raise InputError(
+                f"{self.where}: the readings have dates but no time of day. Name a column that "
+                "has both with data.time, or two with data.date and data.time."
+            )
+        if len(self._shares) > 1 and NO_ID in self._shares:  # such rows are counted all the same
+            nobody = self._shares.pop(NO_ID)
+            if nobody.pieces:
+                raise InputError(
+                    f"{self.where}: only some of the file's headers have an id column."
+                )
+            self._shares[min(self._shares)].dropped += nobody.dropped
+        for share in self._shares.values():
+            for stated, counts in share.tallies.items():
+                share.units[stated] = glucose.settle_unit(stated or unit, counts, self.where)
+
+    def _with_days(self, time: np.ndarray) -> np.ndarray:
+        days = days_passed((time - np.datetime64(DAY_ZERO)).astype(np.int64))
+        if days is None:
+            raise InputError(
+                f"{self.where}: the times have no date, and the rows are not in their order. "
+                "Name the column of dates with data.date."
+            )
+        return time + days.astype("timedelta64[D]")
+
+
+def _only_zone(names: set[str]) -> str | None:
+    """The zone that a person's rows name, if they agree on one. `EST` would miss summer time."""
+    names = {name for name in names if "/" in name}
+    with suppress(ValueError):
+        return spell_timezone(names.pop()) if len(names) == 1 else None
+    return None

@@ -1,0 +1,65 @@
+"""Checks that one subject's readings are one person's, and that two subjects' are not."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from dyngmm.cgm.reading.export import Export
+from dyngmm.cgm.readings import Readings, drop_repeats
+from dyngmm.errors import InputError
+
+_LONGEST_CLOCK_CHANGE = np.timedelta64(3, "h")
+_ONE_DEVICE, _TWO_DEVICES = 2, 30  # mg/dL, the median difference between exports
+
+
+def clashing_share(readings: Readings, within: int) -> float:
+    """The share of readings that the same device contradicts `within` so many seconds.
+
+    Two whole series on the same times make a half. The hour that a clock repeats makes nothing.
+    """
+    gaps = np.diff(readings.seconds)
+    if (gaps > within).all() or (gaps < -within).all():
+        return 0.0
+    order = np.lexsort((readings.seconds, readings.clocks))
+    gaps, steps = np.diff(readings.seconds[order]), np.abs(np.diff(readings.glucose[order]))
+    near = (np.diff(readings.clocks[order]) == 0) & (gaps <= within)
+    times = readings.time[order[1:][near & (steps > np.where(gaps, _TWO_DEVICES, _ONE_DEVICE))]]
+    lasting = len(times) and np.ptp(times) >= _LONGEST_CLOCK_CHANGE
+    return len(times) / len(order) if lasting else 0.0
+
+
+def refuse_strangers(subject: str, exports: Sequence[tuple[Export, Readings]]) -> None:
+    """One person's exports agree where they overlap; those of two kinds of device do roughly."""
+    filled = [(export, drop_repeats(own)) for export, own in exports if len(own.time)]
+    for (one, first), (other, second) in combinations(filled, 2):
+        inside = (second.time >= first.time[0]) & (second.time <= first.time[-1])
+        if not inside.any() or np.ptp(second.time[inside]) < _LONGEST_CLOCK_CHANGE:
+            continue
+        after = np.searchsorted(first.time, second.time[inside])
+        close = first.time[after] - second.time[inside] <= np.timedelta64(15, "m")
+        differences = np.abs(first.glucose[after] - second.glucose[inside])[close]
+        allowed = _ONE_DEVICE if one.layout.name == other.layout.name else _TWO_DEVICES
+        if len(differences) > 12 and np.median(differences) > allowed:
+            raise InputError(
+                f"{one.file.name} and {other.file.name} would both be subject {subject!r}, but "
+                "differ at the same times. Set data.ids_from to file or folder, whichever names "
+                "a person."
+            )
+
+
+class Twins:
+    """Finds subjects who share a whole day of readings, and so are likely one person."""
+
+    def __init__(self) -> None:
+        self.pairs: dict[tuple[str, str], None] = {}
+        self._owners: dict[tuple[int, float], str] = {}
+
+    def add(self, readings: Readings) -> None:
+        days, seconds = np.divmod(readings.time.astype(np.int64), 86400)
+        first = days.min(initial=2**62)
+        sums = np.bincount(days - first, readings.glucose * np.sqrt(seconds // 60))
+        for day in np.flatnonzero(np.bincount(days - first) >= 48):
+            owner = self._owners.setdefault((first + day, round(sums[day], 3)), readings.subject)
+            if owner != readings.subject:
+                self.pairs[owner, readings.subject] = None

@@ -1,0 +1,132 @@
+"""Any table with a time and a glucose column, such as iglu's id, time and gl.
+
+Names propose the columns, and the cells of the first rows decide between them.
+"""
+
+import re
+from dataclasses import replace
+
+from dyngmm.cgm.reading import glucose, vocabulary
+from dyngmm.cgm.reading.layout import Layout
+from dyngmm.cgm.reading.options import Options
+from dyngmm.cgm.reading.plain_times import DATE, FOREIGN_TIME, TIME, is_undated, time_columns
+from dyngmm.cgm.reading.sections import Evidence, Section
+from dyngmm.cgm.reading.vocabulary import BRAND, GLUCOSE, MG_WORD, SENSOR, UNIT, any_of
+from dyngmm.data.rosters.roster import LOOSE_ID, PERSON
+from dyngmm.tables.cells import squash
+from dyngmm.tables.headers import Table, matching
+from dyngmm.tables.sample import Sample, narrowed
+
+_OTHER_QUANTITY = (
+    "rate|change|trend|scan|strip|calib|meter|finger|mean|average|(?<!real)time|date"
+    f"|{FOREIGN_TIME}|{any_of('指血 指尖 趋势 扫描')}"
+    f"|{UNIT}min$|(units?|(?<!n)ts|flag|status|type|quality|source|id)$"
+)
+_DERIVED = "raw|predict|forecast|target|limit|threshold|alert|alarm|smooth|lag|prev"
+_IS_READING = f"(?!.*({_OTHER_QUANTITY}))"
+_WORD = f"{_IS_READING}.*{GLUCOSE}"
+_VALUE = f"(val(ue|eur|ore?)?|readings?|level|wert|waarde|glc?|glu|bg|de|du|del|{any_of('值 値')})"
+_OF_A_SENSOR = (
+    f"{_VALUE}*(udt)?(cgms?|sgv?|egv){_VALUE}*(bgm)?{UNIT}?",
+    f"{_VALUE}*({SENSOR}e?|{BRAND}){_VALUE}*{UNIT}|sensor(gl[uc]?|bg)",
+    f"(?!.*({_DERIVED}))(?=.*{SENSOR}){_WORD}.*",
+)
+_GLUCOSE = {
+    f"(?=sensor|cgm|historic){_WORD}.*|(sgv?|egv|cgm)(value|reading)?{UNIT}?": Evidence.SENSOR,
+    "|".join(_OF_A_SENSOR): Evidence.SENSOR,
+    f"{_WORD}.*{MG_WORD}": Evidence.GLUCOSE,
+    "gl|glucose": Evidence.GLUCOSE,
+    f"{_WORD}.*|{BRAND}?(gl[uc]?|bgl?|cbg)(value|level)?{UNIT}?": Evidence.GLUCOSE,
+    f"(sensor)?(value|reading)s?{UNIT}?|{UNIT}": Evidence.VALUES,
+    "measurement": Evidence.VALUES,
+}
+_OF_WHAT = "(record|event|reading|entry|measurement|glucose)"
+_KIND = f"{_OF_WHAT}?(type|kind)|(type|kind)of{_OF_WHAT}"
+# Beside a column named for glucose, these are labels. Beside a bare value, they say what it is.
+_WHAT_IT_IS = "class|category|datatype|metric|measure(ment)?|variable|param(eter)?|test|analyte"
+
+PLAIN = Layout(
+    name="plain table",
+    signature=(),
+    time=TIME,
+    date=("date|datum|fecha|day", DATE),
+    glucose=tuple(_GLUCOSE),
+    subject=(*PERSON, "(people|(patient|subject|participant|person|user)s)id", LOOSE_ID),
+    utc_offset=("(utc|gmt|tz|timezone|zone)offset.*|tz|timezone",),
+    zone=("timezone|tz",),
+    device=("device|(source)?(device|sensor|transmitter)id|serialnumber",),
+    unit=("(glucose)?units?", "(.*glucose|value|reading)units?|unit(of)?measure.*|uom"),
+    kind=(_KIND,),
+    remark=("event|(glucose|data)?source",),
+)
+
+
+def plain_section(table: Table, options: Options) -> Section:
+    """The table with whatever columns can be told. It may lack a time or a glucose column."""
+    section = Section(table, PLAIN, options, Evidence.NOTHING)
+    if not section.candidates("glucose"):
+        return section
+    sample = Sample(table)
+    values = section.candidates("glucose") if section.is_chosen("glucose") else _values(sample)
+    sample.keep_filled(values[0])
+    picked = {"glucose": values} | time_columns(section, sample)
+    evidence = _evidence(table.header[values[0]])
+    section = replace(section, evidence=evidence, picked=picked)
+    if evidence is Evidence.VALUES:
+        picked["kind"] = sample.best((_KIND, _WHAT_IT_IS), lambda index: index not in values)
+        section = replace(section, picked=picked, has_bare_values=True)
+    if not section.candidates("kind"):  # unlike CGM, these words name no arm of a trial
+        marked = sample.holding(re.compile("(?i)egv|sgv|cbg").fullmatch)
+        section = replace(section, picked=picked | {"kind": marked})
+    return _with_kinds(replace(section, undated=is_undated(section, sample)), sample)
+
+
+def names_its_time(section: Section) -> bool:
+    name = section.table.header[section.candidates("time")[0]]
+    return section.is_chosen("time") or bool(matching([name], TIME))
+
+
+def holds(section: Section, role: str) -> bool:
+    """Whether times, or values, stand in the first rows of the column that is taken for them."""
+    pattern = r"\d:\d|\d{5}" if role == "time" else r"^[\d.,eE+]+$"
+    cells = Sample(section.table).cells(section.candidates(role)[0])
+    return any(re.search(pattern, cell) for cell in cells)
+
+
+def _values(sample: Sample) -> list[int]:
+    """By the best name, unless its column holds words, or is a meter's beside a fuller one."""
+
+    def count(index: int) -> int:
+        return sum(map(glucose.is_value, sample.cells(index)))
+
+    names, found = sample.names, matching(sample.names, _GLUCOSE)
+    if sample.cells(found[0]) and not count(found[0]):
+        found = sample.best(_GLUCOSE, count) or found
+    if _evidence(names[found[0]]) is Evidence.GLUCOSE:
+        least = 3 * max(map(count, found))
+        named = (name for name, evidence in _GLUCOSE.items() if evidence is Evidence.GLUCOSE)
+        found = sample.best(named, lambda index: count(index) > max(least, 10)) or found
+    if len({re.sub(UNIT, "", squash(names[index])) for index in found}) == 1:  # in both units
+        return narrowed(found, lambda index: glucose.unit_in(names[index]) == glucose.MG)
+    return found
+
+
+def _evidence(name: str) -> Evidence:
+    fitting = (evidence for pattern, evidence in _GLUCOSE.items() if matching([name], [pattern]))
+    evidence = next(fitting, Evidence.GLUCOSE)  # the user's choice
+    return max(evidence, Evidence.GLUCOSE) if glucose.unit_in(name) else evidence
+
+
+def _with_kinds(section: Section, sample: Sample) -> Section:
+    """A kind such as `glucose` is the sensor's, unless another kind says so more plainly."""
+    units = [glucose.unit_in(c) for i in section.candidates("unit")[:1] for c in sample.cells(i)]
+    kinds = {squash(c) for i in section.candidates("kind")[:1] for c in sample.cells(i)} - {""}
+    if any(re.fullmatch(vocabulary.SENSOR_KIND, kind) for kind in kinds):
+        return replace(section, evidence=Evidence.SENSOR)
+    is_glucose = any(units) or any(re.fullmatch(vocabulary.GLUCOSE_KIND, kind) for kind in kinds)
+    known = f"{vocabulary.SENSOR_KIND}|{vocabulary.GLUCOSE_KIND}"
+    return replace(
+        section,
+        layout=replace(section.layout, sensor_kind=known),
+        evidence=max(section.evidence, Evidence.GLUCOSE if is_glucose else Evidence.NOTHING),
+    )

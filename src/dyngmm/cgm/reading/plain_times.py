@@ -1,0 +1,129 @@
+"""Which columns of a plain table give the time of a reading."""
+
+import re
+
+import numpy as np
+
+from dyngmm.cgm.reading.sections import Section, names_utc
+from dyngmm.cgm.reading.vocabulary import any_of
+from dyngmm.tables.dates.spellings import date_and_hour, written_offset
+from dyngmm.tables.dates.split import MIDNIGHT
+from dyngmm.tables.dates.stamps import is_date
+from dyngmm.tables.headers import matching
+from dyngmm.tables.sample import Sample, narrowed
+
+FOREIGN_TIME = any_of("时间 時間 时刻 時刻 日時 시간 일시 время")
+_FOREIGN_DATE = any_of("日期 日付 날짜 дата")
+_CLOCK = "time|timeofday|zeit|uhrzeit|tijd|heure|hora"
+DATE = f"(?!.*birth)(date|datum|fecha|{_FOREIGN_DATE}).*"
+TIME = (
+    "(local|device|(glucose)?display)(date)?time(stamp)?|(date)?time(stamp)?local|devicedttm",
+    "timestamp|date(and)?time|zeitstempel|horodatage",
+    _CLOCK,
+    f"(?!.*(birth|zone))(.*(timestamp|datetime|dttm).*|.*time|({_CLOCK}).*|(bg|cgm|glucose)?ts|t)",
+    DATE,
+    f"(measured|recorded|observed|taken|occurred)at|dt|.*{FOREIGN_TIME}.*",
+)
+_BOOKKEEPING = ".*(birth|creat|updat|modif|upload|export|insert|internal|system).*|(.*[^a-z])?end.*"
+_MONTH = "month|monat|mois|mes"  # beside which a day is not a day number
+_DAY_NUMBER = ("(study|trial|relative)?days?(number|no|offset)?", ".*days(from|since).*")
+
+_TIMELIKE = re.compile(r"\d[:.h]\d|\d{5}|\d[-/ 年]\w+[-/ 月]\d")
+_CLOCK_ALONE = re.compile(r"\d\d?:\d\d?(:\d\d?(\.\d+)?)?\W*([AaPp]\W*[Mm]\.?)?")
+_EPOCH = re.compile(r"([12]\d{9})(\d{3})*(\.\d+)?")
+
+
+def time_columns(section: Section, sample: Sample) -> dict[str, list[int]]:
+    """The columns of the time, of its date if that stands apart, and of UTC to fall back on."""
+    by_name, is_chosen = section.candidates("time"), section.is_chosen("time")
+    time = by_name if is_chosen else _time(sample) or by_name
+    if len(time) != 1:
+        return {"time": time}
+    picked = {"time": time, "utc_offset": []}  # a time that is not UTC needs none
+    if not _is_utc(sample, time[0]):
+        if "" in sample.all_cells(time[0]):
+            picked["utc_time"] = _twins(sample, time[0], utc=True)[:1]
+    elif not is_chosen and (local := _twins(sample, time[0], utc=False)):
+        picked |= {"time": local[:1], "utc_time": time if "" in sample.all_cells(local[0]) else []}
+    elif by_name != time and by_name == matching(sample.names, TIME[:1]) != []:
+        picked |= {"time": by_name, "utc_time": time}  # a local time that is empty at first
+    else:
+        del picked["utc_offset"]
+    if sample.mostly(picked["time"][0], _CLOCK_ALONE.fullmatch):
+        picked["date"] = _date(section, sample)
+    return picked
+
+
+def is_undated(section: Section, sample: Sample) -> bool:
+    """Whether the times are times of day, with nothing beside them that may be a date."""
+    time = section.candidates("time")
+    has_date = section.candidates("date") or matching(sample.names, [_MONTH])
+    return bool(time) and sample.mostly(time[0], _CLOCK_ALONE.fullmatch) and not has_date
+
+
+def _time(sample: Sample) -> list[int]:
+    found = sample.best(TIME, lambda index: sample.mostly(index, _TIMELIKE.search))
+    if not found and any(map(_is_stamp, sample.names)):  # a row of data, and no header
+        return []
+    if not found or sample.mostly(found[0], _is_date_alone):
+        clocks = sample.holding(_CLOCK_ALONE.fullmatch)
+        stamps = sample.holding(lambda text: _is_stamp(text) and not _is_date_alone(text))
+        found = stamps or clocks or found
+    return narrowed(
+        found,
+        lambda index: not _is_bookkeeping(sample.names[index]),
+        lambda index: not _is_utc(sample, index),
+    )
+
+
+def _date(section: Section, sample: Sample) -> list[int]:
+    """A column of dates, or else one of day numbers."""
+    by_name = section.candidates("date")[:1]
+    if by_name and sample.mostly(by_name[0], _TIMELIKE.search):
+        return by_name
+    dates = [i for i in sample.holding(_is_date_alone) if not _is_bookkeeping(sample.names[i])]
+    if dates or matching(sample.names, [_MONTH]):
+        return narrowed(dates, lambda index: not names_utc(sample.names[index]))
+    numbers = matching(sample.names, _DAY_NUMBER)
+    return narrowed(numbers, lambda index: not _is_bookkeeping(sample.names[index])) or by_name
+
+
+def _is_stamp(text: str) -> bool:
+    return ":" in text and is_date(text)
+
+
+def _is_date_alone(text: str) -> bool:
+    parts = None if text.isdigit() else date_and_hour(re.sub(MIDNIGHT, "", text))
+    return parts is not None and parts.hour < 0
+
+
+def _is_bookkeeping(name: str) -> bool:
+    """Whether a time is that of something else than the reading, such as its upload."""
+    return bool(re.fullmatch(_BOOKKEEPING, name.lower()))
+
+
+def _is_utc(sample: Sample, index: int) -> bool:
+    return names_utc(sample.table.header[index]) or sample.mostly(
+        index, lambda text: _EPOCH.fullmatch(text) or (":" in text and written_offset(text) == 0)
+    )
+
+
+def _twins(sample: Sample, index: int, utc: bool) -> list[int]:
+    """The columns that show the same moments as this one, on UTC's clock or on another."""
+    own, twins = np.array(list(map(_minute, sample.all_cells(index)))), []
+    for other in sample.holding(lambda text: not np.isnan(_minute(text))):
+        apart = (np.array(list(map(_minute, sample.all_cells(other)))) - own + 1) % 15
+        apart = apart[~np.isnan(apart)]
+        is_same = 10 * (apart <= 2).sum() >= 9 * len(apart) > 0
+        if is_same and _is_utc(sample, other) == utc and not _is_bookkeeping(sample.names[other]):
+            twins.append(other)
+    return twins
+
+
+def _minute(text: str) -> float:
+    """Of the hour, which all zones agree on up to a multiple of 15."""
+    if epoch := _EPOCH.fullmatch(text):
+        return int(epoch[1]) // 60 % 60
+    is_time = _is_stamp(text) or _CLOCK_ALONE.fullmatch(text)
+    minute = re.search(r":(\d\d?)", text) if is_time else None
+    return int(minute[1]) if minute else np.nan

@@ -1,0 +1,185 @@
+"""A long table, one row per observation, as snapshots."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dyngmm.data.dataset import Dataset
+from dyngmm.data.long_tables.binning import FEW_ROWS, Bins, bin_times
+from dyngmm.data.long_tables.columns import IS_MISSING, OR_DROP, Cells, as_frame, require_columns
+from dyngmm.data.notes import arm_notes
+from dyngmm.data.snapshots import SINGLE_SERIES, Schema, Series, Snapshots
+from dyngmm.data.times import Clock, typed_times
+from dyngmm.errors import InputError
+from dyngmm.settings.limits import MOST_FEATURES
+from dyngmm.settings.table import RowOptions
+
+_AS_THEY_ARE = RowOptions(time_bins=None, drop_missing=False, date_order=None)
+
+
+def frame_dataset(
+    table: Any,
+    time: str,
+    features: Sequence[str],
+    subject: str | None = None,
+    arm: str | None = None,
+    *,
+    options: RowOptions = _AS_THEY_ARE,
+    source: str = "table",
+    randomisation: float | None = None,
+    origin: np.datetime64 | None = None,
+    locate: Callable[[Hashable], str] = "Row {}".format,
+) -> Dataset:
+    """Rows that share a subject and a time form one snapshot.
+
+    Durations in the `time` column become days. So do dates, counted for all subjects from
+    `origin`, which by default is the midnight before the earliest. `locate` words a row's
+    index label for messages.
+    """
+    frame, features = as_frame(table), [features] if isinstance(features, str) else list(features)
+    _check_columns(frame, time, features, subject, arm)
+    cells = Cells(frame, locate)
+    ids = cells.labels(subject) if subject is not None else np.full(len(frame), SINGLE_SERIES)
+    arms = cells.labels(arm) if arm is not None else np.full(len(frame), "")
+    quality = _people(cells, ids, arms, arm)
+
+    gaps = {name: cells.missing(name) for name in [time, *features]}
+    if not options.drop_missing:
+        for name, gap in gaps.items():
+            cells.refuse(name, gap, IS_MISSING + OR_DROP)
+        cells.refuse(subject, ids == "", f"is no id. Fill it in or remove the row{OR_DROP}")
+    gaps |= {} if subject is None else {subject: ids == ""}
+    complete = ~np.any(list(gaps.values()), axis=0)
+    if not complete.any():
+        raise InputError(f"Every row has a missing cell ({_counts(gaps)}). Name other columns.")
+    frame, ids = frame[complete], ids[complete]
+
+    cells = Cells(frame, locate)
+    times, clock = _times(frame[time], cells, time, origin, options.date_order)
+    x = np.column_stack([cells.numbers(name) for name in features])
+    bins = bin_times(times, ids, options.time_bins, randomisation)
+    start = (clock.origin or "")[:10]
+    schema = Schema(
+        [str(name) for name in features],
+        [""] * len(features),
+        f"days from {start}" if start else str(time),
+        source,
+        randomisation,
+        time_column=str(time),
+        subject_column=None if subject is None else str(subject),
+        time_edges=bins.edges if bins else None,
+        **clock._asdict(),
+    )
+    snapshots = _snapshots(schema, ids, quality["arm"], bins.times if bins else times, x)
+    notes = [] if arm is None else arm_notes(quality["arm"].to_dict())
+    if dropped := int((~complete).sum()):
+        notes.append(f"Left out {dropped:,} row(s) with a missing cell ({_counts(gaps)}).")
+    notes += _size_notes(snapshots, time, bins)
+    return Dataset(snapshots, _accounted(quality, snapshots, start, options.drop_missing), notes)
+
+
+def _check_columns(
+    frame: pd.DataFrame, time: str, features: list[str], subject: str | None, arm: str | None
+) -> None:
+    if not features:
+        raise InputError("No features are named. Name at least one column of numbers.")
+    if len(features) > MOST_FEATURES:
+        raise InputError(
+            f"{len(features):,} features are above the limit of {MOST_FEATURES}. "
+            "Choose fewer, or use their principal components."
+        )
+    if arm is not None and subject is None:
+        raise InputError(f"The arms in column {arm!r} need subjects. Name the subject column too.")
+    require_columns(frame, [time, *features, *(n for n in (subject, arm) if n is not None)])
+    for name in features:
+        if [time, *features].count(name) > 1:
+            raise InputError(f"Column {name!r} is named twice among the time and the features.")
+    if frame.empty:
+        raise InputError("The table is empty: it has no rows.")
+
+
+def _people(cells: Cells, ids: np.ndarray, arms: np.ndarray, arm: str | None) -> pd.DataFrame:
+    """Each subject's `arm` and `readings_read`, indexed by its id."""
+    people = {}
+    for name, rows in _rows_by_subject(ids):
+        own = [label for label in pd.unique(arms[rows]) if label] or [""]
+        if len(own) > 1:
+            cells.refuse(
+                arm,
+                (ids == name) & (arms == own[1]),
+                f"puts subject {name!r} in a second arm, after {own[0]!r}. Give each subject one",
+            )
+        people[name] = str(own[0]), len(rows)
+    return pd.DataFrame.from_dict(people, "index", columns=["arm", "readings_read"])
+
+
+def _rows_by_subject(ids: np.ndarray) -> list[tuple[str, np.ndarray]]:
+    groups = pd.Series(ids).groupby(ids).indices
+    return [(str(name), groups[name]) for name in sorted(groups) if name]
+
+
+def _times(
+    column: pd.Series, cells: Cells, name: str, origin: np.datetime64 | None, order: str | None
+) -> tuple[np.ndarray, Clock]:
+    column, order = typed_times(column, name, order)
+    if column.dtype.kind not in "mM":
+        return cells.numbers(name), Clock()
+    clock = Clock()
+    if column.dtype.kind == "M":
+        day, zone = str(column.min().date() if origin is None else origin), column.dt.tz
+        # Where the clocks change at midnight, a day has none or two. It starts when it first can.
+        start = pd.Timestamp(day).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+        clock = Clock(start.isoformat(), getattr(zone, "key", None), order)
+    return clock.numbers(column), clock
+
+
+def _snapshots(
+    schema: Schema, ids: np.ndarray, arms: pd.Series, times: np.ndarray, x: np.ndarray
+) -> Snapshots:
+    snapshots = Snapshots(schema)
+    for name, rows in _rows_by_subject(ids):
+        rows = rows[np.argsort(times[rows], kind="stable")]
+        distinct, sizes = np.unique(times[rows], return_counts=True)
+        snapshots.append(Series(name, arms[name], distinct, sizes, x[rows]))
+    return snapshots
+
+
+def _counts(gaps: dict[str, np.ndarray]) -> str:
+    return ", ".join(f"{gap.sum():,} in {name!r}" for name, gap in gaps.items() if gap.any())
+
+
+def _size_notes(snapshots: Snapshots, time: str, bins: Bins | None) -> list[str]:
+    usual, notes = np.median(np.concatenate(snapshots.sizes)), []
+    if bins:
+        notes.append(
+            f"The times in {time!r} were pooled into {len(bins.edges) - 1} bins, for snapshots of "
+            f"about {usual:.0f} rows. Set data.time_bins to another number, or to 0 for no bins."
+        )
+    if usual < FEW_ROWS:
+        pool = ", or name no subject column to pool the subjects" if len(snapshots) > 1 else ""
+        notes.append(
+            f"Most snapshots have under {FEW_ROWS} rows, too few to show a distribution. "
+            f"Set data.time_bins to a small number{pool}."
+        )
+    return notes
+
+
+def _accounted(
+    people: pd.DataFrame, snapshots: Snapshots, origin: str, drops: bool
+) -> pd.DataFrame:
+    """The table of `data_quality.csv`."""
+    counts = [(sizes.sum(), len(sizes)) for sizes in snapshots.sizes]
+    kept = pd.DataFrame(counts, snapshots.subjects, ["rows", "windows"])
+    kept = kept.reindex(people.index, fill_value=0)
+    columns = {
+        "arm": people["arm"],
+        **({"origin": origin} if origin else {}),
+        "readings_read": people["readings_read"],
+        "readings_kept": kept["rows"],
+        **({"dropped_missing": people["readings_read"] - kept["rows"]} if drops else {}),
+        "windows_kept": kept["windows"],
+        "windows_dropped": 0,
+    }
+    return pd.DataFrame(columns).reset_index(names="subject")

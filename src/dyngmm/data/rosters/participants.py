@@ -1,0 +1,143 @@
+"""Who is in a trial: each person's arm and dates, and what else the roster says of them."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from dyngmm.data.rosters.identifiers import may_identify
+from dyngmm.errors import InputError
+from dyngmm.tables.cells import MISSING, squash
+from dyngmm.tables.numbers import interpretations
+
+MOST_CATEGORIES = 12  # of a characteristic in the table of them
+
+
+class Period(NamedTuple):
+    """A stretch of one person's follow-up under one arm. Both dates are inclusive."""
+
+    arm: str = ""
+    start: np.datetime64 | None = None
+    end: np.datetime64 | None = None
+
+
+@dataclass(frozen=True)
+class Participants:
+    """Each person's periods in order, and the characteristics as text, by name and person.
+
+    A parallel trial has one period for each person. Someone may be listed and have no data.
+    """
+
+    periods: dict[str, list[Period]]
+    characteristics: dict[str, dict[str, str]] = field(default_factory=dict)
+    origins: dict[str, np.datetime64] = field(default_factory=dict)  # day 0, if not the first start
+
+    @classmethod
+    def of_arms(cls, subjects: Sequence[str], arms: Sequence[str]) -> Self:
+        return cls({subject: [Period(arm)] for subject, arm in zip(subjects, arms, strict=True)})
+
+    @cached_property
+    def has_periods(self) -> bool:
+        return any(len(periods) > 1 for periods in self.periods.values())
+
+    @cached_property
+    def has_arms(self) -> bool:
+        return any(period.arm for periods in self.periods.values() for period in periods)
+
+    @property
+    def has_dates(self) -> bool:
+        return any(periods[0].start is not None for periods in self.periods.values())
+
+    def arm(self, subject: str) -> str:
+        """The arm of someone who stays in one; else none."""
+        arms = {period.arm for period in self.periods.get(subject, ())}
+        return arms.pop() if len(arms) == 1 and not self.has_periods else ""
+
+    def days_of(self, subject: str, period: Period) -> tuple[float, float]:
+        """The start of a period and the midnight that ends it, in days from the person's day 0."""
+        origin = self.origins.get(subject, self.periods[subject][0].start)
+        if origin is None or period.start is None:
+            return -np.inf, np.inf
+        end = np.inf if period.end is None else int((period.end - origin).astype(int)) + 1
+        return int((period.start - origin).astype(int)), end
+
+    def unblinded(self, roster: "Participants") -> Self:
+        """The roster's people, arms and characteristics, on these dates."""
+        periods = {
+            subject: _on_dates(subject, theirs, self.periods.get(subject))
+            for subject, theirs in roster.periods.items()
+        }
+        characteristics = self.characteristics | roster.characteristics
+        origins = {s: own[0].start for s, own in self.periods.items() if own[0].start is not None}
+        return replace(self, periods=periods, characteristics=characteristics, origins=origins)
+
+    def without_identifiers(self, named: Collection[str] = ()) -> Self:
+        """Without the columns that may identify someone, such as names, dates and free text."""
+        kept = {
+            name: cells
+            for name, cells in self.characteristics.items()
+            if squash(name) in map(squash, named) or not self._may_identify(name, cells.values())
+        }
+        return replace(self, characteristics=kept)
+
+    def _may_identify(self, name: str, cells: Iterable[str]) -> bool:
+        known = [cell for cell in cells if not is_missing(cell)]
+        numbers = {cell: value for cell in set(known) if np.isfinite(value := as_number(cell))}
+        return may_identify(name, known, numbers, len(self.periods))
+
+    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The periods and the characteristics, as a run folder holds them."""
+        periods = [
+            (subject, arm, *("" if day is None else str(day) for day in days))
+            for subject, own in self.periods.items()
+            for arm, *days in own
+        ]
+        cells = [
+            (subject, name, value)
+            for name, column in self.characteristics.items()
+            for subject, value in column.items()
+        ]
+        return (
+            pd.DataFrame(periods, columns=["subject", "arm", "start", "end"]),
+            pd.DataFrame(cells, columns=["subject", "name", "value"]),
+        )
+
+    @classmethod
+    def from_tables(cls, periods: pd.DataFrame, cells: pd.DataFrame) -> Self:
+        result = cls({})
+        for subject, arm, *days in periods.itertuples(index=False):
+            start, end = (np.datetime64(day, "D") if day else None for day in days)
+            result.periods.setdefault(subject, []).append(Period(arm, start, end))
+        for subject, name, value in cells.itertuples(index=False):
+            result.characteristics.setdefault(name, {})[subject] = value
+        return result
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a characteristic is unknown. `None` is an answer, as in a column of medication."""
+    return cell.lower() in MISSING and cell.lower() != "none"
+
+
+def as_number(cell: str) -> float:
+    """The cell's value, with a point or else a comma as its decimal mark; NaN if it has none."""
+    values = interpretations(cell)
+    return values.get(".", values.get(",", np.nan))
+
+
+def _on_dates(subject: str, theirs: list[Period], fitted: list[Period] | None) -> list[Period]:
+    """The fit's periods under a roster's arms. The windows were cut by the fit's dates."""
+    if fitted is None:
+        return theirs
+    if len(theirs) == len(fitted) == 1 and theirs[0].start is None:
+        return [fitted[0]._replace(arm=theirs[0].arm)]
+    known = {period.start: period for period in fitted}
+    for period in theirs:
+        if period.start not in known or period.end not in (None, known[period.start].end):
+            raise InputError(
+                f"The roster's dates for {subject!r} are not those by which the fit cut the "
+                "windows. Give the same dates, or fit again with these; the fit needs no arms."
+            )
+    return [known[period.start]._replace(arm=period.arm) for period in theirs]

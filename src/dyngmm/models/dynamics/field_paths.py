@@ -1,0 +1,102 @@
+"""Each subject's weights on a fitted field, with their uncertainty, at any time."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.stats import t as student
+from torch import Tensor
+
+from dyngmm.core.dynamics.extended_kalman import Tracks, follow
+from dyngmm.core.dynamics.kalman import Belief
+from dyngmm.core.simplex import LINKS, positive_part
+from dyngmm.models.dynamics.field_fit import DIRECTIONS, FittedField, History, blocks_of
+from dyngmm.models.dynamics.stage import SUBJECTS_AT_ONCE
+
+# Effective numbers of parameters for each direction. A network's grows as the root of its data.
+_LINEAR_PARAMETERS, _NEURAL_PARAMETERS_PER_ROOT = 4, 0.6
+_GROUPS_KEPT = 16
+
+
+class Estimate(NamedTuple):
+    """Weights at N times. Their error is Student's t, since the noise levels are estimates too."""
+
+    weights: Tensor  # [N, K]
+    covariance: Tensor  # [N, K, K]
+    degrees: float
+
+    def limits(self, level: float) -> tuple[Tensor, Tensor]:
+        """Pointwise limits, both `[N, K]`."""
+        sd = self.covariance.diagonal(0, 1, 2).clamp_min(0).sqrt()
+        reach = student.ppf((1 + level) / 2, self.degrees) * sd
+        return (self.weights - reach).clamp(0, 1), (self.weights + reach).clamp(0, 1)
+
+    def of_event(self, chances: Tensor) -> "Estimate":
+        """The mixture's probability of an event, from each component's, `[N, K]`."""
+        variance = chances[:, None] @ self.covariance @ chances[..., None]
+        return Estimate((self.weights * chances).sum(1, keepdim=True), variance, self.degrees)
+
+
+class FieldPaths:
+    """Puts subjects on the field, a group at a time, and keeps the last groups' states."""
+
+    def __init__(self, fitted: FittedField, history: History) -> None:
+        self.fitted, self.fields, self._history = fitted, fitted.modules(), history
+        self._offsets = np.cumsum([0, *history.counts])
+        self._kept: dict[int, list[Tracks]] = {}
+
+    def weights(self, subjects: Tensor, times: Tensor) -> Tensor:
+        """`[N, K]`, for `[N]` subjects' indices and times."""
+        mean = self.fitted.units.centre.repeat(len(times), 1)
+        for rows, tracks, directions, state in self._states(subjects, times):
+            mean[rows] += state.mean[..., 0] @ tracks.field.reading.T @ directions
+        return self._on_simplex(mean)
+
+    def estimate(self, subjects: Tensor, times: Tensor, snapshot: bool = False) -> Estimate:
+        """Of the path, or with `snapshot` of a new snapshot of the subject's usual size."""
+        mean, gaps = self.fitted.units.centre.repeat(len(times), 1), self.fitted.gaps
+        covariance = mean.new_zeros(*mean.shape, mean.shape[1])
+        for rows, tracks, directions, state in self._states(subjects, times):
+            field, sizes = tracks.field, tracks.walks.precision
+            usual = sizes.where(sizes > 0, torch.nan).nanmedian(1).values
+            noise = field.snapshot_noise(field.matrices(), usual[subjects[rows] % SUBJECTS_AT_ONCE])
+            spread = field.reading @ state.covariance @ field.reading.T
+            # Akaike's allowance: p parameters fitted to N gaps leave 2p/N of a prediction's
+            # variance unaccounted for.
+            count = _NEURAL_PARAMETERS_PER_ROOT * gaps**0.5 if field.neural else 0
+            unsure = 2 * max(count, _LINEAR_PARAMETERS) / gaps
+            spread = spread + unsure * (spread + noise) + snapshot * noise
+            mean[rows] += state.mean[..., 0] @ field.reading.T @ directions
+            covariance[rows] += directions.T @ spread @ directions
+        return Estimate(self._on_simplex(mean), covariance, degrees=gaps + 2)
+
+    def tracks(self, group: int) -> list[Tracks]:
+        """The states of a group of subjects, for each block of directions."""
+        if (tracks := self._kept.get(group)) is None:
+            tracks = self._follow(group)
+            self._kept = dict([*self._kept.items(), (group, tracks)][-_GROUPS_KEPT:])
+        return tracks
+
+    def _follow(self, group: int) -> list[Tracks]:
+        first, (counts, *columns) = group * SUBJECTS_AT_ONCE, self._history
+        counts = counts[first : first + SUBJECTS_AT_ONCE]
+        rows = slice(self._offsets[first], self._offsets[first + len(counts)])
+        walks = self.fitted.units.walks(History(counts, *(part[rows] for part in columns)))
+        return list(map(follow, self.fields, blocks_of(walks)))
+
+    def _states(
+        self, subjects: Tensor, times: Tensor
+    ) -> Iterator[tuple[Tensor, Tracks, Tensor, Belief]]:
+        """For each group and block: its rows, its tracks, its directions and the states."""
+        units, groups = self.fitted.units, subjects // SUBJECTS_AT_ONCE
+        for group in groups.unique().tolist():
+            rows = groups == group
+            blocks = zip(self.tracks(group), units.directions.split(DIRECTIONS), strict=False)
+            for tracks, directions in blocks:
+                state = tracks.at(subjects[rows] % SUBJECTS_AT_ONCE, units.clock(times[rows]))
+                yield rows, tracks, directions, state
+
+    def _on_simplex(self, mean: Tensor) -> Tensor:
+        link = LINKS[self.fitted.link]
+        return link.to_weights(link.to_state(positive_part(mean)))

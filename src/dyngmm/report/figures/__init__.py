@@ -1,0 +1,1 @@
+"""The figures. Start at `catalogue.py`, which lists those of the report by name."""

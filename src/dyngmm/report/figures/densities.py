@@ -1,0 +1,139 @@
+"""Figures of densities. Each gives None where it does not apply."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.contour import ContourSet
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from dyngmm.analysis.results import Results
+from dyngmm.report.figures.plotting import arm_entries, arm_lines, legend, zero_line
+from dyngmm.report.figures.style import INK, MUTED, colour, panels
+from dyngmm.report.wording import MINUS, Terms, short
+
+_COLUMNS = {"start": "Start", "end": "End", "difference": f"End {MINUS} start"}
+_DATA = "#C5CAD3"
+_OBSERVED = ("observed", {"color": _DATA, "linewidth": 5, "solid_capstyle": "butt"})
+_FITTED = ("fitted", {"color": colour(0)})
+_MOST_HISTOGRAMS = 3
+_LEAST_REACH = 10  # percent; a scale stretched over less would make much of little
+
+
+def arm_densities(results: Results, terms: Terms) -> Figure | None:
+    if (table := results.densities.by_arm) is None:
+        return None
+    table = table.assign(
+        **table.filter(["x", "y"]) * terms.scale, **table.filter(_COLUMNS) / terms.scale
+    )
+    columns = [name for name in _COLUMNS if name in table]
+    draw = _on_plane if "y" in table else _on_line
+    return draw(table, columns, terms)
+
+
+def density_over_data(results: Results, terms: Terms) -> Figure | None:
+    if not (overlays := results.densities.overlays):
+        return None
+    flat, scale = len(overlays[0].axes) == 1, terms.scale
+    figure, (axes,) = panels(1, len(overlays), gaps=(0.15, 0), sharex=True, sharey=True)
+    for ax, (_, time, rows, edges, grid, density, levels) in zip(axes, overlays, strict=True):
+        rows, edges, grid = rows * scale, edges * scale, [axis * scale for axis in grid]
+        if flat:
+            heights = np.histogram(rows, edges)[0] / len(rows) / np.diff(edges)
+            ax.stairs(heights, edges, fill=True, color=_DATA)
+            ax.plot(grid[0], density / scale, color=colour(0))
+        else:
+            size = 2.5 if len(rows) > 300 else 4.5
+            ax.plot(*rows.T, ".", color=MUTED, markersize=size, markeredgewidth=0, alpha=0.6)
+            ax.contour(*grid, density.T, np.unique(levels), colors=colour(0), linewidths=0.9)
+            ax.set_ylim(grid[1][[0, -1]])
+        ax.set(xlim=grid[0][[0, -1]], xlabel=terms.feature(0), title=terms.moment(time))
+    axes[0].set_ylabel(terms.density_axis() if flat else terms.feature(1))
+    points = ("observed", {"color": MUTED, "marker": ".", "linestyle": ""})
+    legend(figure, [_OBSERVED if flat else points, _FITTED])
+    return figure
+
+
+def fit(results: Results, terms: Terms) -> Figure | None:
+    """The pooled histograms under the fitted density, and for CGM the error in time in range."""
+    histograms, checks = results.digests.histograms, results.digests.fit_checks
+    if histograms is None or checks is None:
+        return None
+    lengths, densities = histograms[["left", "right"]], histograms[["observed", "fitted"]]
+    histograms = histograms.assign(**lengths * terms.scale, **densities / terms.scale)
+    features = list(histograms.groupby("feature", sort=False))[:_MOST_HISTOGRAMS]
+    ranged = "time_in_range" in checks
+    figure, (axes,) = panels(1, len(features) + ranged, 1.5, margins=(0.65, 0.2, 0.35, 0.6))
+    for index, (ax, (_, bins)) in enumerate(zip(axes, features, strict=False)):
+        edges = np.append(bins["left"], bins["right"].iloc[-1])
+        ax.stairs(bins["observed"], edges, fill=True, color=_DATA)
+        ax.plot((bins["left"] + bins["right"]) / 2, bins["fitted"], color=colour(0))
+        ax.set(xlabel=terms.feature(index), ylabel=terms.density_axis(index))
+    if ranged:
+        errors = (checks["fitted_time_in_range"] - checks["time_in_range"]).dropna()
+        axes[-1].stairs(*np.histogram(errors, 21), fill=True, color=MUTED)
+        axes[-1].axvline(0, color=INK, linewidth=0.6)
+        axes[-1].set(xlabel="Error in time in range\n(percentage points)", ylabel="Windows")
+    legend(figure, [_OBSERVED, _FITTED])
+    return figure
+
+
+def _on_line(table: pd.DataFrame, columns: list[str], terms: Terms) -> Figure:
+    figure, (axes,) = panels(1, len(columns), gaps=(0.55, 0), sharex=True)
+    arms = table.groupby("arm", sort=False)
+    for ax, column in zip(axes, columns, strict=True):
+        for (_, own), line in zip(arms, arm_lines([arm for arm, _ in arms]).values(), strict=True):
+            ax.plot(own["x"], own[column], **line)
+        ax.set(xlabel=terms.feature(0), title=_COLUMNS[column] if len(columns) > 1 else "")
+        if column == "difference":
+            zero_line(ax)
+        else:
+            ax.set_ylim(0, 1.05 * _peak(table))
+    axes[0].set_ylabel(terms.density_axis())
+    legend(figure, arm_entries([arm for arm, _ in arms]))
+    return figure
+
+
+def _on_plane(table: pd.DataFrame, columns: list[str], terms: Terms) -> Figure:
+    """Contours by arm, in percent of the highest density, so that one scale serves any units."""
+    arms, followed = table.groupby("arm", sort=False), len(columns) > 1
+    shape = (len(arms), len(columns)) if followed else (1, len(arms))
+    layout: dict[str, Any] = {"margins": (0.65, 0.15, 0.4, 1.05), "gaps": (0.15, 0.35)}
+    figure, axes = panels(*shape, 1.5, sharex=True, sharey=True, **layout)
+    peak = _peak(table) / 100
+    reach = max(table[columns[2:]].abs().to_numpy().max(initial=0) / peak * 1.001, _LEAST_REACH)
+    density = {"levels": [3, 10, 25, 40, 55, 70, 85, 100.001], "cmap": "Blues", "vmin": -10}
+    change = {"levels": np.linspace(-reach, reach, 12), "cmap": "RdBu_r"}  # no edge at zero
+    fills = {}
+    for ax, ((arm, own), column) in zip(axes.flat, product(arms, columns), strict=True):
+        grid = own.pivot(index="y", columns="x", values=column) / peak
+        scale = change if column == "difference" else density
+        fills[column] = ax.contourf(grid.columns, grid.index, grid, **scale)
+        ax.set_title(short(arm, 20) + f": {_COLUMNS[column].lower()}" * followed)
+    for ax in axes[:, 0]:
+        ax.set_ylabel(terms.feature(1))
+    for ax in axes[-1]:
+        ax.set_xlabel(terms.feature(0))
+    _colour_bar(figure, axes[-1, 0], fills["start"], "Density")
+    if followed:
+        _colour_bar(figure, axes[-1, -1], fills["difference"], "Change")
+    return figure
+
+
+def _colour_bar(figure: Figure, above: Axes, fill: ContourSet, name: str) -> None:
+    box, inch = above.get_position(), 1 / figure.get_figheight()
+    figure.colorbar(
+        fill,
+        figure.add_axes((box.x0, 0.43 * inch, box.width, 0.08 * inch)),
+        ticks=MaxNLocator(5, steps=[1, 2, 5]),
+        orientation="horizontal",
+        spacing="proportional",
+        label=f"{name} (% of the highest density)",
+    )
+
+
+def _peak(table: pd.DataFrame) -> float:
+    return table.filter(["start", "end"]).max(axis=None)
