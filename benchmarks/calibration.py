@@ -30,7 +30,7 @@ from dyngmm.data.rosters.participants import Period
 from dyngmm.inference.curves import Curves
 from dyngmm.inference.mmd_tests import mmd_tests
 from dyngmm.inference.resampling import LEVEL
-from dyngmm.models.training import thread_limit
+from dyngmm.parallel import thread_limit
 
 DRAWS = {"power": 500, "null": 2000, "coverage": 1000, "timing": 1000, "mmd": 2000}
 RESAMPLES = 199

@@ -29,13 +29,14 @@ def settings_for(*overrides):
 
 def fit(snapshots, *overrides, checkpoints=None):
     # Not at the top: a process that measures its children's memory must stay small.
-    from dyngmm.data.module import SnapshotDataModule
+    from dyngmm.data.module import SnapshotLoaders
     from dyngmm.models.registry import fit_model
-    from dyngmm.models.training import Training, thread_limit
+    from dyngmm.models.training import Training
+    from dyngmm.parallel import thread_limit
 
     settings = settings_for(*overrides)
     with thread_limit(settings.trainer.threads):
-        data = SnapshotDataModule(
+        data = SnapshotLoaders(
             snapshots,
             settings.holdout,
             settings.holdout_seed,

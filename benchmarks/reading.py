@@ -19,7 +19,7 @@ import pandas as pd
 from benchmarks.common import print_table, settings_for
 from benchmarks.processes import in_fresh_process
 from dyngmm.runs.inputs import load_dataset
-from dyngmm.settings.trial import JaebData
+from dyngmm.settings.data import JaebData
 
 TABLE = "Data Files/PEDAPDexcomClarityCGM.txt"
 ROWS_EACH = 49_020

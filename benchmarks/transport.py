@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.common import fit, print_table, real_data
 from dyngmm.data.long_tables.frames import frame_dataset
-from dyngmm.models.training import thread_limit
+from dyngmm.parallel import thread_limit
 from dyngmm.settings.study import Contender
 from dyngmm.study.cell import choose
 

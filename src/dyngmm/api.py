@@ -10,17 +10,18 @@ from dyngmm.analysis.digests import digest
 from dyngmm.cgm.sources import read_dataset
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.long_tables.frames import frame_dataset
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model
 from dyngmm.models.registry import fit_model
-from dyngmm.models.training import Training, thread_limit
+from dyngmm.models.training import Training
+from dyngmm.parallel import thread_limit
 from dyngmm.runs.fitted import FittedRun
 from dyngmm.runs.fitting import add_scores
 from dyngmm.runs.inputs import A_FRAME, input_files, saved_origins
 from dyngmm.runs.trial import Source, Trial, path_or_frame
-from dyngmm.settings.cgm import CgmData
 from dyngmm.settings.compose import cgm_run_settings, frame_settings
+from dyngmm.settings.data import CgmData
 from dyngmm.settings.run import FitSettings
 
 
@@ -97,7 +98,7 @@ def _fit(dataset: Dataset, settings: FitSettings) -> tuple[Model, Training, Data
         raise InputError("Several processes need the command line: dyngmm train trainer=ddp.")
     training = Training(settings.trainer)
     with thread_limit(settings.trainer.threads):
-        data = SnapshotDataModule.of(dataset, settings)
+        data = SnapshotLoaders.of(dataset, settings)
         dataset = dataset.with_notes(data.notes)
         for note in dataset.notes:
             warnings.warn(note, stacklevel=3)

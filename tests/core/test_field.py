@@ -3,13 +3,13 @@ import torch
 from scipy.integrate import solve_ivp
 from torch.func import functional_call
 
-from dyngmm.core.dynamics.subject_ode import matched_flow, random_flow
+from dyngmm.core.dynamics.subject_ode import matched_ode, random_ode
 
 START = torch.tensor([[0.2, 0.8], [0.6, 0.4]], dtype=torch.float64)
 
 
 def test_the_batched_solve_matches_scipy_between_its_steps():
-    flow = random_flow(START, width=8, depth=2, seed=0).requires_grad_(False)
+    flow = random_ode(START, width=8, depth=2, seed=0).requires_grad_(False)
     flow.layers[0][1] *= 3
     at = np.array([0, 0.137, 0.555, 1])
     solved = flow(torch.arange(2), step=0.02).at(torch.tensor(at).expand(2, -1))
@@ -29,12 +29,12 @@ def test_the_batched_solve_matches_scipy_between_its_steps():
 def test_a_matched_flow_follows_its_path():
     s = torch.linspace(0, 1, 513, dtype=torch.float64)
     paths = torch.stack([0.5 + 0.3 * torch.sin(20 * s), s**2], -1)[None]
-    solved = matched_flow(paths, width=64, depth=1, seed=0)(torch.arange(1), step=0.01).at(s[None])
+    solved = matched_ode(paths, width=64, depth=1, seed=0)(torch.arange(1), step=0.01).at(s[None])
     assert (solved - paths).abs().max() < 1e-3
 
 
 def test_gradients_through_the_solver():
-    flow = random_flow(START, width=3, depth=1, seed=0)
+    flow = random_ode(START, width=3, depth=1, seed=0)
 
     def solved(first):
         solution = functional_call(flow, {"layers.0": first}, (torch.arange(2), 0.25))

@@ -4,7 +4,7 @@ import torch
 from scipy.spatial.distance import pdist
 from scipy.stats import multivariate_normal
 
-from dyngmm.core.batch import Batch
+from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components
 from dyngmm.core.mmd import component_gram, median_distance, sample_affinity
 
@@ -20,7 +20,9 @@ def components(d):
 
 def ragged(d):
     rng = np.random.default_rng(0)
-    return Batch.pad([torch.tensor(rng.normal(size=(n, d))) for n in (7, 3)], torch.zeros(2))
+    return PaddedSnapshots.pad(
+        [torch.tensor(rng.normal(size=(n, d))) for n in (7, 3)], torch.zeros(2)
+    )
 
 
 def quadrature(means, covariances):

@@ -6,9 +6,9 @@ import torch
 from scipy.integrate import quad_vec, solve_ivp
 from scipy.linalg import expm
 
-from dyngmm.core.dynamics.extended_kalman import find_rotation, follow
+from dyngmm.core.dynamics.extended_kalman import find_rotation, smooth_along
 from dyngmm.core.dynamics.shared_field import SharedField
-from dyngmm.core.dynamics.smoother import Walks, average_errors
+from dyngmm.core.dynamics.smoother import PaddedSeries, average_errors
 
 STATE = torch.tensor([[0.5, -1, 0.3, 0.2, 0.4]]).double()
 
@@ -68,10 +68,10 @@ def test_a_linear_transition(gap):
 def test_a_time_between_snapshots_is_like_a_snapshot_that_was_not_seen():
     field = random_field(neural=False)
     values = torch.randn(1, 5, 2, generator=torch.Generator().manual_seed(0)).double()
-    walks = Walks(tensor([[0, 1, 1.7, 3, 4.5]]), values, tensor([[1, 2, 0, 1, 0]]))
-    seen = Walks(*(part[:, [0, 1, 3]] for part in walks))
-    ours = follow(field, seen).at(torch.tensor([0, 0]), tensor([1.7, 4.5]))
-    for part, expected in zip(ours, follow(field, walks).smoothed, strict=True):
+    series = PaddedSeries(tensor([[0, 1, 1.7, 3, 4.5]]), values, tensor([[1, 2, 0, 1, 0]]))
+    seen = PaddedSeries(*(part[:, [0, 1, 3]] for part in series))
+    ours = smooth_along(field, seen).at(torch.tensor([0, 0]), tensor([1.7, 4.5]))
+    for part, expected in zip(ours, smooth_along(field, series).smoothed, strict=True):
         torch.testing.assert_close(part, expected[[2, 4], 0], atol=1e-4, rtol=0)
 
 
@@ -82,13 +82,13 @@ def test_fast_turning_is_found(rate):
     angles = rate * times + rng.uniform(0, 7, (30, 1))
     values = np.stack([np.cos(angles), np.sin(angles)], -1) + rng.normal(0, 0.2, (30, 8, 2))
     field = SharedField(0.01 * torch.eye(2).double(), 10, [1], 0.5)
-    find_rotation(field, Walks(tensor(times), tensor(values), torch.ones(30, 8).double()))
+    find_rotation(field, PaddedSeries(tensor(times), tensor(values), torch.ones(30, 8).double()))
     _, jacobian = field.velocity(field.matrices())(STATE, tensor([0.0]))
     assert jacobian[0, 1, 0].item() == pytest.approx(rate, abs=0.45)
 
 
 def test_exponential_averages_run_from_the_mean_to_the_last_value():
-    walks = Walks(tensor([[0, 1, 2, 4]]), tensor([[[1], [3], [8], [2]]]), torch.ones(1, 4))
-    errors = average_errors(walks)[:, 0, :, 0]
+    series = PaddedSeries(tensor([[0, 1, 2, 4]]), tensor([[[1], [3], [8], [2]]]), torch.ones(1, 4))
+    errors = average_errors(series)[:, 0, :, 0]
     np.testing.assert_allclose(errors[0], [2, 6, -2], atol=0.01)
     np.testing.assert_allclose(errors[-1], [2, 5, -6], atol=0.01)

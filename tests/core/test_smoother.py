@@ -1,7 +1,7 @@
 import numpy as np
 import torch
 
-from dyngmm.core.dynamics.smoother import Walks, choose_drift, relative_precision, smooth
+from dyngmm.core.dynamics.smoother import PaddedSeries, choose_drift, relative_precision, smooth
 from dyngmm.core.mmd import component_gram
 
 
@@ -11,17 +11,17 @@ def test_the_smoother_solves_the_penalised_least_squares():
     precision = np.array([1, 0.5, 0, 1, 0.2, 1, 0, 1])
     steps = np.diff(np.eye(8), axis=0)
     normal = np.diag(precision) + steps.T / (0.7 * np.diff(times)) @ steps
-    walks = Walks(*(torch.tensor(part)[None] for part in (times, values, precision)))
+    series = PaddedSeries(*(torch.tensor(part)[None] for part in (times, values, precision)))
     expected = np.linalg.solve(normal, precision[:, None] * values)
-    np.testing.assert_allclose(smooth(walks, 0.7)[0], expected)
+    np.testing.assert_allclose(smooth(series, 0.7)[0], expected)
 
 
 def test_cross_validation_finds_the_true_drift():
     rng = np.random.default_rng(0)
     values = rng.normal(0, 0.3, (60, 40, 2)).cumsum(1) + rng.normal(size=(60, 40, 2))
     times = torch.arange(40).double().expand(60, -1)
-    walks = Walks(times, torch.tensor(values), torch.ones_like(times))
-    assert 0.09 / 2 < choose_drift(walks, torch.eye(2).double()) < 0.09 * 2
+    series = PaddedSeries(times, torch.tensor(values), torch.ones_like(times))
+    assert 0.09 / 2 < choose_drift(series, torch.eye(2).double()) < 0.09 * 2
 
 
 def test_weights_count_little_where_components_meet():

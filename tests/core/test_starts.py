@@ -2,7 +2,7 @@ import numpy as np
 import torch
 from scipy.stats import multivariate_normal
 
-from dyngmm.core.batch import Batch
+from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.gaussians import block_rows, log_densities
 from dyngmm.core.starts import TYINGS, kmeans_start
 
@@ -11,7 +11,7 @@ def test_far_clusters_keep_their_own_moments_over_many_blocks_of_rows():
     rng, d = np.random.default_rng(0), 12
     clusters = [50 * k + rng.normal(size=(6000, d)) @ rng.normal(size=(d, d)) for k in range(3)]
     rows = torch.tensor(rng.permutation(np.vstack(clusters)))
-    batch = Batch.pad([rows[:11_000], rows[11_000:]], torch.tensor([0, 1.0]).double())
+    batch = PaddedSnapshots.pad([rows[:11_000], rows[11_000:]], torch.tensor([0, 1.0]).double())
     means, covariances = kmeans_start(batch, 3, [TYINGS["full"]], 2, seed=0).at(batch.times)
     assert block_rows(batch.x, means) < 7000 / 1.5
 

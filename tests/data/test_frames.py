@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from dyngmm.data.long_tables.frames import frame_dataset
 from dyngmm.errors import InputError
-from dyngmm.settings.table import RowOptions
+from dyngmm.settings.data import RowOptions
 from tests.cgm.exports import Style, load, settings, write
 
 FRAME = pd.DataFrame(

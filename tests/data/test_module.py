@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dyngmm.data import holdout, spool
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.snapshots import Schema, Series, Snapshots
 from dyngmm.errors import InputError
 
@@ -35,12 +35,12 @@ def test_one_of_five_times_is_held_out_whole(seed):
 
 def test_named_times_are_held_out_but_for_a_subjects_ends():
     cohort = Snapshots(SCHEMA, [person("a", 5), person("b", 3)])
-    data = SnapshotDataModule(cohort, holdout_times=[10.5, 17.5])
+    data = SnapshotLoaders(cohort, holdout_times=[10.5, 17.5])
     assert [times.tolist() for times in data.held_out.times] == [[10.5, 17.5], [10.5]]
     assert "1 subject(s) keep" in data.notes[0]
     for time, message in ((11, "nearest is at 10.5"), (3.5, "first or last")):
         with pytest.raises(InputError, match=message):
-            SnapshotDataModule(cohort, holdout_times=[time])
+            SnapshotLoaders(cohort, holdout_times=[time])
 
 
 def test_what_is_held_out_of_one_person_depends_on_no_other():
@@ -53,7 +53,7 @@ def test_what_is_held_out_of_one_person_depends_on_no_other():
 def test_every_snapshot_is_served_once_from_disk(monkeypatch):
     monkeypatch.setattr(spool, "MEMORY_BYTES", 100)
     cohort = [person("a", 3, 1000), person("b", 1), person("c").select(np.arange(1400) % 91 < 40)]
-    data = SnapshotDataModule(Snapshots(SCHEMA, cohort))
+    data = SnapshotLoaders(Snapshots(SCHEMA, cohort))
     served = sorted(
         (index.item(), x[:size].tolist())
         for step in data.predict_dataloader()
@@ -67,6 +67,6 @@ def test_every_snapshot_is_served_once_from_disk(monkeypatch):
 
 def test_small_snapshots_count_less_in_the_reference():
     cohort = [person("a", 2, 10), person("b", 3, 30), person("c", 1, 300)]
-    reference = SnapshotDataModule(Snapshots(SCHEMA, cohort)).reference(6, 6 * 90, seed=0)
+    reference = SnapshotLoaders(Snapshots(SCHEMA, cohort)).reference(6, 6 * 90, seed=0)
     assert reference.sizes.tolist() == [30, 30, 90, 90, 90, 90]
     assert reference.thinned(210).sizes.tolist() == [15, 15, 45, 45, 45, 45]

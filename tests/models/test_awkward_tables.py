@@ -15,7 +15,7 @@ from dyngmm.analysis.scoring.distances import mmd, wasserstein
 from dyngmm.analysis.scoring.fit_check import bin_edges
 from dyngmm.cli import main
 from dyngmm.data.long_tables.frames import frame_dataset
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 
 T = np.arange(5).repeat(300)
 
@@ -27,7 +27,7 @@ def two_modes(seed):
 
 
 def prepared(x, **options):
-    return SnapshotDataModule(frame_dataset({"t": T, "x": x}, "t", ["x"]).snapshots, **options)
+    return SnapshotLoaders(frame_dataset({"t": T, "x": x}, "t", ["x"]).snapshots, **options)
 
 
 @pytest.mark.parametrize("name", ["dyn_gmm", "kde"])
@@ -53,7 +53,7 @@ def test_sound_data_is_fitted_as_it_is():
     for data in (
         prepared(x.round(2)),
         prepared(np.r_[1e6, x[1:]], clip_outliers=False),
-        SnapshotDataModule(moved),
+        SnapshotLoaders(moved),
     ):
         assert data.train is data.kept
 

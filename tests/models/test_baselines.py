@@ -3,7 +3,7 @@ import pandas as pd
 from scipy.stats import gaussian_kde
 
 import dyngmm
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.snapshots import Schema, Series, Snapshots
 from dyngmm.models.registry import fit_model
 from dyngmm.models.training import Training
@@ -63,7 +63,7 @@ def test_gamlss_does_not_follow_the_noise_of_single_days():
 
     def error(blocks):
         series = Series("p", "", weeks, np.full(20, 700), x[:, None], blocks)
-        data, settings = SnapshotDataModule(Snapshots(schema, [series])), fit_settings("gamlss", {})
+        data, settings = SnapshotLoaders(Snapshots(schema, [series])), fit_settings("gamlss", {})
         model = fit_model(data, settings, Training(settings.trainer))
         return np.std([fitted.mean.item() for fitted in model.distributions(weeks)])
 

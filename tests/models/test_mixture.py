@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dyngmm
-from dyngmm.core.batch import Batch
+from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components
 from dyngmm.core.mixture import GaussianMixture
 from dyngmm.core.mmd import component_gram
 from dyngmm.core.simplex import solve_simplex_qp
 from dyngmm.data.simulation import draw, fixed, paper
-from dyngmm.models.mixture.stage import Frame, MixtureStage
+from dyngmm.models.mixture.stage import MixtureStage, Standardiser
 from dyngmm.settings.compose import fit_settings
 from dyngmm.study.l2 import l2_distance, l2_norm
 
@@ -31,14 +31,14 @@ def true_stage(ridge):
     """Stage 1 on the `fixed` process's own dictionary, with a bandwidth of 1."""
     _, means, covariances = map(torch.tensor, fixed(0, 1))
     chosen = fit_settings("dyn_gmm", {"K": 3, "ridge": ridge, "bandwidth": 1, "bandwidth_scale": 1})
-    frame = Frame(torch.zeros(1), torch.ones(1), 0, 1, 1)
+    frame = Standardiser(torch.zeros(1), torch.ones(1), 0, 1, 1)
     start = Components(means[None], covariances[None])
     return MixtureStage(start, frame, chosen, chosen.model.mixture)
 
 
 def replicates(n, count):
     rows = draw(fixed(0.3, 1), count * n, np.random.default_rng(n)).reshape(count, n, 1)
-    return Batch.pad(list(torch.tensor(rows)), torch.zeros(count).double())
+    return PaddedSnapshots.pad(list(torch.tensor(rows)), torch.zeros(count).double())
 
 
 @torch.no_grad()

@@ -10,7 +10,7 @@ import pytest
 
 from dyngmm.cli import main
 from dyngmm.files import read_json
-from dyngmm.models.dynamics.stage import WeightStage
+from dyngmm.models.dynamics.stage import DynamicsStage
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -18,9 +18,9 @@ COMPARED = ("components.csv", "weights.csv", "trajectories.csv", "curves.csv")
 KILLED_IN_STAGE_2 = """
 import os, signal, sys
 from dyngmm.cli import main
-from dyngmm.models.dynamics.stage import WeightStage
+from dyngmm.models.dynamics.stage import DynamicsStage
 
-WeightStage.on_train_epoch_end = lambda _: os.kill(os.getpid(), signal.SIGKILL)
+DynamicsStage.on_train_epoch_end = lambda _: os.kill(os.getpid(), signal.SIGKILL)
 main(sys.argv[1:])
 """
 
@@ -56,7 +56,7 @@ def resumed(command, undisturbed, tmp_path):
 def interrupted(command, tmp_path, refusal, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(
-            WeightStage, "on_train_epoch_end", lambda _: signal.raise_signal(signal.SIGINT)
+            DynamicsStage, "on_train_epoch_end", lambda _: signal.raise_signal(signal.SIGINT)
         )
         return refusal(*command, f"out={tmp_path}")
 
@@ -75,7 +75,7 @@ def test_ctrl_c(interrupted, tmp_path, resumed):
 def test_sigterm_ends_with_its_own_status(command, tmp_path, monkeypatch, resumed):
     with monkeypatch.context() as patch:
         patch.setattr(
-            WeightStage, "on_train_epoch_start", lambda _: signal.raise_signal(signal.SIGTERM)
+            DynamicsStage, "on_train_epoch_start", lambda _: signal.raise_signal(signal.SIGTERM)
         )
         with pytest.raises(SystemExit) as ended:
             main([*command, f"out={tmp_path}"])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dyngmm.data.rosters.participants import Period
-from dyngmm.settings.windowing import Windowing
+from dyngmm.settings.data import Windowing
 
 DAY = 86400
 

@@ -17,7 +17,7 @@ from dyngmm.cgm.readings import SENSOR_HIGH, SENSOR_LOW, Readings
 from dyngmm.data.rosters.participants import Participants, Period
 from dyngmm.parallel import in_threads
 from dyngmm.progress import progress
-from dyngmm.settings.trial import TrialData
+from dyngmm.settings.data import TrialData
 
 SOURCE = "simulated trial"
 TREATED, CONTROL, HALF_DOSE = "treatment", "control", "half dose"

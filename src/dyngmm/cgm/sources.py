@@ -13,8 +13,7 @@ from dyngmm.cgm.reading.read import open_cohort, options_of
 from dyngmm.cgm.reading.release import Release
 from dyngmm.cgm.windowing import window_cohort
 from dyngmm.data.rosters.roster import Roster
-from dyngmm.settings.cgm import CgmData
-from dyngmm.settings.trial import JaebData, TrialData
+from dyngmm.settings.data import CgmData, JaebData, TrialData
 from dyngmm.tables.discovery import one_file
 
 Origins = Mapping[str, np.datetime64]

@@ -20,7 +20,7 @@ from dyngmm.data.spool import Spool
 from dyngmm.errors import InputError
 from dyngmm.parallel import in_threads
 from dyngmm.progress import progress
-from dyngmm.settings.windowing import Windowing
+from dyngmm.settings.data import Windowing
 
 UNITS = {"glucose": "mg/dL", "rate": "mg/dL/min", "acceleration": "mg/dL/min²"}
 MAX_WINDOWS = 20_000  # of one person

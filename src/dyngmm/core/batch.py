@@ -8,20 +8,20 @@ from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
 
-class Batch(NamedTuple):
+class PaddedSnapshots(NamedTuple):
     x: Tensor  # [W, n, d], padded with zeros
     sizes: Tensor  # [W]
     times: Tensor  # [W]
 
     @classmethod
-    def pad(cls, samples: Sequence[Tensor], times: Tensor) -> "Batch":
+    def pad(cls, samples: Sequence[Tensor], times: Tensor) -> "PaddedSnapshots":
         sizes = torch.tensor([len(sample) for sample in samples])
         return cls(pad_sequence(list(samples), batch_first=True), sizes, times)
 
-    def thinned(self, rows: int) -> "Batch":
+    def thinned(self, rows: int) -> "PaddedSnapshots":
         """The same share of each snapshot's first rows, about `rows` in all."""
         sizes = (self.sizes * min(rows / self.sizes.sum().item(), 1)).ceil().long()
-        return Batch(self.x[:, : sizes.max()], sizes, self.times)
+        return PaddedSnapshots(self.x[:, : sizes.max()], sizes, self.times)
 
     @property
     def mask(self) -> Tensor:

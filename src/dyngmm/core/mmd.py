@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dyngmm.core.batch import Batch
+from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.gaussians import log_densities, log_overlaps, monomials, quadratic_coefficients
 
 EXACT_MEDIAN_ROWS = 256
@@ -29,7 +29,9 @@ def component_gram(means: Tensor, covariances: Tensor, sigma: Tensor) -> Tensor:
     return (log_overlaps(means, blurred, covariances) + log_mass[:, None, None]).exp()
 
 
-def sample_affinity(batch: Batch, means: Tensor, covariances: Tensor, sigma: Tensor) -> Tensor:
+def sample_affinity(
+    batch: PaddedSnapshots, means: Tensor, covariances: Tensor, sigma: Tensor
+) -> Tensor:
     """J, `[W, K]`: the mean kernel between a snapshot's rows and draws from a component."""
     blurred, log_mass = _blur(covariances, sigma)
     count, d = means.shape[-2:]

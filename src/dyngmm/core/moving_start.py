@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from dyngmm.core.batch import Batch
+from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components
 from dyngmm.core.splines import evaluate_spline
 from dyngmm.core.starts import Candidate, Form, Tying, fit_mean_paths, kmeans_memberships, run_em
@@ -20,7 +20,7 @@ _TRIAL_STEPS, _FINAL_STEPS = 15, 100
 
 
 def moving_start(
-    batch: Batch, count: int, tyings: Sequence[Tying], sizes: Sequence[int], seed: int
+    batch: PaddedSnapshots, count: int, tyings: Sequence[Tying], sizes: Sequence[int], seed: int
 ) -> Components:
     """`sizes` are the numbers of spline coefficients to try; fewer is smoother."""
     batch = batch.thinned(_SEARCH_ROWS)
@@ -49,7 +49,7 @@ def _bic(candidate: Candidate) -> float:
     return candidate.bic
 
 
-def _untangle(batch: Batch, best: Candidate, generator: torch.Generator) -> Candidate:
+def _untangle(batch: PaddedSnapshots, best: Candidate, generator: torch.Generator) -> Candidate:
     """Try other labels after the times at which two paths come closest, and after random times."""
     count = best.memberships.shape[1]
     for attempt in range(_RELABELLINGS if count > 1 else 0):
@@ -74,7 +74,9 @@ def _by_momentum(components: Components, cut: Tensor) -> Tensor:
     return order
 
 
-def _choose_form(batch: Batch, best: Candidate, options: dict[str, Sequence]) -> Candidate:
+def _choose_form(
+    batch: PaddedSnapshots, best: Candidate, options: dict[str, Sequence]
+) -> Candidate:
     """Give each part of the form in turn the value with the lowest BIC, then converge."""
     for part, values in options.items():
         forms = [best.form._replace(**{part: value}) for value in values]
@@ -82,6 +84,6 @@ def _choose_form(batch: Batch, best: Candidate, options: dict[str, Sequence]) ->
     return run_em(batch, best.memberships, best.form, _FINAL_STEPS)
 
 
-def _detrended(batch: Batch, size: int) -> Batch:
+def _detrended(batch: PaddedSnapshots, size: int) -> PaddedSnapshots:
     trend = fit_mean_paths(batch, batch.mask[:, None].to(batch.x), size)
     return batch._replace(x=batch.x - evaluate_spline(trend, batch.times))

@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
-from dyngmm.core.batch import Batch
+from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components
 from dyngmm.core.gaussians import block_rows, log_densities
 from dyngmm.core.splines import evaluate_spline, spline_basis
@@ -50,7 +50,7 @@ class Candidate(NamedTuple):
 
 
 def kmeans_start(
-    batch: Batch, count: int, tyings: Iterable[Tying], em_steps: int, seed: int
+    batch: PaddedSnapshots, count: int, tyings: Iterable[Tying], em_steps: int, seed: int
 ) -> Components:
     """The clusters' means and covariances, under the tying with the lowest BIC.
 
@@ -62,7 +62,7 @@ def kmeans_start(
     return min(candidates, key=lambda candidate: candidate.bic).components
 
 
-def kmeans_memberships(batch: Batch, count: int, seed: int) -> Tensor:
+def kmeans_memberships(batch: PaddedSnapshots, count: int, seed: int) -> Tensor:
     rows = batch.rows.numpy()
     # One thread, since the order of a parallel sum would make the result vary between runs.
     with (
@@ -76,7 +76,7 @@ def kmeans_memberships(batch: Batch, count: int, seed: int) -> Tensor:
     return memberships.mT
 
 
-def run_em(batch: Batch, memberships: Tensor, form: Form, steps: int) -> Candidate:
+def run_em(batch: PaddedSnapshots, memberships: Tensor, form: Form, steps: int) -> Candidate:
     """Stop early if the remaining steps could not gain a few units of BIC between them."""
     current = _em_step(batch, memberships, form)
     for _ in range(steps):
@@ -86,7 +86,7 @@ def run_em(batch: Batch, memberships: Tensor, form: Form, steps: int) -> Candida
     return current
 
 
-def _em_step(batch: Batch, memberships: Tensor, form: Form) -> Candidate:
+def _em_step(batch: PaddedSnapshots, memberships: Tensor, form: Form) -> Candidate:
     """Fit a mixture of this form to the memberships, score it, and update them."""
     counts = memberships.sum(-1)
     means = fit_mean_paths(batch, memberships, form.means)
@@ -114,7 +114,7 @@ def _scatter(x: Tensor, means: Tensor, memberships: Tensor) -> Tensor:
     return total
 
 
-def fit_mean_paths(batch: Batch, memberships: Tensor, size: int) -> Tensor:
+def fit_mean_paths(batch: PaddedSnapshots, memberships: Tensor, size: int) -> Tensor:
     """`[size, K, d]` spline coefficients."""
     return _fit_spline(batch.times, memberships.sum(-1), memberships @ batch.x, size, 0.01)
 

@@ -23,7 +23,7 @@ def split(
     whole_share = 0 if len(times) else whole * share
     pairs = zip(snapshots.subjects, snapshots.times, strict=True)
     # With few times, rounding at random may take no whole snapshot from anyone.
-    drawn = any(len(_whole(len(own), whole_share, 0, _rng(seed, name))) for name, own in pairs)
+    drawn = any(len(_whole(len(t), whole_share, 0, _rng(seed, name))) for name, t in pairs)
     for series in snapshots:
         rng, count = _rng(seed, series.subject), len(series.times)
         fewest = int(whole_share > 0 and not drawn and share * count >= 0.5)
@@ -61,7 +61,7 @@ def named_times(
                 "be scored there. Choose a time between two others."
             )
         times.append(float(nearest))
-    ends = sum(np.isin(own[[0, -1]], times).any() for own in snapshots.times)
+    ends = sum(np.isin(t[[0, -1]], times).any() for t in snapshots.times)
     note = f"{ends} subject(s) keep a snapshot at holdout_times, since it is their first or last."
     return times, [note] if ends else []
 

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from lightning import LightningDataModule
 
-from dyngmm.core.batch import Batch
+from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.data import holdout
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.preparation.steps import Preparation
@@ -20,7 +20,7 @@ _BATCH_ROWS = 2**17  # padding included; small enough for a batch to stay in the
 _BATCHES_A_STEP = 16  # which the cores share
 
 
-class SnapshotDataModule(LightningDataModule):
+class SnapshotLoaders(LightningDataModule):
     """The snapshots to fit and those held out, with each feature's mean and SD.
 
     It serves a seeded reference sample for training, and every snapshot for prediction.
@@ -79,7 +79,7 @@ class SnapshotDataModule(LightningDataModule):
     def log_features(self) -> list[str]:
         return [self.train.schema.features[index] for index in np.flatnonzero(self.logged)]
 
-    def reference(self, max_snapshots: int, max_rows: int, seed: int) -> Batch:
+    def reference(self, max_snapshots: int, max_rows: int, seed: int) -> PaddedSnapshots:
         """A random sample of the snapshots, and of each one's rows, in random order.
 
         As in the pooled rows, a small snapshot counts less. Those above the median size count
@@ -98,15 +98,15 @@ class SnapshotDataModule(LightningDataModule):
                 wanted = max(round(each * min(size / usual, 1)), 2)
                 rows = rng.choice(size, min(wanted, size), replace=False)
                 samples.append(torch.from_numpy(own[index][rows]))
-        return Batch.pad(samples, self.times[chosen])
+        return PaddedSnapshots.pad(samples, self.times[chosen])
 
-    def predict_dataloader(self) -> Iterator[list[tuple[torch.Tensor, Batch]]]:
+    def predict_dataloader(self) -> Iterator[list[tuple[torch.Tensor, PaddedSnapshots]]]:
         """Every snapshot of this process's share of the subjects, with its index in `times`."""
         batches = self._own_batches()
         while step := list(islice(batches, _BATCHES_A_STEP)):
             yield step
 
-    def _own_batches(self) -> Iterator[tuple[torch.Tensor, Batch]]:
+    def _own_batches(self) -> Iterator[tuple[torch.Tensor, PaddedSnapshots]]:
         trainer = self.trainer
         rank, processes = (trainer.global_rank, trainer.world_size) if trainer else (0, 1)
         for subject in range(rank, len(self.train), processes):
@@ -114,14 +114,14 @@ class SnapshotDataModule(LightningDataModule):
                 yield torch.from_numpy(indices + self._offsets[subject]), batch
 
 
-def _batches(series: Series) -> Iterator[tuple[np.ndarray, Batch]]:
+def _batches(series: Series) -> Iterator[tuple[np.ndarray, PaddedSnapshots]]:
     """Snapshots of like size together, so that little is padded."""
     samples = series.samples()
     waiting = np.argsort(-series.sizes, kind="stable")
     while len(waiting):
         indices, waiting = np.split(waiting, [max(_BATCH_ROWS // series.sizes[waiting[0]], 1)])
         rows = [torch.from_numpy(samples[index]) for index in indices]
-        yield indices, Batch.pad(rows, torch.from_numpy(series.times[indices]))
+        yield indices, PaddedSnapshots.pad(rows, torch.from_numpy(series.times[indices]))
 
 
 def _moments(snapshots: Snapshots) -> tuple[torch.Tensor, torch.Tensor]:

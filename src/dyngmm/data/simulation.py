@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.long_tables.frames import frame_dataset
 from dyngmm.data.snapshots import SINGLE_SERIES
-from dyngmm.settings.simulation import SimulationData
+from dyngmm.settings.data import SimulationData
 
 
 class Truth(NamedTuple):

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from dyngmm.core.logarithms import Exponentiated, take_logs
 from dyngmm.core.mixture import Density, as_points
 from dyngmm.data.long_tables.columns import label
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.snapshots import Schema, Series
 from dyngmm.data.times import Clock
 from dyngmm.errors import InputError
@@ -57,7 +57,7 @@ class Model(ABC):
         self._offsets = np.cumsum([0, *state["counts"]])
 
     @classmethod
-    def _fit(cls, data: SnapshotDataModule, settings: FitSettings, training: Training) -> Self:
+    def _fit(cls, data: SnapshotLoaders, settings: FitSettings, training: Training) -> Self:
         parameters, convergence = cls._fit_parameters(data, settings, training)
         return cls(
             {
@@ -79,7 +79,7 @@ class Model(ABC):
     @staticmethod
     @abstractmethod
     def _fit_parameters(
-        data: SnapshotDataModule, settings: FitSettings, training: Training
+        data: SnapshotLoaders, settings: FitSettings, training: Training
     ) -> tuple[tuple, dict[str, Any]]:
         """The parameters to save, as a named tuple, and an account of convergence."""
 

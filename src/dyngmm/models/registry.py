@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.errors import InputError
 from dyngmm.models import storage
 from dyngmm.models.base import Model
@@ -20,7 +20,7 @@ _FAMILIES: dict[str, type[Model]] = {
 }
 
 
-def fit_model(data: SnapshotDataModule, settings: FitSettings, training: Training) -> Model:
+def fit_model(data: SnapshotLoaders, settings: FitSettings, training: Training) -> Model:
     if isinstance(settings.model, MixtureSettings):
         kind = TransportModel if settings.model.transports else MixtureModel
         return kind._fit(data, settings, training)

@@ -2,7 +2,6 @@
 
 import logging
 import signal
-import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,15 +14,11 @@ from lightning.pytorch.loggers import Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 from lightning.pytorch.utilities.exceptions import SIGTERMException
-from threadpoolctl import threadpool_limits
 
 from dyngmm.errors import InputError
 from dyngmm.models.state import Record, State, from_state, to_state
 from dyngmm.progress import progress
 from dyngmm.settings.run import TrainerSettings
-
-# Thread counts and torch's default generator belong to the process, so threads take turns at them.
-_PROCESS_STATE = threading.RLock()
 
 
 class Checkpoints(Protocol):
@@ -107,27 +102,6 @@ class Training:
             except SystemExit as error:  # how Lightning answers Ctrl-C, after muting the signal
                 signal.signal(signal.SIGINT, on_interrupt)
                 raise KeyboardInterrupt from error
-
-
-@contextmanager
-def thread_limit(count: int) -> Iterator[None]:
-    """Limit torch and BLAS. Threads that wait for each other crawl on a busy machine."""
-    with _PROCESS_STATE:
-        before = torch.get_num_threads()
-        torch.set_num_threads(count)
-        try:
-            with threadpool_limits(count):
-                yield
-        finally:
-            torch.set_num_threads(before)
-
-
-@contextmanager
-def seeded_torch(seed: int) -> Iterator[None]:
-    """Seed torch's default generator for code that takes no other, and restore it afterwards."""
-    with _PROCESS_STATE, torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(seed)
-        yield
 
 
 class WholeBatch:

@@ -14,11 +14,8 @@ from dyngmm.data.long_tables.files import table_dataset
 from dyngmm.data.simulation import simulate
 from dyngmm.runs.folder import METRICS, MODEL
 from dyngmm.runs.stored_tables import QUALITY, StoredRun
-from dyngmm.settings.data import DataSettings
+from dyngmm.settings.data import DataSettings, JaebData, SimulationData, TableData
 from dyngmm.settings.run import RunSettings
-from dyngmm.settings.simulation import SimulationData
-from dyngmm.settings.table import TableData
-from dyngmm.settings.trial import JaebData
 from dyngmm.tables.discovery import find_files
 
 A_FRAME = "(a DataFrame)"  # in place of a path, for data that came from Python

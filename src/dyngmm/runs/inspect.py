@@ -15,8 +15,8 @@ from dyngmm.cgm.reading.sections import described
 from dyngmm.cgm.readings import Readings, drop_repeats
 from dyngmm.data.rosters.roster import Roster
 from dyngmm.errors import InputError
-from dyngmm.settings.cgm import CgmData
 from dyngmm.settings.compose import CONF, validate
+from dyngmm.settings.data import CgmData
 from dyngmm.settings.overrides import quote_text
 from dyngmm.tables.discovery import one_file
 from dyngmm.tables.headers import listed

@@ -16,10 +16,11 @@ from pathlib import Path
 import torch
 
 import dyngmm
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.errors import InputError
 from dyngmm.models.registry import fit_model
-from dyngmm.models.training import Training, thread_limit
+from dyngmm.models.training import Training
+from dyngmm.parallel import thread_limit
 from dyngmm.process import environment
 from dyngmm.runs.checkpoints import finished_stages
 from dyngmm.runs.inputs import load_inputs
@@ -94,7 +95,7 @@ def _joined(rank: int, meeting: Path, settings: RunSettings) -> Iterator[None]:
 def _follow(rank: int, meeting: Path) -> None:
     settings = RunSettings.model_validate_json((meeting / "settings.json").read_bytes())
     dataset = load_inputs(settings)
-    data = SnapshotDataModule.of(dataset, settings)
+    data = SnapshotLoaders.of(dataset, settings)
     finished = finished_stages(Path(settings.out), settings, dataset.snapshots)
     print("ready", flush=True)
     if sys.stdin.readline():  # else rank 0 is gone

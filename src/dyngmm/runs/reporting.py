@@ -15,8 +15,8 @@ from dyngmm.data.notes import listing
 from dyngmm.data.rosters.participants import Participants
 from dyngmm.files import csv_text
 from dyngmm.models.base import Model
-from dyngmm.models.training import thread_limit
 from dyngmm.output.folder import writing
+from dyngmm.parallel import thread_limit
 from dyngmm.report import tables
 from dyngmm.report.answer import answer
 from dyngmm.report.figures.catalogue import FIGURES, Image, draw_figures, shareable

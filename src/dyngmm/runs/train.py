@@ -4,14 +4,15 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.files import json_text
 from dyngmm.models.base import Model
 from dyngmm.models.mixture.model import MixtureModel
 from dyngmm.models.registry import fit_model
 from dyngmm.models.summary import score_lines
-from dyngmm.models.training import Training, thread_limit
+from dyngmm.models.training import Training
 from dyngmm.output.folder import OutputFolder
+from dyngmm.parallel import thread_limit
 from dyngmm.runs.checkpoints import STAGE_FILES, StageFiles
 from dyngmm.runs.fitted import FILES, FittedRun, check_before_fit
 from dyngmm.runs.fitting import add_scores
@@ -54,7 +55,7 @@ def _train(
         dataset, people = dataset.with_notes(notes), people.unblinded(roster)
     _print_notes(dataset.notes)
     check_before_fit(dataset, people, analysis)
-    data = SnapshotDataModule.of(dataset, settings)
+    data = SnapshotLoaders.of(dataset, settings)
     _print_notes(data.notes)
     reading_seconds = time.perf_counter() - started
 

@@ -16,8 +16,8 @@ from dyngmm.data.rosters.participants import Participants
 from dyngmm.files import json_text
 from dyngmm.inference.design import Kind
 from dyngmm.models.base import Model
-from dyngmm.models.training import thread_limit
 from dyngmm.output.folder import writing
+from dyngmm.parallel import thread_limit
 from dyngmm.report.answer import answer
 from dyngmm.report.notes import analysis_notes
 from dyngmm.runs.fitted import FILES, FittedRun

@@ -13,11 +13,11 @@ from pydantic import ValidationError
 from dyngmm.errors import InputError
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.base import Group
+from dyngmm.settings.data import RowOptions
 from dyngmm.settings.literal import escaped, unescaped
 from dyngmm.settings.overrides import CAVEAT, text_of
 from dyngmm.settings.run import FitSettings, FrameSettings, RunSettings
 from dyngmm.settings.suggestions import keys_of, suggestion
-from dyngmm.settings.table import RowOptions
 
 G = TypeVar("G", bound=Group)
 
@@ -98,10 +98,10 @@ def _composed(kind: type[G], model: str, overrides: Mapping[str, Any], groups: d
     assert isinstance(config, DictConfig)
     config = OmegaConf.masked_copy(config, list(kind.model_fields))
     for key, value in options.items():
-        own = key.split(".")[0] in config.model
+        of_model = key.split(".")[0] in config.model
         OmegaConf.update(
             config,
-            f"model.{key}" if own else key,
+            f"model.{key}" if of_model else key,
             escaped(value) if key in ("analysis", CAVEAT) else value,
         )
     return validate(kind, config)
@@ -187,10 +187,12 @@ def _describe(
     if problems[0]["type"] == "missing":
         return f"The setting {problems[0]['loc'][-1]} is missing{f' from {key}' if key else ''}."
     # A key with several allowed types fails once for each; a failed range says the most.
-    own = [problem for problem in problems if _locate(problem["loc"], values)[0] == key]
-    telling = [problem for problem in own if problem["type"] == "value_error"]
+    of_key = [problem for problem in problems if _locate(problem["loc"], values)[0] == key]
+    telling = [problem for problem in of_key if problem["type"] == "value_error"]
     telling = (
-        telling or [problem for problem in own if not problem["type"].endswith("_type")] or own
+        telling
+        or [problem for problem in of_key if not problem["type"].endswith("_type")]
+        or of_key
     )
     reasons = " or ".join(
         dict.fromkeys(problem["msg"].removeprefix("Value error, ") for problem in telling)

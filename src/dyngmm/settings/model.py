@@ -25,7 +25,7 @@ class MixtureStageSettings(Group):
     tolerance: NonNegative
 
 
-class WeightStageSettings(Group):
+class OdeSettings(Group):
     link: Literal["positive_part", "softmax"]
     start: Literal["smoother", "first_snapshot"]
     width: Width
@@ -43,7 +43,7 @@ class WeightStageSettings(Group):
 class MixtureSettings(Group):
     name: Literal["dyn_gmm", "dyn_gmm_paper", "drift_gmm", "transport_gmm"]
     mixture: MixtureStageSettings
-    ode: WeightStageSettings
+    ode: OdeSettings
 
     @property
     def transports(self) -> bool:

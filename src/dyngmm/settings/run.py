@@ -6,10 +6,9 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.base import Count, Group, NonNegative, OneOrMore, Positive, Seed
-from dyngmm.settings.data import DataSettings
+from dyngmm.settings.data import DataSettings, RowOptions
 from dyngmm.settings.limits import MOST_COMPONENTS, at_most
 from dyngmm.settings.model import ModelSettings
-from dyngmm.settings.table import RowOptions
 
 
 class TrainerSettings(Group):

@@ -13,17 +13,18 @@ import torch
 from dyngmm.analysis.scoring.scores import log_densities
 from dyngmm.core.mixture import Density, GaussianMixture
 from dyngmm.data import holdout
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.simulation import LAWS, PROCESSES, draw, simulate
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model
 from dyngmm.models.mixture.model import MixtureModel
 from dyngmm.models.registry import fit_model
-from dyngmm.models.training import Training, thread_limit
+from dyngmm.models.training import Training
+from dyngmm.parallel import thread_limit
 from dyngmm.settings.compose import fit_settings, validate
+from dyngmm.settings.data import SimulationData
 from dyngmm.settings.run import FitSettings
-from dyngmm.settings.simulation import SimulationData
 from dyngmm.settings.study import Contender
 from dyngmm.study.l2 import l2_distance, l2_norm
 
@@ -93,7 +94,7 @@ def _candidates(contender: Contender, seed: int) -> list[tuple[dict[str, Any], F
 
 
 def _fit(snapshots: Snapshots, settings: FitSettings) -> Model:
-    return fit_model(SnapshotDataModule(snapshots), settings, Training(settings.trainer))
+    return fit_model(SnapshotLoaders(snapshots), settings, Training(settings.trainer))
 
 
 def choose(

@@ -7,8 +7,8 @@ import torch
 from scipy.stats import t as student
 from torch import Tensor
 
-from dyngmm.core.dynamics.extended_kalman import Tracks
-from dyngmm.core.dynamics.field_checks import Comparison
+from dyngmm.core.dynamics.extended_kalman import SmoothedStates
+from dyngmm.core.dynamics.field_checks import PredictionErrors
 from dyngmm.models.base import Model
 from dyngmm.models.dynamics.field_fit import FittedField
 from dyngmm.models.mixture.model import MixtureModel
@@ -54,7 +54,7 @@ class Dynamics(NamedTuple):
     reused: bool  # it was trained and checked in an earlier run
     portrait: Portrait
     persistence: Persistence
-    held_out: Comparison | None
+    held_out: PredictionErrors | None
 
     @property
     def error_ratio(self) -> Interval | None:
@@ -71,23 +71,23 @@ def learnt_dynamics(model: Model) -> Dynamics | None:
     """None unless the model has a shared field and two or more components."""
     if not (isinstance(model, MixtureModel) and model.shares_field and model.K > 1):
         return None
-    fitted, tracks = model.field.fitted, model.field.tracks(0)[0]
+    fitted, cohort = model.field.fitted, model.field.smoothed(0)[0]
     check = fitted.report.get("held_out")
     return Dynamics(
         fitted.neural,
         reused=model.metrics["convergence"]["ode"].get("reused", False),
-        portrait=_portrait(fitted, tracks),
-        persistence=_persistence(fitted, tracks),
-        held_out=Comparison(**check) if check else None,
+        portrait=_portrait(fitted, cohort),
+        persistence=_persistence(fitted, cohort),
+        held_out=PredictionErrors(**check) if check else None,
     )
 
 
-def _portrait(fitted: FittedField, tracks: Tracks) -> Portrait:
-    field, r, seen = tracks.field, tracks.field.size, tracks.walks.precision.T > 0
+def _portrait(fitted: FittedField, cohort: SmoothedStates) -> Portrait:
+    field, r, seen = cohort.field, cohort.field.size, cohort.series.precision.T > 0
     directions = fitted.units.directions[:2]
     lengths, shown = directions.norm(dim=1), len(directions)
-    levels = tracks.smoothed.mean[seen][:, r : 2 * r, 0]
-    departures = _evenly(tracks.walks.values.transpose(0, 1)[seen] - levels, _MOST_POINTS)
+    levels = cohort.smoothed.mean[seen][:, r : 2 * r, 0]
+    departures = _evenly(cohort.series.values.transpose(0, 1)[seen] - levels, _MOST_POINTS)
 
     low, high = departures.quantile(departures.new_tensor([0.01, 0.99]), dim=0)[:, :shown]
     axes = low + (high - low) * torch.linspace(0, 1, _ARROWS)[:, None]
@@ -103,8 +103,8 @@ def _portrait(fitted: FittedField, tracks: Tracks) -> Portrait:
     )
 
 
-def _persistence(fitted: FittedField, tracks: Tracks) -> Persistence:
-    field, seen = tracks.field, tracks.walks.precision.T > 0
+def _persistence(fitted: FittedField, cohort: SmoothedStates) -> Persistence:
+    field, seen = cohort.field, cohort.series.precision.T > 0
     matrices, directions = field.matrices(), fitted.units.directions[: field.size]
     lags = _LONGEST_LAG * torch.linspace(0, 1, _LAGS + 1).to(directions) ** 2
 
@@ -113,8 +113,8 @@ def _persistence(fitted: FittedField, tracks: Tracks) -> Persistence:
         moved = directions.T @ matrix[..., : field.size, : field.size]
         return moved.norm(dim=(-2, -1)) / directions.norm()
 
-    states = _evenly(tracks.smoothed.mean[seen][..., 0], _STARTS)
-    times = _evenly(tracks.walks.times.T[seen], _STARTS)
+    states = _evenly(cohort.smoothed.mean[seen][..., 0], _STARTS)
+    times = _evenly(cohort.series.times.T[seen], _STARTS)
     if field.neural:
         products = [torch.eye(states.shape[1]).to(states).expand(len(states), -1, -1)]
         for start, gap in zip(lags, lags.diff(), strict=False):

@@ -4,7 +4,7 @@ import numpy as np
 
 from dyngmm.analysis.describe.previews import evenly
 from dyngmm.core.logarithms import Exponentiated
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.models.base import Model
 from dyngmm.models.mixture.model import MixtureModel
 
@@ -12,7 +12,7 @@ _SUBJECTS, _SNAPSHOTS_EACH, _FEWEST_ROWS = 8, 12, 10
 _TOO_WIDE = 1.4
 
 
-def blur_notes(model: Model, data: SnapshotDataModule) -> list[str]:
+def blur_notes(model: Model, data: SnapshotLoaders) -> list[str]:
     """A few fixed components cannot follow a narrow distribution that travels far.
 
     CGM has no such drift. Coarsely rounded features are fitted wider on purpose.

@@ -10,7 +10,7 @@ import torch
 
 from dyngmm.analysis.describe.previews import evenly
 from dyngmm.analysis.scoring.distances import distances
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.snapshots import Series, Snapshots
 from dyngmm.models.base import Model
 from dyngmm.progress import progress
@@ -21,7 +21,7 @@ _MOST_COMPARED = 40  # snapshots whose distances are measured
 _FEW_COMPARED, _MANY_POINTS, _FEW_POINTS = 4, 1000, 250
 
 
-def scores(model: Model, data: SnapshotDataModule) -> dict[str, Any]:
+def scores(model: Model, data: SnapshotLoaders) -> dict[str, Any]:
     """The mean log-density of the fitted rows, of the held-out ones, and at held-out times."""
     prepared, rng = data.preparation.for_scores, np.random.default_rng(0)
     share = _TRAINING_ROWS / data.kept.n_rows
@@ -74,7 +74,7 @@ def _thinned(series: Series, share: float, rng: np.random.Generator) -> Series:
     return replace(series, sizes=sizes, x=series.x[rows], blocks=None)
 
 
-def _unseen(model: Model, data: SnapshotDataModule, held: Snapshots) -> Iterator[Series]:
+def _unseen(model: Model, data: SnapshotLoaders, held: Snapshots) -> Iterator[Series]:
     """The snapshots of which the model saw no row, with the values that were scored."""
     for series in map(data.preparation.for_scores, held):
         whole = ~np.isin(series.times, model.snapshot_times(series.subject))

@@ -8,7 +8,7 @@ import pandas as pd
 from dyngmm.cgm.readings import Readings
 from dyngmm.data.long_tables.frames import Cells
 from dyngmm.errors import InputError
-from dyngmm.settings.cgm import CgmData
+from dyngmm.settings.data import CgmData
 
 _POSSIBLE = (20, 600)  # mg/dL
 

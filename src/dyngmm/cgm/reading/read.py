@@ -17,7 +17,7 @@ from dyngmm.cgm.readings import drop_repeats
 from dyngmm.data.notes import listing
 from dyngmm.data.rosters.roster import Roster
 from dyngmm.errors import InputError
-from dyngmm.settings.cgm import CgmData
+from dyngmm.settings.data import CgmData
 from dyngmm.settings.spelling import (
     row_filter,
     spell_date_order,

@@ -13,7 +13,7 @@ from dyngmm.data.notes import listing
 from dyngmm.data.rosters.participants import Participants, Period
 from dyngmm.data.rosters.roster import Roster, id_column, read_days, table_of_people
 from dyngmm.errors import InputError
-from dyngmm.settings.trial import JaebData
+from dyngmm.settings.data import JaebData
 from dyngmm.tables.cells import squash
 from dyngmm.tables.discovery import File, find_files
 from dyngmm.tables.headers import require

@@ -1,4 +1,4 @@
-"""Following subjects along the shared field: an iterated extended Kalman filter and smoother.
+"""An iterated extended Kalman filter and smoother, for subjects' states on the shared field.
 
 Each gap is linearised at a guess of the state that starts it, so all gaps of all subjects take one
 solve. The filter then gives better guesses. Repeating with its own means leads to the extended
@@ -20,15 +20,17 @@ from dyngmm.core.dynamics.kalman import (
     smooth_states,
 )
 from dyngmm.core.dynamics.shared_field import SharedField
-from dyngmm.core.dynamics.smoother import Walks
+from dyngmm.core.dynamics.smoother import PaddedSeries
 
 _ROUNDS = 3  # of linearising
 _TURNING_RATES = [0.4 * step for step in range(8)]  # radians in a usual gap
 
 
-def linearised(field: SharedField, walks: Walks, points: Tensor) -> tuple[Transition, Observations]:
+def linearised(
+    field: SharedField, series: PaddedSeries, points: Tensor
+) -> tuple[Transition, Observations]:
     """The linear model about `points`, `[m, P, n]`."""
-    matrices, times = field.matrices(), walks.times.T
+    matrices, times = field.matrices(), series.times.T
     gaps = times.diff(dim=0)
     steps = field.advance(matrices, points[:-1].flatten(0, 1), times[:-1].flatten(), gaps.flatten())
     prior = field.prior(matrices)
@@ -36,43 +38,43 @@ def linearised(field: SharedField, walks: Walks, points: Tensor) -> tuple[Transi
         torch.cat([first.expand(1, times.shape[1], -1, -1), rest.view(*gaps.shape, *first.shape)])
         for first, rest in zip((torch.zeros_like(prior.covariance), *prior), steps, strict=True)
     ]
-    return Transition(*parts), field.observations(matrices, walks)
+    return Transition(*parts), field.observations(matrices, series)
 
 
 @torch.no_grad()
-def first_guess(field: SharedField, walks: Walks) -> Tensor:
+def first_guess(field: SharedField, series: PaddedSeries) -> Tensor:
     """Each state from its own snapshot alone, `[m, P, n]`."""
     matrices = field.matrices()
-    (mean, covariance), seen = field.prior(matrices), field.observations(matrices, walks)
+    (mean, covariance), seen = field.prior(matrices), field.observations(matrices, series)
     cross = covariance @ seen.matrix.T
     errors = torch.linalg.solve(seen.matrix @ cross + seen.noise, seen.values - seen.matrix @ mean)
     return (mean + cross @ errors)[..., 0]
 
 
 @torch.no_grad()
-def extended_filter(field: SharedField, walks: Walks) -> Filtered:
+def extended_filter(field: SharedField, series: PaddedSeries) -> Filtered:
     """No prediction in it depends on a later snapshot."""
-    run = run_filter(*linearised(field, walks, first_guess(field, walks)))
+    run = run_filter(*linearised(field, series, first_guess(field, series)))
     for _ in range(_ROUNDS - 1 if field.neural else 0):
-        run = run_filter(*linearised(field, walks, run.after.mean[..., 0]))
+        run = run_filter(*linearised(field, series, run.after.mean[..., 0]))
     return run
 
 
 @torch.no_grad()
-def find_rotation(field: SharedField, walks: Walks) -> None:
+def find_rotation(field: SharedField, series: PaddedSeries) -> None:
     """Start a linear field at the likeliest rate of turning, in each plane in which subjects turn.
 
     The likelihood has many peaks in that rate, and gradients find only the nearest. The planes are
     those of the antisymmetric part of the covariance between one snapshot and the next.
     """
-    values, points = walks.values, first_guess(field, walks)
+    values, points = series.values, first_guess(field, series)
     pairs = values[:, 1:, :, None] * values[:, :-1, None, :]
-    pairs = (pairs - pairs.mT)[walks.precision[:, 1:] > 0]
+    pairs = (pairs - pairs.mT)[series.precision[:, 1:] > 0]
     left, _, right = torch.linalg.svd(pairs.mean(0))
 
     def fit(spin: Tensor) -> float:
         field.set_spin(spin)
-        return run_filter(*linearised(field, walks, points)).log_likelihood().sum().item()
+        return run_filter(*linearised(field, series, points)).log_likelihood().sum().item()
 
     spin = torch.zeros_like(left)
     for u, v in zip(left.T[:-1:2], right[:-1:2], strict=True):
@@ -82,11 +84,11 @@ def find_rotation(field: SharedField, walks: Walks) -> None:
     field.set_spin(spin)
 
 
-class Tracks(NamedTuple):
+class SmoothedStates(NamedTuple):
     """The states of P subjects at their snapshots, `[m, P, ...]`."""
 
     field: SharedField
-    walks: Walks
+    series: PaddedSeries
     points: Tensor
     filtered: Belief
     smoothed: Belief
@@ -94,10 +96,10 @@ class Tracks(NamedTuple):
     @torch.no_grad()
     def at(self, subjects: Tensor, t: Tensor) -> Belief:
         """The states at `[N]` times, none of them before its subject's first snapshot."""
-        field, times = self.field, self.walks.times[subjects]
-        last = (self.walks.precision[subjects] > 0).sum(1) - 1
+        field, times = self.field, self.series.times[subjects]
+        last = (self.series.precision[subjects] > 0).sum(1) - 1
         left = ((times <= t[:, None]).sum(1) - 1).clamp_max(last)
-        start = self.walks.times[subjects, left]
+        start = self.series.times[subjects, left]
         between = (t > start) & (left < last)
 
         mean, covariance = (
@@ -113,7 +115,9 @@ class Tracks(NamedTuple):
 
         right = left[between] + 1, subjects[between]
         points = (forward.matrix @ points[..., None] + forward.shift)[between, :, 0]
-        onward = field.advance(matrices, points, t[between], self.walks.times.T[right] - t[between])
+        onward = field.advance(
+            matrices, points, t[between], self.series.times.T[right] - t[between]
+        )
         belief.mean[between], belief.covariance[between] = given_later(
             Belief(*(part[between] for part in belief)),
             onward,
@@ -123,12 +127,12 @@ class Tracks(NamedTuple):
 
 
 @torch.no_grad()
-def follow(field: SharedField, walks: Walks) -> Tracks:
+def smooth_along(field: SharedField, series: PaddedSeries) -> SmoothedStates:
     """Smooth each subject's snapshots along the field."""
-    guess = first_guess(field, walks)
+    guess = first_guess(field, series)
     for _ in range(_ROUNDS + 1 if field.neural else 1):
-        points, model = guess, linearised(field, walks, guess)
+        points, model = guess, linearised(field, series, guess)
         run = run_filter(*model)
         smoothed = smooth_states(*model, run)
         guess = smoothed.mean[..., 0]
-    return Tracks(field, walks, points, run.after, smoothed)
+    return SmoothedStates(field, series, points, run.after, smoothed)

@@ -64,7 +64,7 @@ def run_filter(transitions: Transition, observations: Observations) -> Filtered:
     values, noise, seen, matrix = observations
     mask, reading = seen.to(values)[..., None, None], matrix.expand(seen.shape[1], -1, -1)
     mean, covariance, steps = transitions.shift[0], transitions.noise[0], []
-    # The time goes on calls and not on sums, so the products are fused.
+    # Call overhead dominates, so use baddbmm.
     for f, c, q, y, r, used in zip(*transitions, values, noise, mask, strict=True):
         mean, covariance = c.baddbmm(f, mean), q.baddbmm(f.bmm(covariance), f.mT)
         cross = reading.bmm(covariance)
@@ -136,11 +136,13 @@ def _backward(
     matrix = observations.matrix
     kept = torch.eye(matrix.shape[1]).to(matrix) - run.gain @ matrix
     weighted = matrix.T @ run.precision
-    own = _Evidence(weighted @ run.errors, weighted @ matrix)
-    later, steps = _Evidence(*(torch.zeros_like(part[0]) for part in own)), []
+    current = _Evidence(weighted @ run.errors, weighted @ matrix)
+    later, steps = _Evidence(*(torch.zeros_like(part[0]) for part in current)), []
     for j in reversed(range(len(kept))):
-        score = torch.baddbmm(own.score[j], kept[j].mT, later.score)
-        information = torch.baddbmm(own.information[j], kept[j].mT, later.information.bmm(kept[j]))
+        score = torch.baddbmm(current.score[j], kept[j].mT, later.score)
+        information = torch.baddbmm(
+            current.information[j], kept[j].mT, later.information.bmm(kept[j])
+        )
         steps.append((score, information, *later))
         back = transitions.matrix[j]
         later = _Evidence(back.mT.bmm(score), back.mT.bmm(information).bmm(back))

@@ -18,7 +18,7 @@ from torch import Tensor, nn
 from torchdiffeq import odeint
 
 from dyngmm.core.dynamics.kalman import Belief, Observations, Transition
-from dyngmm.core.dynamics.smoother import Walks
+from dyngmm.core.dynamics.smoother import PaddedSeries
 
 _LONGEST_SOLVE = 64  # past so many gaps a departure is forgotten, and only the level wanders on
 _DOUBLINGS = 8
@@ -129,10 +129,10 @@ class SharedField(nn.Module):
         smallness, share = 1 / precision[..., None, None], (1 + self.size_share).sigmoid()
         return smallness * self.sampling + (1 - share + share * smallness) * matrices.snapshot_noise
 
-    def observations(self, matrices: Matrices, walks: Walks) -> Observations:
-        precision = walks.precision.T
+    def observations(self, matrices: Matrices, series: PaddedSeries) -> Observations:
+        precision = series.precision.T
         noise = self.snapshot_noise(matrices, precision.where(precision > 0, 1))
-        values = walks.values.transpose(0, 1)[..., None]
+        values = series.values.transpose(0, 1)[..., None]
         return Observations(values, noise, precision > 0, self.reading)
 
     def velocity(self, matrices: Matrices) -> Velocity:
@@ -142,7 +142,7 @@ class SharedField(nn.Module):
         if not self.neural:
             return lambda x, _: (x @ linear.T, linear.expand(len(x), -1, -1))
 
-        layers = [own + centre for own, centre in zip(self.layers, self.centres, strict=True)]
+        layers = [offset + centre for offset, centre in zip(self.layers, self.centres, strict=True)]
         weights = [layer[:-1] / math.sqrt(len(layer) - 1) for layer in layers]
         biases = [layer[-1] / 2 for layer in layers]
         of_sum, of_level, of_time = weights[0].split([r, r, 1])
@@ -175,15 +175,15 @@ class SharedField(nn.Module):
         rate = torch.block_diag(matrices.departure_noise, matrices.level_noise, none)
         solved, velocity = gaps.clamp_max(_LONGEST_SOLVE), self.velocity(matrices)
         if self.neural:
-            matrix, shift, noise = self._march(velocity, rate, points, times, solved)
+            matrix, shift, noise = self._neural_transition(velocity, rate, points, times, solved)
         else:
-            matrix, shift, noise = self._double(velocity, rate, solved)
+            matrix, shift, noise = self._linear_transition(velocity, rate, solved)
         if (gaps > solved).any():
             wander = torch.block_diag(0 * matrices.decay, matrices.level_noise, none)
             noise = noise + (gaps - solved)[:, None, None] * wander
         return Transition(matrix, shift, noise)
 
-    def _march(
+    def _neural_transition(
         self, velocity: Velocity, rate: Tensor, points: Tensor, times: Tensor, gaps: Tensor
     ) -> Transition:
         """Each gap takes whole steps and then the rest, so none depends on the others."""
@@ -199,7 +199,7 @@ class SharedField(nn.Module):
             done += self.step
         return Transition(matrix, ends[..., None] - matrix @ points[..., None], noise)
 
-    def _double(self, velocity: Velocity, rate: Tensor, gaps: Tensor) -> Transition:
+    def _linear_transition(self, velocity: Velocity, rate: Tensor, gaps: Tensor) -> Transition:
         """On a linear field only the gap matters: solve a small part, and repeat it by doubling."""
         distinct, inverse = gaps.unique(return_inverse=True)
         h, origin = distinct / 2**_DOUBLINGS, rate.new_zeros(len(distinct), len(rate))

@@ -16,7 +16,7 @@ from torch.nn.utils.rnn import pad_sequence
 _DRIFTS = torch.logspace(3, -4, 22, dtype=torch.float64).tolist()
 
 
-class Walks(NamedTuple):
+class PaddedSeries(NamedTuple):
     """P subjects, padded to m snapshots."""
 
     times: Tensor  # [P, m], never decreasing
@@ -26,7 +26,7 @@ class Walks(NamedTuple):
     @classmethod
     def pad(
         cls, counts: Sequence[int], times: Tensor, values: Tensor, precision: Tensor
-    ) -> "Walks":
+    ) -> "PaddedSeries":
         """From a row for each snapshot, of which each subject has its count."""
         times, values, precision = (
             pad_sequence(list(part.split(list(counts))), batch_first=True, padding_value=padding)
@@ -34,41 +34,41 @@ class Walks(NamedTuple):
         )
         return cls(times.cummax(1).values, values, precision)
 
-    def select(self, subjects: Tensor | slice) -> "Walks":
-        return Walks(*(part[subjects] for part in self))
+    def select(self, subjects: Tensor | slice) -> "PaddedSeries":
+        return PaddedSeries(*(part[subjects] for part in self))
 
 
-def smooth(walks: Walks, drift: float) -> Tensor:
+def smooth(series: PaddedSeries, drift: float) -> Tensor:
     """The posterior mean at each snapshot, `[P, m, K]`."""
-    total, precision = _from_the_others(walks, drift)
-    own = walks.precision[..., None]
-    return (total + own * walks.values) / (precision + own)
+    total, precision = _from_the_others(series, drift)
+    trust = series.precision[..., None]
+    return (total + trust * series.values) / (precision + trust)
 
 
-def choose_drift(walks: Walks, metric: Tensor) -> float:
+def choose_drift(series: PaddedSeries, metric: Tensor) -> float:
     """The drift whose leave-one-out errors e have the least sum of e' metric e."""
-    gaps = walks.times.diff()
+    gaps = series.times.diff()
     if not (gaps > 0).any():
         return 1.0
     drifts = [drift / gaps[gaps > 0].median().item() for drift in _DRIFTS]
     losses = []
     for drift in drifts:
-        total, precision = _from_the_others(walks, drift)
-        errors = torch.where(precision > 0, total / precision - walks.values, 0)
-        losses.append(((errors @ metric * errors).sum(-1) * walks.precision).sum().item())
+        total, precision = _from_the_others(series, drift)
+        errors = torch.where(precision > 0, total / precision - series.values, 0)
+        losses.append(((errors @ metric * errors).sum(-1) * series.precision).sum().item())
     least = min(losses) * (1 + 1e-9)
     return next(drift for drift, loss in zip(drifts, losses, strict=True) if loss <= least)
 
 
-def average_errors(walks: Walks) -> Tensor:
+def average_errors(series: PaddedSeries) -> Tensor:
     """Each later snapshot less the exponential average of those before it, `[rates, P, m - 1, K]`.
 
     The rates go from that of the subject's mean to that of its last snapshot.
     """
-    rates = torch.logspace(-3, 1, 25).to(walks.times)[:, None, None, None]
-    ages = walks.times[:, :-1, None] - walks.times[:, None, :-1]
+    rates = torch.logspace(-3, 1, 25).to(series.times)[:, None, None, None]
+    ages = series.times[:, :-1, None] - series.times[:, None, :-1]
     shares = (-rates * ages).masked_fill(~torch.ones_like(ages).tril().bool(), -torch.inf)
-    return walks.values[:, 1:] - shares.softmax(-1) @ walks.values[:, :-1]
+    return series.values[:, 1:] - shares.softmax(-1) @ series.values[:, :-1]
 
 
 def relative_precision(grams: Tensor, metric: Tensor) -> Tensor:
@@ -83,11 +83,11 @@ def relative_precision(grams: Tensor, metric: Tensor) -> Tensor:
     return 1 / noise.diagonal(dim1=1, dim2=2).mean(1)
 
 
-def _from_the_others(walks: Walks, drift: float) -> tuple[Tensor, Tensor]:
+def _from_the_others(series: PaddedSeries, drift: float) -> tuple[Tensor, Tensor]:
     """Precision times mean `[P, m, K]`, and precision `[P, m, 1]`, given all other snapshots."""
-    own = walks.precision[..., None]
-    evidence = torch.cat([own * walks.values, own], -1)
-    variances = drift * walks.times.diff()
+    trust = series.precision[..., None]
+    evidence = torch.cat([trust * series.values, trust], -1)
+    variances = drift * series.times.diff()
     forward = _filter(evidence, variances)
     both = forward + _filter(evidence.flip(1), variances.flip(1)).flip(1)
     return both[..., :-1], both[..., -1:]

@@ -27,7 +27,7 @@ class Solution(NamedTuple):
         return z0 + u * u * (3 - 2 * u) * (z1 - z0) + u * (1 - u) * ((1 - u) * v0 - u * v1)
 
 
-class Flow(nn.Module):
+class SubjectOde(nn.Module):
     """Each subject's start `[P, K]` and tanh network.
 
     A layer is `[P, inputs + 1, outputs]`, its last row the bias. The first takes (z, s).
@@ -57,14 +57,14 @@ class Flow(nn.Module):
         return torch.stack([layer[subjects].square().sum() for layer in self.layers]).sum()
 
 
-def random_flow(start: Tensor, width: int, depth: int, seed: int) -> Flow:
+def random_ode(start: Tensor, width: int, depth: int, seed: int) -> SubjectOde:
     """Initialised as `nn.Linear` is, and alike for all, so that no one's fit depends on another."""
     layers = _random_layers(start.shape[1], width, depth, seed)
-    return Flow(start, [layer.repeat(len(start), 1, 1) for layer in layers])
+    return SubjectOde(start, [layer.repeat(len(start), 1, 1) for layer in layers])
 
 
-def matched_flow(paths: Tensor, width: int, depth: int, seed: int) -> Flow:
-    """The flow that follows `paths`, `[P, S, K]` at S evenly spaced times, without a solve.
+def matched_ode(paths: Tensor, width: int, depth: int, seed: int) -> SubjectOde:
+    """The ODE that follows `paths`, `[P, S, K]` at S evenly spaced times, without a solve.
 
     The first layer starts as a ladder of soft steps in time, blind to the state. The solution is
     then linear in the last layer, and least squares gives that for all subjects in one call.
@@ -81,7 +81,9 @@ def matched_flow(paths: Tensor, width: int, depth: int, seed: int) -> Flow:
     integrals = nn.functional.pad(torch.cumulative_trapezoid(features, grid, dim=0), (0, 0, 1, 0))
     normal = integrals.T @ integrals + 1e-7 * torch.eye(width + 1)
     last = torch.linalg.solve(normal, integrals.T) @ (paths - paths[:, :1])
-    return Flow(paths[:, 0].clone(), [*(layer.repeat(len(paths), 1, 1) for layer in layers), last])
+    return SubjectOde(
+        paths[:, 0].clone(), [*(layer.repeat(len(paths), 1, 1) for layer in layers), last]
+    )
 
 
 def _random_layers(size: int, width: int, depth: int, seed: int) -> list[Tensor]:

@@ -59,14 +59,14 @@ class Parcels:
         """Move points `[n, d]`. Each joins a parcel, drawn by its share of the density there."""
         means, covariances = self.at(start)
         shares = (log_densities(x, means, covariances).T + self.masses.log()).softmax(1)
-        own = torch.multinomial(shares, 1, generator=generator)[:, 0]
+        joined = torch.multinomial(shares, 1, generator=generator)[:, 0]
         first, last = sorted((start, end))
         maps = self._stretch(self._gap(first), first).inverse()
         for gap in range(self._gap(first), self._gap(last)):
             maps = self.routes.maps[self.stops[gap], self.stops[gap + 1]] @ maps
         maps = self._stretch(self._gap(last), last) @ maps
         maps = maps if start <= end else maps.inverse()
-        return self._means(end)[own] + (maps[own] @ (x - means[own])[..., None])[..., 0]
+        return self._means(end)[joined] + (maps[joined] @ (x - means[joined])[..., None])[..., 0]
 
     def _means(self, t: float) -> Tensor:
         """A natural spline through each parcel's stops, drawn toward where the data has been.

@@ -13,7 +13,7 @@ from dyngmm.data.long_tables.frames import frame_dataset
 from dyngmm.data.rosters.roster import arm_labels, characteristics
 from dyngmm.data.times import holds_dates, read_dates
 from dyngmm.errors import InputError
-from dyngmm.settings.table import TableData
+from dyngmm.settings.data import TableData
 from dyngmm.tables import limits
 from dyngmm.tables.cells import Column
 from dyngmm.tables.discovery import File, one_file

@@ -13,8 +13,8 @@ from dyngmm.data.notes import arm_notes
 from dyngmm.data.snapshots import SINGLE_SERIES, Schema, Series, Snapshots
 from dyngmm.data.times import Clock, typed_times
 from dyngmm.errors import InputError
+from dyngmm.settings.data import RowOptions
 from dyngmm.settings.limits import MOST_FEATURES
-from dyngmm.settings.table import RowOptions
 
 _AS_THEY_ARE = RowOptions(time_bins=None, drop_missing=False, date_order=None)
 

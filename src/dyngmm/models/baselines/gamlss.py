@@ -10,7 +10,7 @@ from torch import Tensor
 from dyngmm.core.location_scale import fit_location_scale
 from dyngmm.core.mixture import Density, GaussianMixture
 from dyngmm.core.splines import evaluate_spline
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.snapshots import Series
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model
@@ -39,7 +39,7 @@ class GamlssModel(Model):
 
     @staticmethod
     def _fit_parameters(
-        data: SnapshotDataModule, settings: FitSettings, training: Training
+        data: SnapshotLoaders, settings: FitSettings, training: Training
     ) -> tuple[Splines, dict[str, Any]]:
         assert isinstance(settings.model, GamlssSettings)
         size, features = settings.model.spline_size, data.train.schema.features

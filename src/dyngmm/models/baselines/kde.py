@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from dyngmm.core.mixture import Density, GaussianMixture
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.models.base import Model
 from dyngmm.models.state import State, from_state
 from dyngmm.models.training import Training
@@ -33,7 +33,7 @@ class KdeModel(Model):
 
     @staticmethod
     def _fit_parameters(
-        data: SnapshotDataModule, settings: FitSettings, training: Training
+        data: SnapshotLoaders, settings: FitSettings, training: Training
     ) -> tuple[Kernels, dict[str, Any]]:
         def fit() -> Kernels:
             samples = [torch.from_numpy(x) for series in data.train for x in series.samples()]

@@ -10,11 +10,12 @@ import torch
 from torch import Tensor
 
 from dyngmm.core.mixture import Density, Points
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.models.base import Model
 from dyngmm.models.baselines.maf_network import MafNetwork, MafStage
 from dyngmm.models.state import State, from_state
-from dyngmm.models.training import Training, seeded_torch
+from dyngmm.models.training import Training
+from dyngmm.parallel import seeded_torch
 from dyngmm.settings.model import MafSettings
 from dyngmm.settings.run import FitSettings
 
@@ -50,7 +51,7 @@ class MafModel(Model):
 
     @staticmethod
     def _fit_parameters(
-        data: SnapshotDataModule, settings: FitSettings, training: Training
+        data: SnapshotLoaders, settings: FitSettings, training: Training
     ) -> tuple[TrainedNetwork, dict[str, Any]]:
         def fit() -> TrainedNetwork:
             assert isinstance(settings.model, MafSettings)
@@ -138,7 +139,7 @@ class _Minibatches:
 
 
 def _train(
-    data: SnapshotDataModule, settings: MafSettings, seed: int, training: Training
+    data: SnapshotLoaders, settings: MafSettings, seed: int, training: Training
 ) -> TrainedNetwork:
     generator = torch.Generator().manual_seed(seed)
     rows = _shuffled_rows(data, generator)
@@ -160,7 +161,7 @@ def _train(
     return TrainedNetwork(stage.best_state, settings.model_dump(), data.mean, data.sd, report)
 
 
-def _shuffled_rows(data: SnapshotDataModule, generator: torch.Generator) -> list[Tensor]:
+def _shuffled_rows(data: SnapshotLoaders, generator: torch.Generator) -> list[Tensor]:
     """Standardised values, scaled times and subject numbers of at most about `_MOST_ROWS` rows."""
     share = min(_MOST_ROWS / data.train.n_rows, 1)
     parts = []

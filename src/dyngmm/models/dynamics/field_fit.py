@@ -14,11 +14,12 @@ from dyngmm.core.dynamics.field_checks import (
     predictive_scores,
 )
 from dyngmm.core.dynamics.shared_field import SharedField
-from dyngmm.core.dynamics.smoother import Walks
+from dyngmm.core.dynamics.smoother import PaddedSeries
 from dyngmm.models.dynamics.field_stage import FieldStage
-from dyngmm.models.training import Training, WholeBatch, thread_limit
+from dyngmm.models.training import Training, WholeBatch
+from dyngmm.parallel import thread_limit
 from dyngmm.settings.compose import fit_settings
-from dyngmm.settings.model import MixtureSettings, WeightStageSettings
+from dyngmm.settings.model import MixtureSettings, OdeSettings
 
 DIRECTIONS = 8  # that one field joins. Further ones get linear fields, so cost is linear in K
 _SAMPLE, _STRETCH = 1200, 32  # snapshots to train on, in all and in a row
@@ -43,7 +44,7 @@ class History(NamedTuple):
         return max(self.counts) > 1
 
 
-class Units(NamedTuple):
+class FieldUnits(NamedTuple):
     """How the field sees times, weights and sizes."""
 
     origin: float
@@ -58,15 +59,17 @@ class Units(NamedTuple):
     def clock(self, times: Tensor) -> Tensor:
         return (times - self.origin) / self.gap
 
-    def walks(self, history: History) -> Walks:
+    def series(self, history: History) -> PaddedSeries:
         counts, times, weights, sizes = history
-        return Walks.pad(counts, self.clock(times), self.standardised(weights), sizes / self.size)
+        return PaddedSeries.pad(
+            counts, self.clock(times), self.standardised(weights), sizes / self.size
+        )
 
 
 class FittedField(NamedTuple):
     """Stage 2's result for a cohort. It holds nothing of any one subject."""
 
-    units: Units
+    units: FieldUnits
     blocks: list[dict[str, Tensor]]  # the parameters, for each block of directions
     neural: bool  # whether the first block uses its network
     step: float
@@ -85,14 +88,14 @@ class FittedField(NamedTuple):
         return fields
 
 
-def blocks_of(walks: Walks) -> list[Walks]:
-    """The walks in each block of directions."""
-    parts = walks.values.split(DIRECTIONS, -1) if walks.values.shape[-1] else ()
-    return [walks._replace(values=values) for values in parts]
+def blocks_of(series: PaddedSeries) -> list[PaddedSeries]:
+    """The series in each block of directions."""
+    parts = series.values.split(DIRECTIONS, -1) if series.values.shape[-1] else ()
+    return [series._replace(values=values) for values in parts]
 
 
 def fit_field(
-    history: History, settings: WeightStageSettings, seed: int, training: Training
+    history: History, settings: OdeSettings, seed: int, training: Training
 ) -> FittedField:
     """Train on a bounded sample of the subjects, of whom at least one has two snapshots."""
     units = _units(history)
@@ -101,17 +104,17 @@ def fit_field(
     horizon = units.clock(history.times).max().item()
     fields, known = [], len(training.curves)
     report: dict[str, Any] = {"network_epochs": 0}
-    for index, walks in enumerate(blocks_of(sample)):
+    for index, series in enumerate(blocks_of(sample)):
         directions = units.directions.split(DIRECTIONS)[index]
         sizes = [1] if index else [settings.width] * settings.depth
         field = SharedField(_sampling_noise(history, directions), horizon, sizes, step)
         trainer = _Trainer(field, settings, training)
         if index:
-            trainer.run(f"stage2_block{index + 1}", walks, _LINEAR_EPOCHS)
+            trainer.run(f"stage2_block{index + 1}", series, _LINEAR_EPOCHS)
         else:
             field.randomise(seed)
-            report |= trainer.choose_and_fit(walks, held, directions)
-            report["log_decay_error"] = None if field.neural else log_decay_error(field, walks)
+            report |= trainer.choose_and_fit(series, held, directions)
+            report["log_decay_error"] = None if field.neural else log_decay_error(field, series)
         fields.append(field)
     epochs = sum(row["curve"].endswith("/loss") for row in training.curves[known:])
     return FittedField(
@@ -135,28 +138,32 @@ def linear_field(history: History) -> FittedField:
 
 class _Trainer(NamedTuple):
     field: SharedField
-    settings: WeightStageSettings
+    settings: OdeSettings
     training: Training
 
-    def run(self, name: str, walks: Walks, epochs: int, held: Walks | None = None) -> FieldStage:
+    def run(
+        self, name: str, series: PaddedSeries, epochs: int, held: PaddedSeries | None = None
+    ) -> FieldStage:
         if not self.field.scales.any():  # it is yet to be trained
-            find_rotation(self.field, walks)
+            find_rotation(self.field, series)
         stage = FieldStage(name, self.field, self.settings)
-        self.training.fit(stage, WholeBatch((walks, held)), epochs, "Field")
+        self.training.fit(stage, WholeBatch((series, held)), epochs, "Field")
         return stage
 
-    def choose_and_fit(self, walks: Walks, held: Tensor, directions: Tensor) -> dict[str, Any]:
+    def choose_and_fit(
+        self, series: PaddedSeries, held: Tensor, directions: Tensor
+    ) -> dict[str, Any]:
         """A linear field, then the network if it helps held-out subjects, then all subjects."""
         field, epochs = self.field, self.settings.epochs
-        if self.settings.patience is None or not walks.precision[held, 1:].any():
+        if self.settings.patience is None or not series.precision[held, 1:].any():
             epochs = epochs if self.settings.patience is None else 0
-            self.run("stage2_linear" if epochs else "stage2", walks, _LINEAR_EPOCHS)
+            self.run("stage2_linear" if epochs else "stage2", series, _LINEAR_EPOCHS)
             if epochs:
                 field.set_neural(True)
-                self.run("stage2", walks, epochs)
+                self.run("stage2", series, epochs)
             return {"network_epochs": epochs}
 
-        fitted, held_out = walks.select(~held), walks.select(held)
+        fitted, held_out = series.select(~held), series.select(held)
         self.run("stage2_pilot", fitted, _LINEAR_EPOCHS, held_out)
         check = against_smoother(field, held_out, directions)
         promising = check.snapshots >= _FEWEST_HELD_OUT and (
@@ -166,10 +173,10 @@ class _Trainer(NamedTuple):
         epochs = self._try_network(fitted, held_out) if epochs and promising else 0
         if epochs:
             check = against_smoother(field, held_out, directions)
-        self.run("stage2", walks, 1 + epochs // 4)  # a quarter more for a quarter more subjects
+        self.run("stage2", series, 1 + epochs // 4)  # a quarter more for a quarter more subjects
         return {"network_epochs": epochs, "held_out": check._asdict()}
 
-    def _try_network(self, fitted: Walks, held_out: Walks) -> int:
+    def _try_network(self, fitted: PaddedSeries, held_out: PaddedSeries) -> int:
         """The epochs of the network that help. It is kept if they gain a standard error."""
         field = self.field
         before = predictive_scores(field, held_out)
@@ -185,7 +192,7 @@ class _Trainer(NamedTuple):
         return 0
 
 
-def _units(history: History) -> Units:
+def _units(history: History) -> FieldUnits:
     counts, times, weights, sizes = history
     gaps = torch.cat([own.diff() for own in times.split(counts)])
     changes = torch.cat([own - own.mean(0) for own in weights.split(counts)])
@@ -196,7 +203,7 @@ def _units(history: History) -> Units:
     variances, axes = torch.linalg.eigh(plane @ scatter @ plane.T / (len(gaps) + 1))
     directions = (axes * (variances.clamp_min(0) + 0.01 / size).sqrt()).T.flip(0) @ plane
     signs = directions.gather(1, directions.abs().argmax(1, keepdim=True)).sign()
-    return Units(
+    return FieldUnits(
         times.min().item(), gaps.median().item(), size, weights.mean(0), signs * directions
     )
 
@@ -209,7 +216,7 @@ def _sampling_noise(history: History, directions: Tensor) -> Tensor:
     return inverse @ multinomial @ inverse.T / history.sizes.median()
 
 
-def _sample(history: History, units: Units, seed: int) -> tuple[Walks, Tensor]:
+def _sample(history: History, units: FieldUnits, seed: int) -> tuple[PaddedSeries, Tensor]:
     """Random stretches of snapshots, and which of them are of every fourth subject."""
     times, stretches = units.clock(history.times).numpy(), []
     for owner, rows in enumerate(np.split(np.arange(len(times)), np.cumsum(history.counts)[:-1])):
@@ -227,4 +234,4 @@ def _sample(history: History, units: Units, seed: int) -> tuple[Walks, Tensor]:
     chosen = np.concatenate([rows for _, rows in stretches])
     _, *columns = history
     sample = History([len(rows) for _, rows in stretches], *(part[chosen] for part in columns))
-    return units.walks(sample), torch.from_numpy(np.isin(owners, held))
+    return units.series(sample), torch.from_numpy(np.isin(owners, held))

@@ -8,7 +8,7 @@ import torch
 from scipy.stats import t as student
 from torch import Tensor
 
-from dyngmm.core.dynamics.extended_kalman import Tracks, follow
+from dyngmm.core.dynamics.extended_kalman import SmoothedStates, smooth_along
 from dyngmm.core.dynamics.kalman import Belief
 from dyngmm.core.simplex import LINKS, positive_part
 from dyngmm.models.dynamics.field_fit import DIRECTIONS, FittedField, History, blocks_of
@@ -44,21 +44,21 @@ class FieldPaths:
     def __init__(self, fitted: FittedField, history: History) -> None:
         self.fitted, self.fields, self._history = fitted, fitted.modules(), history
         self._offsets = np.cumsum([0, *history.counts])
-        self._kept: dict[int, list[Tracks]] = {}
+        self._kept: dict[int, list[SmoothedStates]] = {}
 
     def weights(self, subjects: Tensor, times: Tensor) -> Tensor:
         """`[N, K]`, for `[N]` subjects' indices and times."""
         mean = self.fitted.units.centre.repeat(len(times), 1)
-        for rows, tracks, directions, state in self._states(subjects, times):
-            mean[rows] += state.mean[..., 0] @ tracks.field.reading.T @ directions
+        for rows, smoothed, directions, state in self._states(subjects, times):
+            mean[rows] += state.mean[..., 0] @ smoothed.field.reading.T @ directions
         return self._on_simplex(mean)
 
     def estimate(self, subjects: Tensor, times: Tensor, snapshot: bool = False) -> Estimate:
         """Of the path, or with `snapshot` of a new snapshot of the subject's usual size."""
         mean, gaps = self.fitted.units.centre.repeat(len(times), 1), self.fitted.gaps
         covariance = mean.new_zeros(*mean.shape, mean.shape[1])
-        for rows, tracks, directions, state in self._states(subjects, times):
-            field, sizes = tracks.field, tracks.walks.precision
+        for rows, smoothed, directions, state in self._states(subjects, times):
+            field, sizes = smoothed.field, smoothed.series.precision
             usual = sizes.where(sizes > 0, torch.nan).nanmedian(1).values
             noise = field.snapshot_noise(field.matrices(), usual[subjects[rows] % SUBJECTS_AT_ONCE])
             spread = field.reading @ state.covariance @ field.reading.T
@@ -71,31 +71,31 @@ class FieldPaths:
             covariance[rows] += directions.T @ spread @ directions
         return Estimate(self._on_simplex(mean), covariance, degrees=gaps + 2)
 
-    def tracks(self, group: int) -> list[Tracks]:
+    def smoothed(self, group: int) -> list[SmoothedStates]:
         """The states of a group of subjects, for each block of directions."""
-        if (tracks := self._kept.get(group)) is None:
-            tracks = self._follow(group)
-            self._kept = dict([*self._kept.items(), (group, tracks)][-_GROUPS_KEPT:])
-        return tracks
+        if (smoothed := self._kept.get(group)) is None:
+            smoothed = self._smooth(group)
+            self._kept = dict([*self._kept.items(), (group, smoothed)][-_GROUPS_KEPT:])
+        return smoothed
 
-    def _follow(self, group: int) -> list[Tracks]:
+    def _smooth(self, group: int) -> list[SmoothedStates]:
         first, (counts, *columns) = group * SUBJECTS_AT_ONCE, self._history
         counts = counts[first : first + SUBJECTS_AT_ONCE]
         rows = slice(self._offsets[first], self._offsets[first + len(counts)])
-        walks = self.fitted.units.walks(History(counts, *(part[rows] for part in columns)))
-        return list(map(follow, self.fields, blocks_of(walks)))
+        series = self.fitted.units.series(History(counts, *(part[rows] for part in columns)))
+        return list(map(smooth_along, self.fields, blocks_of(series)))
 
     def _states(
         self, subjects: Tensor, times: Tensor
-    ) -> Iterator[tuple[Tensor, Tracks, Tensor, Belief]]:
-        """For each group and block: its rows, its tracks, its directions and the states."""
+    ) -> Iterator[tuple[Tensor, SmoothedStates, Tensor, Belief]]:
+        """For each group and block: its rows, its smoothed, its directions and the states."""
         units, groups = self.fitted.units, subjects // SUBJECTS_AT_ONCE
         for group in groups.unique().tolist():
             rows = groups == group
-            blocks = zip(self.tracks(group), units.directions.split(DIRECTIONS), strict=False)
-            for tracks, directions in blocks:
-                state = tracks.at(subjects[rows] % SUBJECTS_AT_ONCE, units.clock(times[rows]))
-                yield rows, tracks, directions, state
+            blocks = zip(self.smoothed(group), units.directions.split(DIRECTIONS), strict=False)
+            for smoothed, directions in blocks:
+                state = smoothed.at(subjects[rows] % SUBJECTS_AT_ONCE, units.clock(times[rows]))
+                yield rows, smoothed, directions, state
 
     def _on_simplex(self, mean: Tensor) -> Tensor:
         link = LINKS[self.fitted.link]

@@ -9,18 +9,18 @@ from scipy.interpolate import PchipInterpolator
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from dyngmm.core.dynamics.smoother import Walks, choose_drift, smooth
-from dyngmm.core.dynamics.subject_ode import Flow, matched_flow, random_flow
+from dyngmm.core.dynamics.smoother import PaddedSeries, choose_drift, smooth
+from dyngmm.core.dynamics.subject_ode import SubjectOde, matched_ode, random_ode
 from dyngmm.core.simplex import LINKS
-from dyngmm.models.dynamics.stage import SUBJECTS_AT_ONCE, WeightStage
+from dyngmm.models.dynamics.stage import SUBJECTS_AT_ONCE, DynamicsStage
 from dyngmm.models.training import Training, WholeBatch
-from dyngmm.settings.model import WeightStageSettings
+from dyngmm.settings.model import OdeSettings
 
 _MATCH_POINTS = 8  # per hidden unit
 _LEAST_GAIN, _LEAST_SNAPSHOTS = 0.002, 0.25  # of the held-out loss; a smaller gain is noise
 
 
-class FittedFlow(NamedTuple):
+class FittedOde(NamedTuple):
     """Stage 2's result: each subject's starting state and network."""
 
     start: Tensor  # [P, K]
@@ -34,11 +34,11 @@ class FittedFlow(NamedTuple):
 class Targets(NamedTuple):
     """The weights that the ODEs should pass through."""
 
-    walks: Walks
+    series: PaddedSeries
     clock: Tensor  # [P, m]: the ODE's time at each snapshot
 
 
-class FlowStage(WeightStage):
+class OdeStage(DynamicsStage):
     """Minimises the paper's trajectory loss, with each snapshot counted by its precision.
 
     `held_out` is the precision of the snapshots that only say when to stop.
@@ -49,13 +49,13 @@ class FlowStage(WeightStage):
     roles: Tensor
 
     def __init__(
-        self, flow: Flow, targets: Targets, held_out: Tensor, settings: WeightStageSettings
+        self, flow: SubjectOde, targets: Targets, held_out: Tensor, settings: OdeSettings
     ) -> None:
         super().__init__("stage2_pilot" if held_out.any() else "stage2", settings)
         self.flow = flow
         self.register_buffer("clock", targets.clock)
-        self.register_buffer("weights", targets.walks.values)
-        self.register_buffer("roles", torch.stack([targets.walks.precision, held_out]))
+        self.register_buffer("weights", targets.series.values)
+        self.register_buffer("roles", torch.stack([targets.series.precision, held_out]))
 
     def errors(self, subjects: Tensor) -> Tensor:
         """The sums of squared errors on the fitted and on the held-out snapshots."""
@@ -87,22 +87,22 @@ class FlowStage(WeightStage):
         return torch.optim.Adam(self.parameters(), self.settings.learning_rate)
 
 
-def fit_flow(
+def fit_ode(
     times: list[np.ndarray],
     weights: Tensor,
     precision: Tensor,
     metric: Tensor,
-    settings: WeightStageSettings,
+    settings: OdeSettings,
     seed: int,
     training: Training,
-) -> FittedFlow:
+) -> FittedOde:
     """Fit every subject's ODE. `weights` and `precision` have a row per snapshot."""
     targets = _targets(times, weights, precision, settings)
-    drift = choose_drift(targets.walks, metric) if settings.start == "smoother" else None
+    drift = choose_drift(targets.series, metric) if settings.start == "smoother" else None
 
-    def train(targets: Targets, held_out: Tensor, epochs: int) -> FlowStage:
+    def train(targets: Targets, held_out: Tensor, epochs: int) -> OdeStage:
         flow = _start(targets, drift, settings, seed)
-        stage = FlowStage(flow, targets, held_out, settings)
+        stage = OdeStage(flow, targets, held_out, settings)
         if epochs:
             training.fit(stage, WholeBatch(torch.arange(len(held_out))), epochs, "Weight ODE")
         return stage
@@ -112,10 +112,10 @@ def fit_flow(
         pilot, held_out = _pilot(targets, seed)
         epochs = train(pilot, held_out, epochs).best_epoch if held_out.any() else 0
     stage = train(targets, torch.zeros_like(targets.clock), epochs)
-    return FittedFlow(
+    return FittedOde(
         start=stage.flow.start,
         layers=[layer.detach() for layer in stage.flow.layers],
-        clock=targets.clock[targets.walks.precision > 0],
+        clock=targets.clock[targets.series.precision > 0],
         link=settings.link,
         step=settings.step,
         report={"epochs": epochs, "smoother_drift": drift},
@@ -131,7 +131,7 @@ def interpolate(knots: np.ndarray, values: np.ndarray, at: np.ndarray) -> Tensor
 
 
 def _targets(
-    times: list[np.ndarray], weights: Tensor, precision: Tensor, settings: WeightStageSettings
+    times: list[np.ndarray], weights: Tensor, precision: Tensor, settings: OdeSettings
 ) -> Targets:
     # The clock runs from 0 to 1 over a subject's span. For the smoother it is half way to even
     # steps, so that snapshots close together in a long span are still resolved.
@@ -145,32 +145,32 @@ def _targets(
     counts = [len(t) for t in times]
     elapsed = torch.from_numpy(np.concatenate([t - t[0] for t in times]))
     padded = pad_sequence([torch.from_numpy(clock) for clock in clocks], batch_first=True)
-    return Targets(Walks.pad(counts, elapsed, weights, precision), padded)
+    return Targets(PaddedSeries.pad(counts, elapsed, weights, precision), padded)
 
 
-def _start(targets: Targets, drift: float | None, settings: WeightStageSettings, seed: int) -> Flow:
+def _start(targets: Targets, drift: float | None, settings: OdeSettings, seed: int) -> SubjectOde:
     to_state = LINKS[settings.link].to_state
     if drift is None:
-        first = to_state(targets.walks.values[:, 0]).clone()
-        return random_flow(first, settings.width, settings.depth, seed)
+        first = to_state(targets.series.values[:, 0]).clone()
+        return random_ode(first, settings.width, settings.depth, seed)
     grid = np.linspace(0, 1, _MATCH_POINTS * settings.width + 1)
-    smoothed = to_state(smooth(targets.walks, drift)).numpy()
+    smoothed = to_state(smooth(targets.series, drift)).numpy()
     paths = [
         interpolate(clock[seen], states[seen], grid)
         for clock, states, seen in zip(
-            targets.clock.numpy(), smoothed, targets.walks.precision.numpy() > 0, strict=True
+            targets.clock.numpy(), smoothed, targets.series.precision.numpy() > 0, strict=True
         )
     ]
-    return matched_flow(torch.stack(paths), settings.width, settings.depth, seed)
+    return matched_ode(torch.stack(paths), settings.width, settings.depth, seed)
 
 
 def _pilot(targets: Targets, seed: int) -> tuple[Targets, Tensor]:
     """A sample of the subjects, with every fourth inner snapshot left out."""
     generator = torch.Generator().manual_seed(seed)
     chosen = torch.randperm(len(targets.clock), generator=generator)[:SUBJECTS_AT_ONCE]
-    times, values, precision = targets.walks.select(chosen)
+    times, values, precision = targets.series.select(chosen)
     position = torch.arange(times.shape[1])
     inner = (position > 0) & (position < (precision > 0).sum(1, keepdim=True) - 1)
     held_out = inner & ((position + torch.arange(len(chosen))[:, None]) % 4 == 2)
-    fitted = Walks(times, values, precision * ~held_out)
+    fitted = PaddedSeries(times, values, precision * ~held_out)
     return Targets(fitted, targets.clock[chosen]), precision * held_out

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dyngmm.core.dynamics.subject_ode import Flow, Solution
+from dyngmm.core.dynamics.subject_ode import Solution, SubjectOde
 from dyngmm.core.simplex import LINKS
 from dyngmm.models.dynamics.field_fit import History
-from dyngmm.models.dynamics.ode_stage import FittedFlow, interpolate
+from dyngmm.models.dynamics.ode_stage import FittedOde, interpolate
 from dyngmm.models.dynamics.stage import SUBJECTS_AT_ONCE
 
 
@@ -33,13 +33,13 @@ class StraightPaths:
         return torch.from_numpy(np.column_stack([np.interp(times, knots, w) for w in weights.T]))
 
 
-class FlowPaths(StraightPaths):
+class OdePaths(StraightPaths):
     """The solution of each subject's own ODE."""
 
-    def __init__(self, fitted: FittedFlow, history: History) -> None:
+    def __init__(self, fitted: FittedOde, history: History) -> None:
         super().__init__(history)
         self._fitted, self._link = fitted, LINKS[fitted.link]
-        self._flow = Flow(fitted.start, fitted.layers).requires_grad_(False)
+        self._flow = SubjectOde(fitted.start, fitted.layers).requires_grad_(False)
 
     def _path(self, subject: int, own: slice, times: np.ndarray) -> Tensor:
         clock = interpolate(self.history.times[own].numpy(), self._fitted.clock[own].numpy(), times)

@@ -4,15 +4,15 @@ import math
 
 from lightning import LightningModule
 
-from dyngmm.settings.model import WeightStageSettings
+from dyngmm.settings.model import OdeSettings
 
 SUBJECTS_AT_ONCE = 128  # bounds the memory of a solve, and the cost of choosing the epochs
 
 
-class WeightStage(LightningModule):
+class DynamicsStage(LightningModule):
     """Trains an ODE of the weights. Its curves are logged under `name`."""
 
-    def __init__(self, name: str, settings: WeightStageSettings) -> None:
+    def __init__(self, name: str, settings: OdeSettings) -> None:
         super().__init__()
         self.automatic_optimization = False
         self.name, self.settings = name, settings

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from torch import Tensor
 
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.errors import InputError
 from dyngmm.settings.run import FitSettings
@@ -26,9 +26,9 @@ class Choice(NamedTuple):
 
 
 def choose_count(
-    data: SnapshotDataModule,
+    data: SnapshotLoaders,
     settings: FitSettings,
-    score: Callable[[SnapshotDataModule, int], Tensor],
+    score: Callable[[SnapshotLoaders, int], Tensor],
 ) -> Choice:
     """The smallest K within two standard errors of the best.
 
@@ -48,14 +48,14 @@ def choose_count(
     return choice
 
 
-def _inner_split(snapshots: Snapshots, settings: FitSettings) -> SnapshotDataModule:
+def _inner_split(snapshots: Snapshots, settings: FitSettings) -> SnapshotLoaders:
     """Of a large cohort, some subjects are enough."""
     count = math.ceil(len(snapshots) * _MOST_ROWS / snapshots.n_rows)
     chosen = np.sort(np.random.default_rng(settings.seed).permutation(len(snapshots))[:count])
     some = Snapshots(snapshots.schema, (snapshots[index] for index in chosen))
     if max(sizes.max() for sizes in some.sizes) < 1 / _SHARE:
         raise InputError("The snapshots are too small for K=auto to spare rows. Give K a number.")
-    return SnapshotDataModule(
+    return SnapshotLoaders(
         some,
         _SHARE,
         settings.seed,
@@ -69,8 +69,8 @@ def _groups(held: Snapshots) -> np.ndarray:
     """For each row, the number of its independent unit: a subject's day, or the row itself."""
     numbers, first = [], 0
     for series in held:
-        own = np.arange(len(series.x)) if series.blocks is None else series.blocks
-        numbers.append(first + np.unique(own, return_inverse=True)[1])
+        blocks = np.arange(len(series.x)) if series.blocks is None else series.blocks
+        numbers.append(first + np.unique(blocks, return_inverse=True)[1])
         first = numbers[-1].max() + 1
     return np.concatenate(numbers)
 

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dyngmm.core.batch import Batch
+from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components
 from dyngmm.core.dynamics.smoother import relative_precision
 from dyngmm.core.mixture import row_log_densities
@@ -17,24 +17,24 @@ from dyngmm.core.mmd import component_gram, median_distance
 from dyngmm.core.moving_start import moving_start
 from dyngmm.core.simplex import solve_simplex_qp
 from dyngmm.core.starts import TYINGS, kmeans_start
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.errors import InputError
 from dyngmm.models import storage
 from dyngmm.models.dynamics.field_fit import FittedField, History, fit_field
-from dyngmm.models.dynamics.ode_stage import FittedFlow, fit_flow
+from dyngmm.models.dynamics.ode_stage import FittedOde, fit_ode
 from dyngmm.models.mixture.choice import Choice, choose_count
-from dyngmm.models.mixture.stage import Frame, MixtureStage
+from dyngmm.models.mixture.stage import MixtureStage, Standardiser
 from dyngmm.models.state import State, from_state
 from dyngmm.models.training import Training, WholeBatch
 from dyngmm.settings.limits import MOST_OVERLAP_VALUES
-from dyngmm.settings.model import MixtureSettings, MixtureStageSettings, WeightStageSettings
+from dyngmm.settings.model import MixtureSettings, MixtureStageSettings, OdeSettings
 from dyngmm.settings.run import FitSettings
 
 
 class FittedDictionary(NamedTuple):
     """The components, in the frame's units, and the data that they have a meaning for."""
 
-    frame: Frame
+    frame: Standardiser
     components: Components
     schema: dict[str, Any]  # the features, the lag of their rates, and any logarithms
     report: dict[str, Any]
@@ -51,12 +51,12 @@ class TwoStages(NamedTuple):
 
     dictionary: FittedDictionary
     weights: Tensor  # [snapshots, K]
-    ode: FittedFlow | None = None
+    ode: FittedOde | None = None
     field: FittedField | None = None
 
 
 def fit_two_stages(
-    data: SnapshotDataModule, settings: FitSettings, training: Training
+    data: SnapshotLoaders, settings: FitSettings, training: Training
 ) -> tuple[TwoStages, dict[str, Any]]:
     assert isinstance(settings.model, MixtureSettings)
     model, mixture, saved = settings.model, settings.model.mixture, {}
@@ -106,7 +106,7 @@ def history_of(stages: TwoStages, counts: list[int], times: Tensor, sizes: Tenso
 
 
 def _held_out_scores(
-    settings: FitSettings, mixture: MixtureStageSettings, data: SnapshotDataModule, count: int
+    settings: FitSettings, mixture: MixtureStageSettings, data: SnapshotLoaders, count: int
 ) -> Tensor:
     """The log-density of each held-out row under stage 1 alone. It leaves no curves."""
     assert data.held_out is not None
@@ -128,11 +128,11 @@ def _held_out_scores(
 
 def _second_stage(
     first: TwoStages,
-    data: SnapshotDataModule,
-    ode: WeightStageSettings,
+    data: SnapshotLoaders,
+    ode: OdeSettings,
     seed: int,
     training: Training,
-) -> FittedField | FittedFlow:
+) -> FittedField | FittedOde:
     times, sizes = data.train.times, np.concatenate(data.train.sizes)
     history = history_of(first, list(map(len, times)), data.times, torch.from_numpy(sizes))
     if ode.shared and ode.start == "smoother" and len(times) > 1 and history.has_gaps:
@@ -141,20 +141,20 @@ def _second_stage(
     precision = identifiability * torch.from_numpy(np.minimum(sizes / np.median(sizes), 1))
     return training.stage(
         "ode",
-        FittedFlow,
-        lambda: fit_flow(times, first.weights, precision, metric, ode, seed, training),
+        FittedOde,
+        lambda: fit_ode(times, first.weights, precision, metric, ode, seed, training),
     )
 
 
 def _fit_dictionary(
-    data: SnapshotDataModule, fit: FitSettings, settings: MixtureStageSettings, training: Training
+    data: SnapshotLoaders, fit: FitSettings, settings: MixtureStageSettings, training: Training
 ) -> FittedDictionary:
     reference = data.reference(settings.reference_snapshots, settings.reference_rows, fit.seed)
     _require_distinct_points(reference.rows, fit.count)
     scale = data.sd if settings.standardise else torch.ones_like(data.sd)
     pooled = median_distance(reference.rows / scale)
     pooled = (data.sd / scale).norm().item() if math.isnan(pooled) else pooled
-    frame = Frame(data.mean, scale, data.times.min().item(), data.times.max().item(), pooled)
+    frame = Standardiser(data.mean, scale, data.times.min().item(), data.times.max().item(), pooled)
     reference = frame.batch(reference)
 
     start = _start(reference, fit, settings)
@@ -185,7 +185,9 @@ def _fit_dictionary(
     )
 
 
-def _start(reference: Batch, fit: FitSettings, settings: MixtureStageSettings) -> Components:
+def _start(
+    reference: PaddedSnapshots, fit: FitSettings, settings: MixtureStageSettings
+) -> Components:
     auto = settings.covariance == "auto"
     tyings = list(TYINGS.values()) if auto else [TYINGS[settings.covariance]]
     if settings.spline_sizes == [1]:
@@ -212,7 +214,7 @@ def _require_room(start: Components, snapshots: int) -> None:
 
 
 def _saved_dictionary(
-    parameters: State, folder: Path, data: SnapshotDataModule, count: int | str
+    parameters: State, folder: Path, data: SnapshotLoaders, count: int | str
 ) -> FittedDictionary:
     """An earlier run's dictionary, if it means the same for this data."""
     if "dictionary" not in parameters:
@@ -242,9 +244,7 @@ def _saved_dictionary(
     return dictionary
 
 
-def _fit_weights(
-    stage: MixtureStage, data: SnapshotDataModule, training: Training
-) -> SnapshotWeights:
+def _fit_weights(stage: MixtureStage, data: SnapshotLoaders, training: Training) -> SnapshotWeights:
     """One pass over the rows for each snapshot's I and J, then all programmes at once."""
     outputs = training.predict(stage, data, "Weights")
     indices, quadratic, linear = map(torch.cat, zip(*outputs, strict=True))

@@ -13,13 +13,13 @@ from torch import Tensor
 
 from dyngmm.core.logarithms import lognormal_moments
 from dyngmm.core.mixture import Density, GaussianMixture, row_log_densities
-from dyngmm.data.module import SnapshotDataModule
+from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.snapshots import Series
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model
 from dyngmm.models.dynamics.field_fit import History, linear_field
 from dyngmm.models.dynamics.field_paths import Estimate, FieldPaths
-from dyngmm.models.dynamics.paths import FlowPaths, StraightPaths
+from dyngmm.models.dynamics.paths import OdePaths, StraightPaths
 from dyngmm.models.mixture.fit import TwoStages, fit_two_stages, history_of
 from dyngmm.models.state import State, from_state
 from dyngmm.models.training import Training
@@ -65,13 +65,13 @@ class MixtureModel(Model):
         if field is not None:
             self._paths = FieldPaths(field, self._history)
         elif ode is not None:
-            self._paths = FlowPaths(ode, self._history)
+            self._paths = OdePaths(ode, self._history)
         self.K: int = self._components.means.shape[1]
         self.moves = self._components.moves
 
     @staticmethod
     def _fit_parameters(
-        data: SnapshotDataModule, settings: FitSettings, training: Training
+        data: SnapshotLoaders, settings: FitSettings, training: Training
     ) -> tuple[TwoStages, dict[str, Any]]:
         return fit_two_stages(data, settings, training)
 

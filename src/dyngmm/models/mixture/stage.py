@@ -7,7 +7,7 @@ import torch
 from lightning import LightningModule
 from torch import Tensor
 
-from dyngmm.core.batch import Batch
+from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components, Dictionary
 from dyngmm.core.gaussians import divergences
 from dyngmm.core.mmd import component_gram, median_distance, sample_affinity
@@ -17,7 +17,7 @@ from dyngmm.settings.model import MixtureStageSettings
 from dyngmm.settings.run import FitSettings
 
 
-class Frame(NamedTuple):
+class Standardiser(NamedTuple):
     """The units in which the kernel sees the data, and the dictionary its times."""
 
     centre: Tensor  # [d]
@@ -29,9 +29,9 @@ class Frame(NamedTuple):
     def times(self, times: Tensor) -> Tensor:
         return (times - self.first_time) / ((self.last_time - self.first_time) or 1)
 
-    def batch(self, batch: Batch) -> Batch:
+    def batch(self, batch: PaddedSnapshots) -> PaddedSnapshots:
         x = (batch.x - self.centre.to(batch.x)) / self.scale.to(batch.x)
-        return Batch(x, batch.sizes, self.times(batch.times))
+        return PaddedSnapshots(x, batch.sizes, self.times(batch.times))
 
     def in_data_units(self, components: Components) -> Components:
         means, covariances = components.square()
@@ -49,7 +49,11 @@ class MixtureStage(LightningModule):
     ridge: Tensor
 
     def __init__(
-        self, start: Components, frame: Frame, fit: FitSettings, settings: MixtureStageSettings
+        self,
+        start: Components,
+        frame: Standardiser,
+        fit: FitSettings,
+        settings: MixtureStageSettings,
     ) -> None:
         super().__init__()
         self.automatic_optimization = False
@@ -63,7 +67,7 @@ class MixtureStage(LightningModule):
         self.converged = False
         self._weights: Tensor | None = None
 
-    def sigma(self, batch: Batch) -> Tensor:
+    def sigma(self, batch: PaddedSnapshots) -> Tensor:
         """Each snapshot's bandwidth, in the frame's units."""
         if self.bandwidth == "median":
             pairs = zip(batch.x, batch.sizes.tolist(), strict=True)
@@ -71,13 +75,13 @@ class MixtureStage(LightningModule):
             return self.bandwidth_scale * medians.nan_to_num(self.frame.pooled_distance)
         return torch.full_like(batch.times, self.bandwidth_scale * self.bandwidth)
 
-    def programme(self, batch: Batch, sigma: Tensor) -> tuple[Tensor, Tensor]:
+    def programme(self, batch: PaddedSnapshots, sigma: Tensor) -> tuple[Tensor, Tensor]:
         """Each snapshot's I + diag(ridge), and J."""
         means, covariances = self.dictionary().at(batch.times)
         gram = component_gram(means, covariances, sigma)
         return gram + self.ridge, sample_affinity(batch, means, covariances, sigma)
 
-    def loss(self, batch: Batch, sigma: Tensor, solve: bool = True) -> Tensor:
+    def loss(self, batch: PaddedSnapshots, sigma: Tensor, solve: bool = True) -> Tensor:
         """The mean penalised MMD^2 less its constant, with snapshots weighted by their rows."""
         quadratic, linear = self.programme(batch, sigma)
         if solve or self._weights is None:
@@ -86,7 +90,7 @@ class MixtureStage(LightningModule):
         each = (weights * ((quadratic @ weights[..., None])[..., 0] - 2 * linear)).sum(1)
         return (each * batch.sizes).sum() / batch.sizes.sum()
 
-    def departure(self, batch: Batch) -> Tensor:
+    def departure(self, batch: PaddedSnapshots) -> Tensor:
         """The mean KL divergence from the start, times the free parameters per row.
 
         A kernel wider than a component hardly sees its shape, and would let it collapse on noise.
@@ -95,7 +99,7 @@ class MixtureStage(LightningModule):
         each = divergences(start.at(batch.times), now.at(batch.times))
         return each.mean() * start.free_parameters / batch.sizes.sum()
 
-    def training_step(self, reference: tuple[Batch, Tensor], _: int) -> None:
+    def training_step(self, reference: tuple[PaddedSnapshots, Tensor], _: int) -> None:
         optimiser = self.optimizers()
         assert not isinstance(optimiser, list)
         alternating = self.settings.optimiser == "adam"
@@ -120,12 +124,12 @@ class MixtureStage(LightningModule):
         self.converged = math.fabs(gain) < self.settings.tolerance
         self.trainer.should_stop = self.converged
 
-    def predict_step(self, items: list[tuple[Tensor, Batch]], _: int) -> list[Tensor]:
+    def predict_step(self, items: list[tuple[Tensor, PaddedSnapshots]], _: int) -> list[Tensor]:
         """The snapshots' indices, and the two terms of their programmes."""
         return [torch.cat(parts) for parts in zip(*in_threads(self._terms, items), strict=True)]
 
     @torch.no_grad()  # which each thread needs for itself
-    def _terms(self, item: tuple[Tensor, Batch]) -> tuple[Tensor, Tensor, Tensor]:
+    def _terms(self, item: tuple[Tensor, PaddedSnapshots]) -> tuple[Tensor, Tensor, Tensor]:
         indices, batch = item[0], self.frame.batch(item[1])
         return indices, *self.programme(batch, self.sigma(batch))
 
