@@ -11,6 +11,7 @@ import numpy as np
 from dyngmm.data.rosters.participants import Participants
 from dyngmm.data.snapshots import Schema
 from dyngmm.errors import InputError
+from dyngmm.phrases import first_few
 from dyngmm.settings.analysis import AnalysisSettings
 
 EVERYONE = "everyone"
@@ -91,7 +92,7 @@ class Design:
 def _arms(found: set[str], named: list[str] | None) -> tuple[str, ...]:
     # The reference is a label that reads like a control, else the first in order.
     labels = sorted(found - {""}, key=lambda label: (not _CONTROL.match(label), label))
-    listed = ", ".join(map(repr, labels[:_MOST_LABELS])) + ", ..." * (len(labels) > _MOST_LABELS)
+    listed = first_few([repr(label) for label in labels], _MOST_LABELS)
     if labels and len(named or labels) > MOST_ARMS:
         raise InputError(
             f"There are {len(labels)} arms: {listed}. Name up to {MOST_ARMS} to compare, with the "

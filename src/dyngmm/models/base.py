@@ -23,6 +23,7 @@ from dyngmm.models.rows import rows_by_subject
 from dyngmm.models.state import State, to_state
 from dyngmm.models.summary import summary
 from dyngmm.models.training import Training
+from dyngmm.phrases import first_few
 from dyngmm.settings.run import FitSettings
 
 if TYPE_CHECKING:
@@ -261,7 +262,7 @@ class Model(ABC):
         if subject is None and len(self.subjects) == 1:
             return 0
         if subject is None or self._name(subject) not in self._indices:
-            known = ", ".join(self.subjects[:8]) + (", ..." if len(self.subjects) > 8 else "")
+            known = first_few(self.subjects, 8)
             problem = "Name a subject" if subject is None else f"There is no subject '{subject}'"
             raise InputError(f"{problem}. The model has {known}.")
         return self._indices[self._name(subject)]

@@ -5,6 +5,7 @@ from typing import Any
 
 from dyngmm.data.snapshots import Schema
 from dyngmm.models.state import State
+from dyngmm.phrases import first_few
 
 _MOST_LISTED = 6
 
@@ -16,12 +17,12 @@ def summary(state: State, schema: Schema, details: Sequence[str]) -> str:
     lines = [
         f"Data: {len(subjects):,} subject(s), {len(times):,} snapshots, "
         f"{int(state['sizes'].sum()):,} rows",
-        *([f"Subjects: {_listed(subjects)}"] if len(subjects) > 1 else []),
+        *([f"Subjects: {first_few(subjects, _MOST_LISTED)}"] if len(subjects) > 1 else []),
         f"Time: {times.min():g} to {times.max():g} ({schema.time_label})",
         *score_lines(state["metrics"]),
         *details,
     ]
-    return "\n  ".join([f"{state['name']} of {_listed(features)}", *lines])
+    return "\n  ".join([f"{state['name']} of {first_few(features, _MOST_LISTED)}", *lines])
 
 
 def score_lines(metrics: dict[str, Any]) -> list[str]:
@@ -38,8 +39,3 @@ def score_lines(metrics: dict[str, Any]) -> list[str]:
             "W1 {w1:.3g} (noise {w1_noise:.3g}), MMD {mmd:.3f} (noise {mmd_noise:.3f})".format(**at)
         )
     return lines
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + (f" and {more:,} more" if more > 0 else "")

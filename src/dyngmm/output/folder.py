@@ -15,6 +15,7 @@ from dyngmm.errors import InputError
 from dyngmm.files import remove_partials, staged, write_file
 from dyngmm.output import format_1
 from dyngmm.output.lock import locked
+from dyngmm.phrases import first_few
 
 MANIFEST = "dyngmm.manifest"
 _HEADER = "# The files that dyngmm wrote here, with their SHA-256. It replaces no others.\n"
@@ -75,7 +76,7 @@ class OutputFolder:
         taken = [name for name in names if os.path.lexists(self.path / name)]
         if inputs := [name for name in taken if self._is_input(name)]:
             raise InputError(
-                f"{self.path} holds the input {_listed(inputs)}, which a result would replace. "
+                f"{self.path} holds the input {first_few(inputs, _MOST_NAMED)}, which a result would replace. "
                 "Choose another folder."
             )
         parents = sorted({name.rpartition("/")[0] for name in names} - {""})
@@ -83,7 +84,7 @@ class OutputFolder:
         foreign += [p for p in parents if os.path.lexists(self.path / p) and not self._is_dir(p)]
         if foreign:
             raise InputError(
-                f"{self.path} holds {_listed(foreign)}, which dyngmm did not write or which "
+                f"{self.path} holds {first_few(foreign, _MOST_NAMED)}, which dyngmm did not write or which "
                 "changed since, and will not replace. Move such files, or choose another folder."
             )
 
@@ -179,8 +180,3 @@ def writing(path: Path, wait: bool = False) -> Iterator[OutputFolder]:
 def _checksum_of(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + f" and {more} more" * (more > 0)

@@ -24,8 +24,9 @@ from dyngmm.cgm.clinical.endpoints import MEAN, NIGHT, TIME_IN_RANGE
 from dyngmm.inference.design import Kind
 from dyngmm.inference.presence import FEWEST
 from dyngmm.inference.resampling import LEVEL
+from dyngmm.phrases import joined
 from dyngmm.report.measures import Measure, measure
-from dyngmm.report.wording import Terms, joined, p_is
+from dyngmm.report.wording import Terms, p_is
 
 Row = Any  # of `Comparison.rows`, as a named tuple
 # What may be named beside the mean and time in range, the most pressing first.

@@ -125,7 +125,3 @@ def p_value(p: float) -> str:
 def p_is(p: float, adjusted: bool = False) -> str:
     """A p-value as a sentence quotes it."""
     return f"{'adjusted ' * adjusted}p = {p_value(p)}".replace("= <", "<")
-
-
-def joined(items: list[str], word: str = "and") -> str:
-    return f" {word} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -11,6 +11,7 @@ from typing import NoReturn
 import numpy as np
 
 from dyngmm.errors import InputError
+from dyngmm.phrases import first_few
 from dyngmm.tables.cells import Column, Grid, Rows, squash
 from dyngmm.tables.discovery import File
 from dyngmm.tables.formats import delimited, markup, parquet, records, sas, workbook
@@ -198,7 +199,7 @@ def require(table: Table, name: str, key: str) -> int:
 
 def listed(header: Sequence[str]) -> str:
     names = [" ".join(name.split())[:60] for name in header if name]
-    return ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
+    return first_few(names, 30)
 
 
 def likely_header(grids: Sequence[Grid]) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from dyngmm.data.long_tables.binning import FEW_ROWS
 from dyngmm.data.snapshots import SINGLE_SERIES, Schema, Series
+from dyngmm.phrases import first_few
 
 TAIL = 0.02  # the bulk is all but this share of the values at either end
 REACH = 4  # widths of the bulk; for a Gaussian, 18 SDs from the mean
@@ -78,11 +79,11 @@ class Fences:
             f"{schema.features[feature]} = {value:g} at time {time:g}"
             + ("" if subject == SINGLE_SERIES else f" of {subject!r}")
             for subject, time, feature, value in sorted(self.found, key=lambda o: -abs(o.value))
-        ][:_MOST_NAMED] + ["..."] * (len(self.found) > _MOST_NAMED)
+        ]
         return [
             f"{len(self.found):,} far outlier(s) are fitted and scored as if at the edge of the "
-            f"other values: {', '.join(named)}. If they are real, use log_features or "
-            "clip_outliers=false."
+            f"other values: {first_few(named, _MOST_NAMED)}. If they are real, use log_features "
+            "or clip_outliers=false."
         ]
 
     def _far(self, series: Series) -> np.ndarray:

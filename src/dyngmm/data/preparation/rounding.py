@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dyngmm.data.snapshots import Schema, Series
+from dyngmm.phrases import first_few
 
 _FEWEST_TIES = 5
 _MASS_SHARE, _MASS_EXCESS = 0.001, 4  # of all rows; times the count of the values next to it
@@ -85,7 +86,7 @@ class Ties:
             ]
             notes.append(f"{names[index]!r} has {' and '.join(found)}")
         spread = "Repeated values are spread evenly for the fit and the scores"
-        return [f"{spread}: {'; '.join(notes[:8])}{'; ...' * (len(notes) > 8)}."] if notes else []
+        return [f"{spread}: {first_few(notes, 8, '; ')}."] if notes else []
 
 
 def rounding_steps(x: np.ndarray, schema: Schema) -> np.ndarray:
