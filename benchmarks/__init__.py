@@ -1,1 +1,1 @@
-"""Measurements behind docs/. Run one with `python -m benchmarks.NAME`."""
+"""Measurements behind docs/evidence/. Run one with `python -m benchmarks.NAME`."""

@@ -1,4 +1,4 @@
-"""Power, false positives and coverage of the comparison, as the tables of docs/calibration.md.
+"""Power, false positives and coverage of the comparison, for docs/evidence/calibration.md.
 
     python -m benchmarks.calibration [power] [null] [coverage] [timing] [mmd] [--share 0.1]
 

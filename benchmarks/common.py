@@ -16,7 +16,7 @@ FIT_STAGES = ("dictionary", "weights", "ode")
 def real_data():
     if "DYNGMM_DATA" not in os.environ:
         raise SystemExit(
-            "Set DYNGMM_DATA to the folder that holds brist1d; see docs/benchmarks.md."
+            "Set DYNGMM_DATA to the folder that holds brist1d; see docs/evidence/README.md."
         )
     return Path(os.environ["DYNGMM_DATA"])
 

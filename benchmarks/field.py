@@ -190,7 +190,7 @@ def single():
 
 
 def timed():
-    """An ODE for each person is the stage 2 of version 0.1."""
+    """The seconds of one shared field, and of an ODE for each person."""
     snapshots, rows = load_dataset(settings_for().data).snapshots, []
     fit(cohort("fixed", 0)[1])  # pays for the imports
     for name, shared in (("One field", "true"), ("An ODE for each person", "false")):

@@ -14,7 +14,7 @@ from dyngmm.inference.mmd import Embedding, MmdResampler
 from dyngmm.inference.resampling import Calibration, adjusted_p_values, p_values
 
 ALL = "all"
-WILD_FEWEST = 30  # in each arm; see docs/calibration.md
+WILD_FEWEST = 30  # in each arm; see docs/evidence/calibration.md
 
 
 def choose_calibration(outcomes: Mapping[str, Curves], arms: tuple[str, str]) -> Calibration:
