@@ -76,16 +76,17 @@ class OutputFolder:
         taken = [name for name in names if os.path.lexists(self.path / name)]
         if inputs := [name for name in taken if self._is_input(name)]:
             raise InputError(
-                f"{self.path} holds the input {first_few(inputs, _MOST_NAMED)}, which a result would replace. "
-                "Choose another folder."
+                f"{self.path} holds the input {first_few(inputs, _MOST_NAMED)}, which a result "
+                "would replace. Choose another folder."
             )
         parents = sorted({name.rpartition("/")[0] for name in names} - {""})
         foreign = [name for name in taken if not self.owns(name)]
         foreign += [p for p in parents if os.path.lexists(self.path / p) and not self._is_dir(p)]
         if foreign:
             raise InputError(
-                f"{self.path} holds {first_few(foreign, _MOST_NAMED)}, which dyngmm did not write or which "
-                "changed since, and will not replace. Move such files, or choose another folder."
+                f"{self.path} holds {first_few(foreign, _MOST_NAMED)}, which dyngmm did not "
+                "write or which changed since, and will not replace. Move such files, or choose "
+                "another folder."
             )
 
     def write(self, name: str, content: bytes | str, working: bool = False) -> None:
@@ -95,8 +96,8 @@ class OutputFolder:
     def update(self, files: Mapping[str, bytes | str | None], working: bool = False) -> None:
         """Write the files, and delete ours among those given as None.
 
-        Old and new files never stand side by side, and the last is there only with all the others.
-        A full disk leaves the old ones.
+        All are staged first, so a full disk leaves the old ones. The old are deleted before the new
+        appear, and the last file appears last, so that it can mark the set as complete.
         """
         contents = {
             name: content.encode() if isinstance(content, str) else content
@@ -109,7 +110,7 @@ class OutputFolder:
         )
         with ExitStack() as stack:
             ready = {n: stack.enter_context(staged(self.path / n, c)) for n, c in contents.items()}
-            first = next(iter(ready), None)  # is replaced in one step
+            first = next(iter(ready), None)  # needs no deleting: the rename replaces it
             for name in reversed(list(files)):
                 if name != first:
                     self._delete(name)

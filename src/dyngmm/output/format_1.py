@@ -1,4 +1,4 @@
-"""Which files the first release wrote. It kept no manifest, so they are known by their content."""
+"""Our files in a folder of format 1. It has no manifest, so they are known by their content."""
 
 import json
 import zipfile
@@ -48,7 +48,8 @@ def written_files(folder: Path) -> list[str]:
     names = [name for name in names if is_saved_state(folder / name)]
     if names or _has_our_metrics(folder):
         names += _starting_with(folder, _RUN_FILES)
-        names += ["model.pt"] * is_saved_state(folder / "model.pt")
+        if is_saved_state(folder / "model.pt"):
+            names.append("model.pt")
     if ranking := _starting_with(folder, {"ranking.csv": b"rank,run,"}):
         names += ranking + _starting_with(folder, {"ranking.png": _PNG})
     if tables := _starting_with(folder, _STUDY_TABLES):

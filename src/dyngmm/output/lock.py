@@ -24,9 +24,9 @@ def locked(folder: Path, part: str = "folder", wait: bool = False) -> Iterator[N
     """Hold the lock of one part of a folder. If nothing is written, no trace stays."""
     made = _make(folder)
     path = folder / f".dyngmm.{part}.lock"
-    hold = _system_lock if _has_locks(folder) else _marker
+    acquire = _system_lock if _has_locks(folder) else _marker
     try:
-        with hold(path, wait):
+        with acquire(path, wait):
             yield
     finally:
         with suppress(OSError):  # not empty
@@ -73,7 +73,7 @@ def _system_lock(path: Path, wait: bool) -> Iterator[None]:
     try:
         yield
     finally:
-        with suppress(OSError):  # Windows cannot delete an open file; there the release does
+        with suppress(OSError):  # Windows cannot delete an open file, but `release` does so
             path.unlink()
         lock.release()
 

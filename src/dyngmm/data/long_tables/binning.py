@@ -38,7 +38,7 @@ def bin_times(
 
 
 def _automatic_count(times: np.ndarray, ids: np.ndarray) -> int | None:
-    """The root of the usual subject's rows, if its snapshots are too small as they are."""
+    """The square root of the median subject's row count; None if snapshots are large enough."""
     sizes = pd.DataFrame({"id": ids, "time": times}).value_counts(sort=False)
     if sizes.median() >= FEW_ROWS:
         return None

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from dyngmm.errors import InputError
 from dyngmm.settings.suggestions import suggestion
-from dyngmm.tables.cells import MISSING, as_text
+from dyngmm.tables.cells import MISSING, Column, as_text
 
 IS_MISSING = "is missing (NaN). Fill it in or remove the row"
 OR_DROP = ", or set data.drop_missing=true"
@@ -71,11 +72,16 @@ class Cells:
         self._frame, self._locate = frame, locate
 
     def refuse(self, name: str | None, bad: np.ndarray, cause: str) -> None:
+        """`Column.refuse`, so that a frame's errors are worded as a file's are."""
         if bad.any():
-            row = int(bad.argmax())
-            cell = str(self._frame[name].iloc[row])[:40]
-            where = self._locate(self._frame.index[row])
-            raise InputError(f"{where}, column {name!r}: {cell!r} {cause}.")
+            self.column(name, np.flatnonzero(bad)[:1]).refuse(np.ones(1, bool), cause)
+
+    def column(self, name: Any, rows: np.ndarray) -> Column:
+        """The cells at these positions, as text."""
+        texts = pa.array(list(map(str, self._frame[name].iloc[rows])), pa.string())
+        places = [self._locate(index).rpartition(" ") for index in self._frame.index[rows]]
+        lines = np.array([line for _, _, line in places], object)
+        return Column(texts, lines, places[0][0], name, private=False)
 
     def missing(self, name: str) -> np.ndarray:
         """Where a cell is empty, or is text such as `NA`."""

@@ -20,7 +20,7 @@ from dyngmm.tables.discovery import File, one_file
 from dyngmm.tables.headers import Table, find_table, named, open_grids, require
 from dyngmm.tables.numbers import read_numbers
 
-_MOST_OTHER_COLUMNS = 200  # that are looked through for covariates
+_MOST_OTHER_COLUMNS = 200  # searched for covariates
 
 
 class LongTable(NamedTuple):
@@ -54,7 +54,7 @@ def read_long_table(settings: TableData) -> LongTable:
     labels = {settings.subject: "data.subject", settings.arm: "data.arm"}
     keys |= {name: key for name, key in labels.items() if name is not None}
     file = one_file(settings.path, "data.path", encoding=settings.encoding, sheet=settings.sheet)
-    table = _find(file, list(keys))
+    table = _find_header(file, list(keys))
     indices = [require(table, name, key) for name, key in keys.items()]
     others = [i for i, name in enumerate(table.header) if name and i not in indices]
     try:
@@ -73,7 +73,7 @@ def read_long_table(settings: TableData) -> LongTable:
     texts = (text for name in labels if name is not None for text in columns[name].distinct()[0])
     frame = pd.DataFrame(values, index=time.lines)
     described = (
-        _of_subjects(columns[settings.subject], cells[len(keys) :]) if settings.subject else {}
+        _subject_columns(columns[settings.subject], cells[len(keys) :]) if settings.subject else {}
     )
     notes = table.encoding_notes(texts)
     return LongTable(frame, lambda line: f"{time.place} {line}", date_order, notes, described)
@@ -97,7 +97,7 @@ def _values(columns: dict[str, Column], settings: TableData) -> tuple[dict[str, 
     }, order
 
 
-def _of_subjects(ids: Column, columns: list[Column]) -> dict[str, dict[str, str]]:
+def _subject_columns(ids: Column, columns: list[Column]) -> dict[str, dict[str, str]]:
     """The columns that have one value for each subject, and so can be covariates."""
     names, person = ids.distinct()
     found: dict[str, dict[str, str]] = {}
@@ -109,7 +109,7 @@ def _of_subjects(ids: Column, columns: list[Column]) -> dict[str, dict[str, str]
     return found
 
 
-def _find(file: File, names: list[str]) -> Table:
+def _find_header(file: File, names: list[str]) -> Table:
     """The header is the first row that has as many of the names as any row has."""
     grids = open_grids(file)
 

@@ -16,7 +16,7 @@ from dyngmm.errors import InputError
 from dyngmm.settings.data import RowOptions
 from dyngmm.settings.limits import MOST_FEATURES
 
-_AS_THEY_ARE = RowOptions(time_bins=None, drop_missing=False, date_order=None)
+_KEEP_ROWS = RowOptions(time_bins=None, drop_missing=False, date_order=None)
 
 
 def frame_dataset(
@@ -26,7 +26,7 @@ def frame_dataset(
     subject: str | None = None,
     arm: str | None = None,
     *,
-    options: RowOptions = _AS_THEY_ARE,
+    options: RowOptions = _KEEP_ROWS,
     source: str = "table",
     randomisation: float | None = None,
     origin: np.datetime64 | None = None,
@@ -50,7 +50,8 @@ def frame_dataset(
         for name, gap in gaps.items():
             cells.refuse(name, gap, IS_MISSING + OR_DROP)
         cells.refuse(subject, ids == "", f"is no id. Fill it in or remove the row{OR_DROP}")
-    gaps |= {} if subject is None else {subject: ids == ""}
+    if subject is not None:
+        gaps[subject] = ids == ""
     complete = ~np.any(list(gaps.values()), axis=0)
     if not complete.any():
         raise InputError(f"Every row has a missing cell ({_counts(gaps)}). Name other columns.")
@@ -77,7 +78,9 @@ def frame_dataset(
     if dropped := int((~complete).sum()):
         notes.append(f"Left out {dropped:,} row(s) with a missing cell ({_counts(gaps)}).")
     notes += _size_notes(snapshots, time, bins)
-    return Dataset(snapshots, _accounted(quality, snapshots, start, options.drop_missing), notes)
+    return Dataset(
+        snapshots, _quality_table(quality, snapshots, start, options.drop_missing), notes
+    )
 
 
 def _check_columns(
@@ -104,14 +107,15 @@ def _people(cells: Cells, ids: np.ndarray, arms: np.ndarray, arm: str | None) ->
     """Each subject's `arm` and `readings_read`, indexed by its id."""
     people = {}
     for name, rows in _rows_by_subject(ids):
-        own = [label for label in pd.unique(arms[rows]) if label] or [""]
-        if len(own) > 1:
+        labels = [label for label in pd.unique(arms[rows]) if label] or [""]
+        if len(labels) > 1:
             cells.refuse(
                 arm,
-                (ids == name) & (arms == own[1]),
-                f"puts subject {name!r} in a second arm, after {own[0]!r}. Give each subject one",
+                (ids == name) & (arms == labels[1]),
+                f"puts subject {name!r} in a second arm, after {labels[0]!r}. "
+                "Give each subject one",
             )
-        people[name] = str(own[0]), len(rows)
+        people[name] = str(labels[0]), len(rows)
     return pd.DataFrame.from_dict(people, "index", columns=["arm", "readings_read"])
 
 
@@ -129,7 +133,7 @@ def _times(
     clock = Clock()
     if column.dtype.kind == "M":
         day, zone = str(column.min().date() if origin is None else origin), column.dt.tz
-        # Where the clocks change at midnight, a day has none or two. It starts when it first can.
+        # A clock change can skip or repeat midnight. Take the day's earliest instant.
         start = pd.Timestamp(day).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
         clock = Clock(start.isoformat(), getattr(zone, "key", None), order)
     return clock.numbers(column), clock
@@ -166,7 +170,7 @@ def _size_notes(snapshots: Snapshots, time: str, bins: Bins | None) -> list[str]
     return notes
 
 
-def _accounted(
+def _quality_table(
     people: pd.DataFrame, snapshots: Snapshots, origin: str, drops: bool
 ) -> pd.DataFrame:
     """The table of `data_quality.csv`."""

@@ -11,7 +11,7 @@ from dyngmm.phrases import first_few
 
 TAIL = 0.02  # the bulk is all but this share of the values at either end
 REACH = 4  # widths of the bulk; for a Gaussian, 18 SDs from the mean
-_HARMFUL = 0.1  # of the variance of the other rows
+_HARMFUL = 0.1  # far values are clipped if they add this share to a feature's variance
 _MOST_NAMED = 5
 
 
@@ -87,7 +87,7 @@ class Fences:
         ]
 
     def _far(self, series: Series) -> np.ndarray:
-        """`[n, d]`. Where most of a snapshot is far, the distribution has moved there."""
+        """`[n, d]`: the outliers. A snapshot that is mostly far has moved, and has none."""
         far, sizes = self.crossed_by(series.x), series.sizes[:, None]
         counts = np.add.reduceat(far, np.cumsum(series.sizes) - series.sizes, dtype=int)
         moved = (2 * counts > sizes) & (sizes >= FEW_ROWS)

@@ -35,8 +35,14 @@ class Ties:
         coarse: for each feature, whether the ties are so heavy as to mislead any model's fit.
     """
 
-    def __init__(self, rows: np.ndarray, schema: Schema, own_steps: dict[str, np.ndarray]) -> None:
-        self.steps, self._own_steps, self._schema = rounding_steps(rows, schema), own_steps, schema
+    def __init__(
+        self, rows: np.ndarray, schema: Schema, subject_steps: dict[str, np.ndarray]
+    ) -> None:
+        self.steps, self._subject_steps, self._schema = (
+            rounding_steps(rows, schema),
+            subject_steps,
+            schema,
+        )
         self.masses: list[PointMass] = []
         self.coarse = np.zeros(rows.shape[1], bool)
         for feature in range(1 if schema.lag_minutes else rows.shape[1]):
@@ -54,7 +60,7 @@ class Ties:
 
     def spread(self, series: Series, features: np.ndarray, positive: np.ndarray) -> np.ndarray:
         """The rows, with these features' ties spread. Those marked `positive` stay so."""
-        steps = np.maximum(self.steps, self._own_steps.get(series.subject, 0))
+        steps = np.maximum(self.steps, self._subject_steps.get(series.subject, 0))
         x, widths = series.x, np.tile(steps, (len(series.x), 1))
         for mass in self.masses:
             rows = x[:, mass.feature] == mass.value
@@ -103,7 +109,7 @@ def _step(column: np.ndarray) -> float:
     if len(values) < 2:
         return 0.0
     gaps = np.pad(np.diff(values), 1, constant_values=np.inf)
-    # The most frequent value has no more say than the next, since it may be a point mass.
+    # Cap the largest count at the second largest, since it may be a point mass.
     counts = counts.clip(max=np.partition(counts, -2)[-2])
     if counts.sum() < 2 * len(values):
         return 0.0
@@ -113,13 +119,13 @@ def _step(column: np.ndarray) -> float:
 def _standing_out(counts: np.ndarray) -> np.ndarray:
     """The indices of the values that are far more frequent than the two on either side."""
     padded = np.pad(counts, 2)
-    beside = np.max([padded[shift : shift + len(counts)] for shift in (0, 1, 3, 4)], axis=0)
+    neighbours = np.max([padded[shift : shift + len(counts)] for shift in (0, 1, 3, 4)], axis=0)
     frequent = counts >= max(_FEWEST_TIES, _MASS_SHARE * counts.sum())
-    return np.flatnonzero(frequent & (counts > _MASS_EXCESS * beside) & (beside > 0))
+    return np.flatnonzero(frequent & (counts > _MASS_EXCESS * neighbours) & (neighbours > 0))
 
 
 def _point_mass(rows: np.ndarray, feature: int, value: float, schema: Schema) -> PointMass:
-    """Its width is the reach that takes in as many other rows, so that it is as dense as they."""
+    """Its width is the distance within which as many other rows lie, so the densities match."""
     distances = np.abs(rows[:, feature] - value)
     others = distances[distances > 0]
     count = len(rows) - len(others)

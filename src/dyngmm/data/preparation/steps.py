@@ -12,7 +12,7 @@ from dyngmm.errors import InputError
 from dyngmm.settings.suggestions import suggestion
 
 _SAMPLED_ROWS = 50_000
-_OWN_ROWS = 2000  # a subject with so many shows its own rounding, as devices differ
+_ROWS_FOR_STEP = 2000  # enough to find one subject's rounding step, which varies by device
 
 
 class Preparation:
@@ -26,17 +26,19 @@ class Preparation:
 
     def __init__(self, snapshots: Snapshots, log_features: Sequence[str], clip: bool) -> None:
         schema = snapshots.schema
-        self.logged = _marked(schema.features, log_features)
+        self.logged = _logged_mask(schema.features, log_features)
         rng, share = np.random.default_rng(0), _SAMPLED_ROWS / snapshots.n_rows
-        samples, extremes, own_steps = [], [], {}
+        samples, extremes, subject_steps = [], [], {}
         for series in snapshots:
             x = series.x
             extremes.append(np.array([(column.min(), column.max()) for column in x.T]).T)
             self._require_positive(series, extremes[-1][0], schema.features)
             count = int(np.ceil(share * len(x)))
             samples.append(x if share >= 1 else x[rng.choice(len(x), count, replace=False)])
-            if len(x) >= _OWN_ROWS:
-                own_steps[series.subject] = rounding_steps(x[:: len(x) // _OWN_ROWS], schema)
+            if len(x) >= _ROWS_FOR_STEP:
+                subject_steps[series.subject] = rounding_steps(
+                    x[:: len(x) // _ROWS_FOR_STEP], schema
+                )
         rows = np.concatenate(samples)
 
         self._fences = Fences(rows, self.logged)
@@ -45,7 +47,7 @@ class Preparation:
             self._fences.search((snapshots[int(index)] for index in suspects), snapshots.n_rows)
         if self._fences.found:
             rows = rows[~self._fences.crossed_by(rows).any(1)]
-        self._ties = Ties(rows, schema, own_steps)
+        self._ties = Ties(rows, schema, subject_steps)
         self.coarse = self._ties.coarse
         self.notes = self._fences.notes(schema) + self._ties.notes()
 
@@ -55,12 +57,12 @@ class Preparation:
 
     def for_fit(self, series: Series, fine: bool = False) -> Series:
         """Only coarse ties are spread; with `fine`, for a model that can follow them, all are."""
-        x = self._mended(series, self._ties.coarse | fine)
+        x = self._clipped_and_spread(series, self._ties.coarse | fine)
         return replace(series, x=with_logs(x, self.logged))
 
     def for_scores(self, series: Series) -> Series:
         """In the data's units, with all ties spread."""
-        return replace(series, x=self._mended(series, np.ones_like(self.logged)))
+        return replace(series, x=self._clipped_and_spread(series, np.ones_like(self.logged)))
 
     def least_sds(self, centres: np.ndarray) -> np.ndarray:
         """How narrow Gaussians at `centres`, `[K, d]`, may be. Both are in the fit's units."""
@@ -68,7 +70,7 @@ class Preparation:
         sds = self._ties.least_sds(centres)
         return np.divide(sds, centres, out=sds, where=self.logged)
 
-    def _mended(self, series: Series, features: np.ndarray) -> np.ndarray:
+    def _clipped_and_spread(self, series: Series, features: np.ndarray) -> np.ndarray:
         return self._ties.spread(
             replace(series, x=self._fences.clip(series)), features, self.logged
         )
@@ -83,7 +85,7 @@ class Preparation:
             )
 
 
-def _marked(features: list[str], chosen: Sequence[str]) -> np.ndarray:
+def _logged_mask(features: list[str], chosen: Sequence[str]) -> np.ndarray:
     for name in chosen:
         if name not in features:
             raise InputError(

@@ -8,11 +8,11 @@ import numpy as np
 
 from dyngmm.tables.cells import squash
 
-# The values decide, in any language. A name that we know settles what they leave open.
+# These names decide at once. Any other column is judged by its values, which works in any language.
 _PERSONAL = re.compile(".*(name|birth|dob|mail|phone|address|postcode|zip|mrn|ssn|nhs|recid).*")
 _ORDINARY = re.compile("sex|gender|(study|trial)?(site|centre|center)(id|no|number|code|name)?")
 _LONG_NUMBER = 6  # digits, as in a date or a phone number
-_EXPECTED_TIES = 4  # a measurement then has none in under 2% of rosters
+_EXPECTED_TIES = 4  # where chance gives this many, under 2% of measurements have none
 
 
 def may_identify(
@@ -50,7 +50,7 @@ def _are_groups(levels: Counter[str]) -> bool:
 
 
 def _are_serial(values: np.ndarray) -> bool:
-    """Whether whole numbers lie too close for a measurement to have no tie. Ages are let pass."""
+    """Whether whole numbers are crowded and yet all differ, as serial numbers do. Ages are not."""
     pairs = len(values) * (len(values) - 1) / 2
     crowded = pairs / (np.ptp(values) + 1) >= _EXPECTED_TIES
     like_ages = 1 < values.min() <= values.max() < 100

@@ -67,11 +67,12 @@ class Participants:
     def unblinded(self, roster: "Participants") -> Self:
         """The roster's people, arms and characteristics, on these dates."""
         periods = {
-            subject: _on_dates(subject, theirs, self.periods.get(subject))
-            for subject, theirs in roster.periods.items()
+            subject: _on_dates(subject, listed, self.periods.get(subject))
+            for subject, listed in roster.periods.items()
         }
         characteristics = self.characteristics | roster.characteristics
-        origins = {s: own[0].start for s, own in self.periods.items() if own[0].start is not None}
+        starts = {subject: fitted[0].start for subject, fitted in self.periods.items()}
+        origins = {subject: start for subject, start in starts.items() if start is not None}
         return replace(self, periods=periods, characteristics=characteristics, origins=origins)
 
     def without_identifiers(self, named: Collection[str] = ()) -> Self:
@@ -92,8 +93,8 @@ class Participants:
         """The periods and the characteristics, as a run folder holds them."""
         periods = [
             (subject, arm, *("" if day is None else str(day) for day in days))
-            for subject, own in self.periods.items()
-            for arm, *days in own
+            for subject, person_periods in self.periods.items()
+            for arm, *days in person_periods
         ]
         cells = [
             (subject, name, value)
@@ -127,17 +128,17 @@ def as_number(cell: str) -> float:
     return values.get(".", values.get(",", np.nan))
 
 
-def _on_dates(subject: str, theirs: list[Period], fitted: list[Period] | None) -> list[Period]:
+def _on_dates(subject: str, listed: list[Period], fitted: list[Period] | None) -> list[Period]:
     """The fit's periods under a roster's arms. The windows were cut by the fit's dates."""
     if fitted is None:
-        return theirs
-    if len(theirs) == len(fitted) == 1 and theirs[0].start is None:
-        return [fitted[0]._replace(arm=theirs[0].arm)]
+        return listed
+    if len(listed) == len(fitted) == 1 and listed[0].start is None:
+        return [fitted[0]._replace(arm=listed[0].arm)]
     known = {period.start: period for period in fitted}
-    for period in theirs:
+    for period in listed:
         if period.start not in known or period.end not in (None, known[period.start].end):
             raise InputError(
                 f"The roster's dates for {subject!r} are not those by which the fit cut the "
                 "windows. Give the same dates, or fit again with these; the fit needs no arms."
             )
-    return [known[period.start]._replace(arm=period.arm) for period in theirs]
+    return [known[period.start]._replace(arm=period.arm) for period in listed]

@@ -85,7 +85,7 @@ class Roster:
             if period.end is not None and (period.start is None or period.end < period.start):
                 self._refuse(row, "has an end without a start, or before it. Correct the dates")
             rows[self.ids[row]].append((period, row))
-        periods = {subject: self._in_order(own) for subject, own in rows.items()}
+        periods = {subject: self._in_order(listed) for subject, listed in rows.items()}
         self.participants = Participants(periods, characteristics(self.ids, self._others))
 
     def date_from(self, dates: Mapping[str, np.datetime64]) -> None:
@@ -137,11 +137,9 @@ class Roster:
         used = ", ".join(f"{column.name!r} as the {role}" for role, column in self._columns.items())
         rest = ", ".join(repr(column.name) for column in self._others)
         note = f"The roster gives {used}. Not used, unless named under analysis: {rest}."
-        return [
-            note
-            + f" None was taken for the arm; if one is, set {self._arm_key}."
-            * ("arm" not in self._columns)
-        ]
+        if "arm" not in self._columns:
+            note += f" None was taken for the arm; if one is, set {self._arm_key}."
+        return [note]
 
     def _dates(self, stated: str | None, usual: str | None) -> list[list[np.datetime64 | None]]:
         """The starts and the ends. One column's dates may settle the order of the other's."""
