@@ -16,10 +16,10 @@ from benchmarks.common import fit, real_data, settings_for
 from dyngmm.analysis.digests import digest
 from dyngmm.analysis.trial.outcomes import Outcomes, gather_outcomes
 from dyngmm.cgm import simulation as trial
-from dyngmm.cgm.readings import Readings
 from dyngmm.cgm.windowing import window_cohort
 from dyngmm.data.rosters.participants import Participants, Period
 from dyngmm.data.snapshots import Snapshots
+from dyngmm.data.windows.readings import Readings
 
 DAY_0 = np.datetime64("2024-01-01")
 _DAY = np.timedelta64(1, "D")
@@ -92,7 +92,7 @@ def real_pool(versions, weeks=4, periods=None):
 
     def version(person, name, change):
         day = (person.time - DAY_0) / _DAY
-        glucose = np.where(day >= 0, change(person.glucose, day), person.glucose)
+        glucose = np.where(day >= 0, change(person.values, day), person.values)
         return replace(person, subject=f"{person.subject} {name}", glucose=glucose)
 
     cohort = [version(person, *item) for person in people for item in versions.items()]
@@ -113,7 +113,7 @@ def simulated_pool(versions, *overrides, size=200):
         cells = trial.simulated_roster(data).characteristics
         for person in trial.simulate_trial(data):
             time = person.time - (person.randomised - DAY_0)
-            cohort.append(Readings(f"{person.subject} {name}", time, person.glucose, "", DAY_0))
+            cohort.append(Readings(f"{person.subject} {name}", time, person.values, "", DAY_0))
     return _fit_pool(cohort, cells, [Period("", DAY_0)])
 
 

@@ -36,7 +36,7 @@ def ours():
 
     data = settings_for().data
     people = [
-        {"subject": p.subject, "time": p.time, "glucose": p.glucose} for p in simulate_trial(data)
+        {"subject": p.subject, "time": p.time, "glucose": p.values} for p in simulate_trial(data)
     ]
     readings, roster = pd.concat(map(pd.DataFrame, people)), simulated_roster(data).tables()[0]
     trial = dyngmm.fit_cgm(readings, roster[["subject", "start"]])

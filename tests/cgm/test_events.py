@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dyngmm
-from dyngmm.cgm import sampling
 from dyngmm.cgm.clinical.events import RULES, find_events
+from dyngmm.data.windows import sampling
 
 GAP = None
 

@@ -5,9 +5,10 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from dyngmm.cgm.rates import derivatives
-from dyngmm.cgm.readings import Readings
-from dyngmm.cgm.sampling import cohort_lag, local_intervals, wear_minutes
+from dyngmm.cgm.signal import UNITS, glucose_signal
+from dyngmm.data.windows.rates import derivatives as derivatives_of
+from dyngmm.data.windows.readings import Readings
+from dyngmm.data.windows.sampling import cohort_lag, local_intervals, wear_minutes
 from tests.cgm import exports
 from tests.cgm.exports import START, load, write
 
@@ -18,6 +19,10 @@ def ramp(true_minutes, shown_minutes=None, above=0, clock=None):
     shown = true_minutes if shown_minutes is None else shown_minutes
     time = np.datetime64(START, "s") + np.rint(60 * shown).astype("timedelta64[s]")
     return Readings("a", time, 50 + above + SLOPE * true_minutes, clock=clock)
+
+
+def derivatives(readings, lag, order):
+    return derivatives_of(readings, lag, glucose_signal(list(UNITS)[: order + 1]))
 
 
 def rates_of(readings, lag):

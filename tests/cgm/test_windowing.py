@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from dyngmm import read_cgm
-from dyngmm.cgm.readings import Readings
 from dyngmm.cgm.windowing import window_cohort
+from dyngmm.data.windows.readings import Readings
 from dyngmm.errors import InputError
 from tests.cgm.exports import dexcom, libreview, load, plain, settings, wave, write
 

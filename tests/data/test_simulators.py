@@ -16,7 +16,7 @@ def people(effect, *overrides):
 
 def treated_after(effect):
     """The treated's glucose and its steps, after randomisation."""
-    parts = [p.glucose[p.time >= p.randomised] for p in people(effect) if p.arm == TREATED]
+    parts = [p.values[p.time >= p.randomised] for p in people(effect) if p.arm == TREATED]
     return np.concatenate(parts), np.concatenate([np.diff(part) for part in parts])
 
 
@@ -25,9 +25,9 @@ def test_readings_look_like_a_sensors():
     steps = np.diff(person.seconds)
     assert steps.min() == 300
     assert steps.max() > 7200
-    assert 39 <= person.glucose.min() < person.glucose.max() <= 401
-    assert stats.skew(person.glucose) > 0.3
-    assert np.corrcoef(person.glucose[1:], person.glucose[:-1])[0, 1] > 0.95
+    assert 39 <= person.values.min() < person.values.max() <= 401
+    assert stats.skew(person.values) > 0.3
+    assert np.corrcoef(person.values[1:], person.values[:-1])[0, 1] > 0.95
 
 
 def test_an_effect_on_the_level():
@@ -44,7 +44,7 @@ def test_an_effect_on_the_rate_leaves_the_distribution_of_glucose():
 def test_controls_baselines_and_non_responders_are_untouched():
     changed = 0
     for plain, person in zip(people("none"), people("level", "responders=0.5"), strict=True):
-        differs = plain.glucose != person.glucose
+        differs = plain.values != person.values
         assert not differs[(person.time < person.randomised) | (person.arm != TREATED)].any()
         changed += differs.any()
     assert 0 < changed < 6

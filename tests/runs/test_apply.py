@@ -17,7 +17,7 @@ def exports(tmp_path_factory):
     folder = tmp_path_factory.mktemp("exports")
     trial = settings_for("data.treated=2", "data.controls=1", "data.weeks=2").data
     for number, person in enumerate(simulate_trial(trial)):
-        frame = pd.DataFrame({"time": person.time, "glucose": person.glucose})
+        frame = pd.DataFrame({"time": person.time, "glucose": person.values})
         day = (person.time - person.time[0]) / np.timedelta64(1, "D")
         for name, rows in (("all", frame), ("some", frame[(day > 3) & (day < 22)])):
             if name == "all" or number < 2:

@@ -37,7 +37,7 @@ def simulate(*keys):
     """Readings at 15 minutes, and the roster."""
     data = settings_for("data.treated=15", "data.controls=9", "data.weeks=6", *STRONG, *keys).data
     people = [
-        pd.DataFrame({"subject": p.subject, "time": p.time, "glucose": p.glucose})
+        pd.DataFrame({"subject": p.subject, "time": p.time, "glucose": p.values})
         for p in simulate_trial(data)
     ]
     readings, roster = pd.concat(people, ignore_index=True), simulated_roster(data)

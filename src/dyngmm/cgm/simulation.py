@@ -13,8 +13,9 @@ import pandas as pd
 from scipy.ndimage import map_coordinates
 from scipy.signal import lfilter
 
-from dyngmm.cgm.readings import SENSOR_HIGH, SENSOR_LOW, Readings
+from dyngmm.cgm.signal import SENSOR_HIGH, SENSOR_LOW
 from dyngmm.data.rosters.participants import Participants, Period
+from dyngmm.data.windows.readings import Readings
 from dyngmm.parallel import in_threads
 from dyngmm.progress import progress
 from dyngmm.settings.data import TrialData

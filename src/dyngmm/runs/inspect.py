@@ -12,8 +12,8 @@ from dyngmm.cgm.reading.cohort import Cohort
 from dyngmm.cgm.reading.export import Export
 from dyngmm.cgm.reading.read import open_cohort, options_of
 from dyngmm.cgm.reading.sections import described
-from dyngmm.cgm.readings import Readings, drop_repeats
 from dyngmm.data.rosters.roster import Roster
+from dyngmm.data.windows.readings import Readings, drop_repeats
 from dyngmm.errors import InputError
 from dyngmm.settings.compose import CONF, validate
 from dyngmm.settings.data import CgmData

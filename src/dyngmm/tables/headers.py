@@ -34,14 +34,14 @@ class Table:
         return f"{self.grid.place} {max(self.first, 1)}"
 
     @property
-    def own_header(self) -> list[str]:
+    def direct_header(self) -> list[str]:
         """Without the columns that nested records inherit."""
         return self.header[: len(self.header) - self.grid.n_inherited]
 
     @cached_property
     def squashed(self) -> str:
-        """Its own names as they are compared, one to a line."""
-        return "\n".join(map(squash, self.own_header))
+        """The direct header as names are compared, one to a line."""
+        return "\n".join(map(squash, self.direct_header))
 
     @cached_property
     def preview(self) -> Rows:
@@ -212,7 +212,8 @@ def likely_header(grids: Sequence[Grid]) -> list[str]:
         rows = [cells for row in grid.head if (cells := list(filter(None, row)))]
         for index, cells in enumerate(rows[:-1]):
             below = rows[index + 1 : index + 6]
-            is_full = len(cells) >= max(2, *map(len, below)) - (len(cells) > 2)
+            spare = 1 if len(cells) > 2 else 0  # a column of row numbers may have no name
+            is_full = len(cells) + spare >= max(2, *map(len, below))
             is_label = len(cells) == 2 and _PERSONAL.match(cells[0])
             has_data = [any(map(_DATUM.match, row)) for row in (cells, *below)]
             if is_full and not is_label and not has_data[0] and all(has_data[1:]):

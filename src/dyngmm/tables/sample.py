@@ -13,7 +13,7 @@ class Sample:
     """The cells of a table's first rows."""
 
     def __init__(self, table: Table) -> None:
-        self.table, self.names, self._rows = table, table.own_header, table.preview
+        self.table, self.names, self._rows = table, table.direct_header, table.preview
 
     def keep_filled(self, index: int) -> None:
         if (filled := ~self.table.column(self._rows, index).missing()).any():

@@ -34,7 +34,7 @@ class Stamps(NamedTuple):
 class LocalTimes(NamedTuple):
     time: np.ndarray  # datetime64[s]
     offset: np.ndarray | int  # minutes ahead of UTC; 0 if not known
-    in_utc: bool  # for want of anything better
+    in_utc: bool  # the wearer's own clock is unknown
 
 
 def time_cells(section: Section, rows: Rows) -> tuple[Column | None, np.ndarray]:
@@ -74,15 +74,15 @@ def read_stamps(
         local, written = _spread(local, ~from_utc, _ABSENT), _spread(written, ~from_utc, np.nan)
     if names_utc(time.name):
         written = np.nan_to_num(written)
-    twin, stated = section.column(rows, "utc_time"), _stated_offsets(section, rows)
+    utc_column, stated = section.column(rows, "utc_time"), _stated_offsets(section, rows)
     zoned = ~np.isnan(written) & ~from_utc
-    if twin is None and not zoned.any():
+    if utc_column is None and not zoned.any():
         return Stamps(local)
 
     utc = np.full(len(rows), _ABSENT)
-    if twin is not None:
-        filled = ~twin.missing()
-        utc[filled] = _in_utc(*calendar.read(twin[filled]))
+    if utc_column is not None:
+        filled = ~utc_column.missing()
+        utc[filled] = _in_utc(*calendar.read(utc_column[filled]))
     utc[zoned], local[zoned] = _in_utc(local[zoned], written[zoned]), _ABSENT
     if stated is None:
         return Stamps(local, utc, written)
@@ -107,11 +107,11 @@ def local_times(
     apart = np.rint((time - moment).astype(float) / 60 / _QUARTER) * _QUARTER
     offset = np.where(has_local & has_utc & (np.abs(apart) < 15 * 60), apart, offset)
     if zone is not None:
-        open_ = ~has_local & (np.isnan(offset) | (offset == 0))
-        offset[open_] = _offsets_in(zone, moment[open_])
+        unknown = ~has_local & (np.isnan(offset) | (offset == 0))
+        offset[unknown] = _offsets_in(zone, moment[unknown])
     offset = _from_neighbours(offset, moment)
     time[~has_local] += (60 * offset[~has_local]).astype("timedelta64[s]")
-    # Beside offsets of an hour, none is Britain's winter; beside larger ones, it is unknown.
+    # An offset of 0 beside offsets of an hour is Britain's winter. Otherwise it means unknown.
     is_unknown = np.abs(offset).max() != 60 and not (has_local & (offset == 0)).any()
     in_utc = zone is None and is_unknown and bool((offset == 0).any())
     return LocalTimes(time, offset.astype(np.int64), in_utc)
@@ -136,15 +136,15 @@ def _or(values: np.ndarray | None, filler: float, n: int) -> np.ndarray:
 
 
 def _stated_offsets(section: Section, rows: Rows) -> np.ndarray | None:
-    """Minutes ahead of UTC. Uploaders write 0 for want of better, so a second column may tell."""
+    """Minutes ahead of UTC. Uploaders write 0 for unknown, so a second column may tell."""
     columns = [section.column(rows, role) for role in ("utc_offset", "local_time")]
     if all(column is None for column in columns):
         return None
     offsets = np.full(len(rows), np.nan)
     for column in columns:
-        if column is not None and (open_ := np.isnan(offsets) | (offsets == 0)).any():
-            found = _written_offsets(column[open_])
-            offsets[open_] = np.where(np.isnan(found), offsets[open_], found)
+        if column is not None and (unknown := np.isnan(offsets) | (offsets == 0)).any():
+            found = _written_offsets(column[unknown])
+            offsets[unknown] = np.where(np.isnan(found), offsets[unknown], found)
     return offsets
 
 

@@ -15,15 +15,13 @@ from dyngmm.cgm.reading.plain import PLAIN
 from dyngmm.cgm.reading.recognition import NoReadings, first_section
 from dyngmm.cgm.reading.sections import Evidence, described
 from dyngmm.cgm.reading.side_tables import Attempt
-from dyngmm.cgm.readings import MAX_YEARS, Readings, join_readings
 from dyngmm.data.notes import listing
 from dyngmm.data.spool import Spool
+from dyngmm.data.windows.readings import MAX_YEARS, Readings, join_readings
 from dyngmm.errors import InputError
 from dyngmm.progress import progress
 from dyngmm.tables.dates.split import DAY_ZERO
 from dyngmm.tables.discovery import File
-
-__all__ = ["Cohort", "Options"]
 
 
 class Cohort:
@@ -41,8 +39,8 @@ class Cohort:
         self._orders = self._date_orders(exports, bool(roster))
         self._check_found()
         self._people = self._group(roster, whole)
-        presumed = filter(self._is_presumed, self.subjects)
-        joined = [f"{subject} ({len(self._people[subject])} files)" for subject in presumed]
+        by_name = filter(self._is_joined_by_name, self.subjects)
+        joined = [f"{subject} ({len(self._people[subject])} files)" for subject in by_name]
         self.notes += listing("Taken as one person each, by their names (data.ids_from)", joined)
         self.notes += listing(
             "Taken as different people (one person's files belong in one sub-folder)",
@@ -58,16 +56,18 @@ class Cohort:
         return sorted({export.layout.name for export in self._orders})
 
     def __iter__(self) -> Iterator[Readings]:
-        twins, clashing, doubled, in_utc, undated = identity.Twins(), [], [], [], []
+        duplicates, clashing, doubled, in_utc, undated = identity.DuplicateFinder(), [], [], [], []
         for subject in progress(self.subjects, "Gathering"):
             readings = self._gather(subject)
-            twins.add(readings)
-            self._refuse_crowd(readings, share := identity.clashing_share(readings, within=150))
+            duplicates.add(readings)
+            self._refuse_several_people(
+                readings, share := identity.clashing_share(readings, within=150)
+            )
             if share > 0.05:
                 clashing.append(f"{subject} ({share:.0%})")
             if count := readings.dropped.get("second_device"):
                 doubled.append(f"{subject} ({count})")
-            if any(own_id in export.in_utc for export, own_id in self._people[subject]):
+            if any(id_in_file in export.in_utc for export, id_in_file in self._people[subject]):
                 in_utc.append(subject)
             if any(export.lacks_dates for export, _ in self._people[subject]):
                 undated.append(subject)
@@ -75,7 +75,7 @@ class Cohort:
         found = {
             "Readings contradict others at about the same time": clashing,
             "Whole days of readings are the same (one person's files belong in one sub-folder)": [
-                f"{first} and {second}" for first, second in twins.pairs
+                f"{first} and {second}" for first, second in duplicates.pairs
             ],
             "A second device's readings were left out where the first has some": doubled,
             "Only UTC is known, so night and day may be wrong (set data.timezone), for": in_utc,
@@ -85,10 +85,12 @@ class Cohort:
 
     def parts(self) -> Iterator[tuple[Export, list[Readings]]]:
         """Each file that was read with its people's readings, before files are joined."""
-        owners = {share: subject for subject, shares in self._people.items() for share in shares}
+        owners = {
+            source: subject for subject, sources in self._people.items() for source in sources
+        }
         for export, order in self._orders.items():
-            own = (export.readings(own_id, order) for own_id in export.ids)
-            yield export, [replace(part, subject=owners[export, part.subject]) for part in own]
+            parts = (export.readings(id_in_file, order) for id_in_file in export.ids)
+            yield export, [replace(part, subject=owners[export, part.subject]) for part in parts]
 
     @contextmanager
     def _skippable(self) -> Iterator[None]:
@@ -106,7 +108,7 @@ class Cohort:
         """The sensor tables, and the files among them that are named by their folder or zip."""
         spool = Spool[Piece]()
         attempts = [self._attempt(file, spool) for file in progress(files, "Reading")]
-        side, whole = side_tables.sort_out(attempts)
+        side, whole = side_tables.set_aside(attempts)
         passed_over = set(side)
         for attempt in attempts:
             if attempt.error and attempt not in passed_over:
@@ -121,7 +123,7 @@ class Cohort:
         return [a.export for a in attempts if a.export and a not in passed_over], whole
 
     def _attempt(self, file: File, spool: Spool[Piece]) -> Attempt:
-        """An error waits, since it is of no account in a file that is passed over."""
+        """An error is kept, not raised: it does not matter if the file is passed over."""
         evidence = None
         try:
             section, notes = first_section(file, self._options)
@@ -131,19 +133,19 @@ class Cohort:
             return Attempt(file, evidence, export)
         except InputError as error:
             evidence = Evidence.NOTHING if isinstance(error, NoReadings) else evidence
-            return Attempt(file, evidence, error=InputError(*error.args))  # lets go of the rows
+            return Attempt(file, evidence, error=InputError(*error.args))  # a traceback holds rows
 
     def _date_orders(self, exports: list[Export], has_roster: bool) -> dict[Export, str]:
-        """A stated order binds every file, unless it may be meant for just some, or the roster."""
-        given, own, orders = self._options.date_order, {}, {}
+        """A stated order binds every file, unless an ambiguous file or the roster may be meant."""
+        given, evident, orders = self._options.date_order, {}, {}
         for export in exports:
             with self._skippable():
-                own[export] = export.calendar.own_order()
-        shown = {order for order in own.values() if order}
+                evident[export] = export.calendar.evident_order()
+        shown = {order for order in evident.values() if order}
         self.date_order = given or (shown.pop() if len(shown) == 1 else None)
-        in_doubt = has_roster or any(export.calendar.is_open() for export in own)
+        in_doubt = has_roster or any(export.calendar.is_open() for export in evident)
         binding = None if in_doubt else given
-        for export in own:
+        for export in evident:
             with self._skippable():
                 order = binding or export.calendar.settle(self.date_order)
                 export.calendar.check(order)
@@ -155,7 +157,7 @@ class Cohort:
         others = [
             f"{export.file.name} (read as {order})"
             for export, order in orders.items()
-            if given and own[export] not in (None, given)
+            if given and evident[export] not in (None, given)
         ]
         self.notes += listing("The dates show another order than data.date_order in", others)
         return orders
@@ -186,25 +188,27 @@ class Cohort:
         files = [export.file for export in self._orders]
         names = naming.ids_from_paths(files, roster, self._options.ids_from, whole)
         for export, named in zip(self._orders, names, strict=True):
-            for own_id in export.ids:
-                people[named if own_id == NO_ID else own_id].append((export, own_id))
+            for id_in_file in export.ids:
+                people[named if id_in_file == NO_ID else id_in_file].append((export, id_in_file))
         return people
 
     def _gather(self, subject: str) -> Readings:
-        shares = self._people[subject]
-        parts = [export.readings(own_id, self._orders[export]) for export, own_id in shares]
-        if self._is_presumed(subject):
-            exports = (export for export, _ in shares)
-            identity.refuse_strangers(subject, list(zip(exports, parts, strict=True)))
-        changes = [export.clock_changes(self._orders[export]) for export, _ in shares]
-        readings = devices.each_moment_once(replace(join_readings(parts), subject=subject))
+        sources = self._people[subject]
+        parts = [
+            export.readings(id_in_file, self._orders[export]) for export, id_in_file in sources
+        ]
+        if self._is_joined_by_name(subject):
+            exports = (export for export, _ in sources)
+            identity.check_files_agree(subject, list(zip(exports, parts, strict=True)))
+        changes = [export.clock_changes(self._orders[export]) for export, _ in sources]
+        readings = devices.without_second_devices(replace(join_readings(parts), subject=subject))
         return readings.with_clock_changes(np.concatenate(changes))
 
-    def _refuse_crowd(self, readings: Readings, clashing: float) -> None:
+    def _refuse_several_people(self, readings: Readings, clashing: float) -> None:
         """A plain table may hold several people under an id column that was not recognised."""
-        export, own_id = self._people[readings.subject][0]
+        export, id_in_file = self._people[readings.subject][0]
         unnamed = (
-            own_id == NO_ID and export.layout.name == PLAIN.name and not self._options.ids_from
+            id_in_file == NO_ID and export.layout.name == PLAIN.name and not self._options.ids_from
         )
         is_crowded = readings.dropped.get("second_device", 0) > 1.5 * len(readings.time) or (
             clashing > 0.05 and identity.clashing_share(readings, within=0) > 0.4
@@ -215,7 +219,7 @@ class Cohort:
                 "several people, name their column with data.subject; if one, set data.ids_from."
             )
 
-    def _is_presumed(self, subject: str) -> bool:
+    def _is_joined_by_name(self, subject: str) -> bool:
         """Whether nothing but their paths says that several files are one person's."""
-        own_ids = [own_id for _, own_id in self._people[subject]]
+        own_ids = [id_in_file for _, id_in_file in self._people[subject]]
         return len(own_ids) > 1 and NO_ID in own_ids and not self._options.ids_from

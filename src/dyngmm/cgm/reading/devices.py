@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dyngmm.cgm.readings import Readings
-from dyngmm.cgm.sampling import is_dense
+from dyngmm.data.windows.readings import Readings
+from dyngmm.data.windows.sampling import is_dense
 
 _OFFSETS = 2**12  # room in a clock's number for the minutes from UTC
 _FEWEST = 12  # readings that have to overlap, for two devices to count as worn at once
@@ -19,27 +19,29 @@ def clock_numbers(device: np.ndarray, offset: np.ndarray | int) -> np.ndarray:
 
 def without_meters(readings: Readings) -> Readings:
     """Without the devices that measure only now and then, if any measures often."""
-    own = _rows_by_device(readings)
-    meters = [rows for rows in own if not is_dense(readings.seconds[rows])]
-    if not 0 < len(meters) < len(own):
+    by_device = _rows_by_device(readings)
+    meters = [rows for rows in by_device if not is_dense(readings.seconds[rows])]
+    if not 0 < len(meters) < len(by_device):
         return readings
     return readings.without(np.isin(np.arange(len(readings.time)), np.hstack(meters)), "not_sensor")
 
 
-def each_moment_once(readings: Readings) -> Readings:
+def without_second_devices(readings: Readings) -> Readings:
     """Where devices overlap, the readings of the one that has more. The others fill its gaps."""
-    seconds, glucose = readings.seconds, readings.glucose
+    seconds, glucose = readings.seconds, readings.values
     doubled = np.zeros(len(seconds), bool)
-    own = [rows for rows in _rows_by_device(readings) if len(rows) >= _FEWEST]
-    for rank, rows in enumerate(own):
-        for main in own[:rank]:
+    by_device = [rows for rows in _rows_by_device(readings) if len(rows) >= _FEWEST]
+    for rank, rows in enumerate(by_device):
+        for main in by_device[:rank]:
             if seconds[rows[0]] > seconds[main[-1]] or seconds[main[0]] > seconds[rows[-1]]:
                 continue
             covered = _covered(seconds[main[~doubled[main]]], seconds[rows])
             covered |= _copied(seconds[main], glucose[main], seconds[rows], glucose[rows])
             if covered.sum() >= _FEWEST:
-                twin = main[_nearest(seconds[main], seconds[rows])]
-                is_repeat = (seconds[twin] == seconds[rows]) & (glucose[twin] == glucose[rows])
+                nearest = main[_nearest(seconds[main], seconds[rows])]
+                is_repeat = (seconds[nearest] == seconds[rows]) & (
+                    glucose[nearest] == glucose[rows]
+                )
                 doubled[rows[covered & ~is_repeat]] = True  # a repeat is counted as one later
     return readings.without(doubled, "second_device")
 
@@ -49,7 +51,7 @@ def _rows_by_device(readings: Readings) -> list[np.ndarray]:
     if not len(readings.time) or not np.ptp(readings.clocks):
         return []
     device = (readings.clocks + _OFFSETS // 2) // _OFFSETS
-    order = np.lexsort((readings.glucose, readings.seconds, device))
+    order = np.lexsort((readings.values, readings.seconds, device))
     return sorted(np.split(order, np.flatnonzero(np.diff(device[order])) + 1), key=len)[::-1]
 
 

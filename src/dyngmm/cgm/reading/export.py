@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dyngmm.cgm.reading import clocks, devices, glucose, recognition, vocabulary
-from dyngmm.cgm.reading.extraction import NO_ID, Batch, Piece
+from dyngmm.cgm.reading.extraction import NO_ID, Piece, SiftedRows
 from dyngmm.cgm.reading.plain import PLAIN
 from dyngmm.cgm.reading.recognition import NoReadings
 from dyngmm.cgm.reading.sections import Evidence, Section
-from dyngmm.cgm.readings import Readings
 from dyngmm.data.spool import Spool
+from dyngmm.data.windows.readings import Readings
 from dyngmm.errors import InputError
 from dyngmm.settings.spelling import spell_timezone
 from dyngmm.tables.dates.split import DAY_ZERO, days_passed
@@ -22,7 +22,7 @@ from dyngmm.tables.headers import listed, sheet_label
 
 
 @dataclass
-class _Share:
+class _PersonRows:
     """One person's rows in one file. The keys are the unit stated for them, or ""."""
 
     pieces: list[int] = field(default_factory=list)  # in the spool
@@ -45,40 +45,42 @@ class Export:
         self.lacks_dates = clocks.lacks_dates(first)
         self.in_utc: set[str] = set()  # the ids so far whose times had to stay in UTC
         self._read(first)
-        self.notes = self._settle_kinds(first) + first.table.encoding_notes(self._shares)
+        self.notes = self._settle_kinds(first) + first.table.encoding_notes(self._people)
         self._settle(first.options.unit)
 
     @property
     def ids(self) -> list[str]:
-        return list(self._shares)
+        return list(self._people)
 
     @property
     def sizes(self) -> dict[str, int]:
         """The number of sensor rows of each id that has any."""
-        return {own_id: share.size for own_id, share in self._shares.items() if share.size}
+        return {
+            id_in_file: person.size for id_in_file, person in self._people.items() if person.size
+        }
 
     @property
     def units(self) -> list[str]:
-        return sorted({unit for share in self._shares.values() for unit in share.units.values()})
+        return sorted({unit for person in self._people.values() for unit in person.units.values()})
 
-    def readings(self, own_id: str, order: str) -> Readings:
-        share = self._shares[own_id]
-        pieces = [self._spool[index] for index in share.pieces]
+    def readings(self, id_in_file: str, order: str) -> Readings:
+        person = self._people[id_in_file]
+        pieces = [self._spool[index] for index in person.pieces]
         if not pieces:
-            return Readings.none(own_id, dict(share.dropped))
-        zone = self._zone or _only_zone(share.zones)
+            return Readings.none(id_in_file, dict(person.dropped))
+        zone = self._zone or _only_zone(person.zones)
         local = clocks.local_times([piece.stamps for piece in pieces], self.calendar, order, zone)
         if local.in_utc:
-            self.in_utc.add(own_id)
+            self.in_utc.add(id_in_file)
         device = [np.broadcast_to(piece.device, len(piece.values)) for piece in pieces]
         readings = Readings(
-            own_id,
+            id_in_file,
             self._with_days(local.time) if self._undated else local.time,
-            np.concatenate([glucose.in_mg_dl(p.values, share.units[p.unit]) for p in pieces]),
+            np.concatenate([glucose.in_mg_dl(p.values, person.units[p.unit]) for p in pieces]),
             clock=devices.clock_numbers(np.concatenate(device), local.offset),
-            dropped=dict(share.dropped),
+            dropped=dict(person.dropped),
         )
-        impossible = (readings.glucose < self.layout.lowest) | (readings.glucose > glucose.HIGHEST)
+        impossible = (readings.values < self.layout.lowest) | (readings.values > glucose.HIGHEST)
         readings = readings.without(impossible, "impossible")
         return devices.without_meters(readings) if self.layout.has_meters else readings
 
@@ -89,31 +91,31 @@ class Export:
 
     def _read(self, first: Section) -> None:
         self.calendar = Calendar()
-        self._shares: dict[str, _Share] = defaultdict(_Share)
+        self._people: dict[str, _PersonRows] = defaultdict(_PersonRows)
         self._changes: list[np.ndarray] = []
         last_id = NO_ID
         for section, rows in recognition.runs(first):
-            self._add(batch := Batch(section, rows, last_id))
+            self._add(batch := SiftedRows(section, rows, last_id))
             last_id = batch.last_id
 
-    def _add(self, batch: Batch) -> None:
+    def _add(self, batch: SiftedRows) -> None:
         self._changes.append(batch.clock_changes(self.calendar))
         for subject, reason, count in batch.dropped():
-            self._shares[subject].dropped[reason] += count
+            self._people[subject].dropped[reason] += count
         for subject, kind, count in batch.unknown_kinds():
-            self._shares[subject].unknown_kinds[kind] += count
+            self._people[subject].unknown_kinds[kind] += count
         for subject, zone in batch.zones():
-            self._shares[subject].zones.add(zone)
+            self._people[subject].zones.add(zone)
         for piece in batch.pieces(self.calendar):
-            share = self._shares[piece.subject]
-            share.size += len(piece.values)
-            share.pieces.append(len(self._spool))
-            share.tallies[piece.unit] += glucose.tally(piece.values)
+            person = self._people[piece.subject]
+            person.size += len(piece.values)
+            person.pieces.append(len(self._spool))
+            person.tallies[piece.unit] += glucose.tally(piece.values)
             self._spool.append(piece)
 
     def _settle_kinds(self, first: Section) -> list[str]:
         """Ask which kind of row is the sensor's if none is known, unless there is no choice."""
-        each = [share.unknown_kinds for share in self._shares.values()]
+        each = [person.unknown_kinds for person in self._people.values()]
         if not (unknown := sum(each, Counter[str]())):
             return []
         column, is_plain = self.taken["kind"], self.layout.name == PLAIN.name
@@ -137,16 +139,16 @@ class Export:
                 f"{self.where}: the readings have dates but no time of day. Name a column that "
                 "has both with data.time, or two with data.date and data.time."
             )
-        if len(self._shares) > 1 and NO_ID in self._shares:  # such rows are counted all the same
-            nobody = self._shares.pop(NO_ID)
-            if nobody.pieces:
+        if len(self._people) > 1 and NO_ID in self._people:  # such rows are counted all the same
+            unnamed = self._people.pop(NO_ID)
+            if unnamed.pieces:
                 raise InputError(
                     f"{self.where}: only some of the file's headers have an id column."
                 )
-            self._shares[min(self._shares)].dropped += nobody.dropped
-        for share in self._shares.values():
-            for stated, counts in share.tallies.items():
-                share.units[stated] = glucose.settle_unit(stated or unit, counts, self.where)
+            self._people[min(self._people)].dropped += unnamed.dropped
+        for person in self._people.values():
+            for stated, counts in person.tallies.items():
+                person.units[stated] = glucose.settle_unit(stated or unit, counts, self.where)
 
     def _with_days(self, time: np.ndarray) -> np.ndarray:
         days = days_passed((time - np.datetime64(DAY_ZERO)).astype(np.int64))

@@ -31,7 +31,7 @@ class Piece(NamedTuple):
     device: np.ndarray  # a number per reading, or one for all
 
 
-class Batch:
+class SiftedRows:
     """Rows sorted into sensor readings, missing readings and the rest."""
 
     def __init__(self, section: Section, rows: Rows, last_id: str) -> None:
@@ -86,10 +86,10 @@ class Batch:
         stamps = clocks.read_stamps(self._section, rows, time, from_utc, calendar)
         device = self._devices(rows)
         keys = self._person[kept] * len(_UNITS) + self._units(rows, self._cells.name)
-        for key, own in _groups(keys):
+        for key, group in _groups(keys):
             person, unit = divmod(key, len(_UNITS))
-            devices = device[own] if np.ptp(device[own]) else device[own][:1]
-            yield Piece(self._ids[person], _UNITS[unit], stamps.at(own), values[own], devices)
+            devices = device[group] if np.ptp(device[group]) else device[group][:1]
+            yield Piece(self._ids[person], _UNITS[unit], stamps.at(group), values[group], devices)
 
     def clock_changes(self, calendar: Calendar) -> np.ndarray:
         """The stamps before and after each recorded change, `[n, 2]`."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from dyngmm.cgm.readings import Readings
 from dyngmm.data.long_tables.frames import Cells
+from dyngmm.data.windows.readings import Readings
 from dyngmm.errors import InputError
 from dyngmm.settings.data import CgmData
 
@@ -37,8 +37,8 @@ class FrameCohort:
     def __iter__(self) -> Iterator[Readings]:
         for subject, rows in self._rows.items():
             person = Readings(subject, self._time[rows], self._glucose[rows])
-            person = person.without(np.isnat(person.time) | np.isnan(person.glucose), "missing")
-            impossible = (person.glucose < _POSSIBLE[0]) | (person.glucose > _POSSIBLE[1])
+            person = person.without(np.isnat(person.time) | np.isnan(person.values), "missing")
+            impossible = (person.values < _POSSIBLE[0]) | (person.values > _POSSIBLE[1])
             yield person.without(impossible, "impossible")
 
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from dyngmm.cgm.reading import vocabulary
-from dyngmm.cgm.readings import SENSOR_HIGH, SENSOR_LOW
+from dyngmm.cgm.signal import SENSOR_HIGH, SENSOR_LOW
 from dyngmm.errors import InputError
 from dyngmm.tables.cells import Column, squash
 from dyngmm.tables.numbers import plain_numbers, small_number

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from dyngmm.cgm.reading.export import Export
-from dyngmm.cgm.readings import Readings, drop_repeats
+from dyngmm.data.windows.readings import Readings, drop_repeats
 from dyngmm.errors import InputError
 
 _LONGEST_CLOCK_CHANGE = np.timedelta64(3, "h")
@@ -16,29 +16,29 @@ _ONE_DEVICE, _TWO_DEVICES = 2, 30  # mg/dL, the median difference between export
 def clashing_share(readings: Readings, within: int) -> float:
     """The share of readings that the same device contradicts `within` so many seconds.
 
-    Two whole series on the same times make a half. The hour that a clock repeats makes nothing.
+    It is a half for two whole series on the same times, and 0 for an hour that a clock repeats.
     """
     gaps = np.diff(readings.seconds)
     if (gaps > within).all() or (gaps < -within).all():
         return 0.0
     order = np.lexsort((readings.seconds, readings.clocks))
-    gaps, steps = np.diff(readings.seconds[order]), np.abs(np.diff(readings.glucose[order]))
+    gaps, steps = np.diff(readings.seconds[order]), np.abs(np.diff(readings.values[order]))
     near = (np.diff(readings.clocks[order]) == 0) & (gaps <= within)
     times = readings.time[order[1:][near & (steps > np.where(gaps, _TWO_DEVICES, _ONE_DEVICE))]]
     lasting = len(times) and np.ptp(times) >= _LONGEST_CLOCK_CHANGE
     return len(times) / len(order) if lasting else 0.0
 
 
-def refuse_strangers(subject: str, exports: Sequence[tuple[Export, Readings]]) -> None:
-    """One person's exports agree where they overlap; those of two kinds of device do roughly."""
-    filled = [(export, drop_repeats(own)) for export, own in exports if len(own.time)]
+def check_files_agree(subject: str, exports: Sequence[tuple[Export, Readings]]) -> None:
+    """Refuse files that differ where they overlap. Two kinds of device may differ a little."""
+    filled = [(export, drop_repeats(part)) for export, part in exports if len(part.time)]
     for (one, first), (other, second) in combinations(filled, 2):
         inside = (second.time >= first.time[0]) & (second.time <= first.time[-1])
         if not inside.any() or np.ptp(second.time[inside]) < _LONGEST_CLOCK_CHANGE:
             continue
         after = np.searchsorted(first.time, second.time[inside])
         close = first.time[after] - second.time[inside] <= np.timedelta64(15, "m")
-        differences = np.abs(first.glucose[after] - second.glucose[inside])[close]
+        differences = np.abs(first.values[after] - second.values[inside])[close]
         allowed = _ONE_DEVICE if one.layout.name == other.layout.name else _TWO_DEVICES
         if len(differences) > 12 and np.median(differences) > allowed:
             raise InputError(
@@ -48,7 +48,7 @@ def refuse_strangers(subject: str, exports: Sequence[tuple[Export, Readings]]) -
             )
 
 
-class Twins:
+class DuplicateFinder:
     """Finds subjects who share a whole day of readings, and so are likely one person."""
 
     def __init__(self) -> None:
@@ -58,7 +58,7 @@ class Twins:
     def add(self, readings: Readings) -> None:
         days, seconds = np.divmod(readings.time.astype(np.int64), 86400)
         first = days.min(initial=2**62)
-        sums = np.bincount(days - first, readings.glucose * np.sqrt(seconds // 60))
+        sums = np.bincount(days - first, readings.values * np.sqrt(seconds // 60))
         for day in np.flatnonzero(np.bincount(days - first) >= 48):
             owner = self._owners.setdefault((first + day, round(sums[day], 3)), readings.subject)
             if owner != readings.subject:

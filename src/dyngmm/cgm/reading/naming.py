@@ -25,8 +25,8 @@ _CONTENT = (
     "|carelink|medtronic|nightscout|glooko|tidepool|tandem"
 )
 _ARM = "controls?|treatment|treated|intervention|t[12]d"
-# Names that are nobody's. With a longer number, as in CGM001 or Control1, they are ids.
-_NOBODY = re.compile(rf"(({_OCCASION}|{_GROUP})s?\d*|({_CONTENT})s?(\d|20\d\d)?|{_ARM})*")
+# Names that identify no person. With a longer number, as in CGM001 or Control1, they are ids.
+_GENERIC = re.compile(rf"(({_OCCASION}|{_GROUP})s?\d*|({_CONTENT})s?(\d|20\d\d)?|{_ARM})*")
 _PERIOD = re.compile(rf"(.*\d)[-_ ](\d)[-_ ](?:{_DATE})")  # an id, a counter and a date
 _AFTER_ID = re.compile(rf"(?i)([-_. ]+({_OCCASION})[-_ ]?\d*)+$")
 
@@ -70,22 +70,22 @@ def maybe_one_person(subjects: Collection[str]) -> list[str]:
     return [" and ".join(group) for group in groups.values() if len(group) > 1]
 
 
-def is_nobody(name: str) -> bool:
-    return bool(_NOBODY.fullmatch(squash(re.sub(_DATE, "", name))))
+def is_generic_name(name: str) -> bool:
+    return bool(_GENERIC.fullmatch(squash(re.sub(_DATE, "", name))))
 
 
-def says_nothing(file: File) -> bool:
+def names_no_content(file: File) -> bool:
     """Whether a file's name is no more than an id, its folder's name and an occasion."""
     folders = set(map(squash, file.place.parent.parts))
     words = (word for word in re.split(r"[\W_]+", file.stem) if squash(word) not in folders)
-    return all(is_nobody(word) or re.fullmatch(r"[^\W\d]{0,3}\d+", word) for word in words)
+    return all(is_generic_name(word) or re.fullmatch(r"[^\W\d]{0,3}\d+", word) for word in words)
 
 
 def _as_its_export(file: File) -> File:
     folders = _folders(file)
-    if file.archive and all(map(is_nobody, file.place.parent.parts)):
+    if file.archive and all(map(is_generic_name, file.place.parent.parts)):
         folders = [Path(file.archive).stem]
-    if all(map(is_nobody, folders)) and not is_nobody(re.sub(r"\d+$", "", file.stem)):
+    if all(map(is_generic_name, folders)) and not is_generic_name(re.sub(r"\d+$", "", file.stem)):
         return file
     return replace(file, place=PurePosixPath(*folders))
 
@@ -96,7 +96,7 @@ def _folders(file: File) -> Sequence[str]:
 
 def _person_in(names: Sequence[str]) -> str:
     """Of a path's names, the first that may be a person's; one with a number of its own wins."""
-    possible = [name for name in names if not is_nobody(name)]
+    possible = [name for name in names if not is_generic_name(name)]
     names = possible or names
     numbered = (n for n in names if re.search(r"\d", re.sub(f"{_DATE}|{_YEAR_OR_MONTH}", "", n)))
     return label(next(numbered, names[0]))
@@ -107,7 +107,7 @@ def _without_occasion(stem: str) -> str:
     undated = re.sub(rf"[-_. ]+{_DATE}$", "", stem)
     short = _AFTER_ID.sub("", undated)
     short = short if re.search(r"\d", short) else undated
-    return stem if _NOBODY.fullmatch(squash(short)) else short
+    return stem if _GENERIC.fullmatch(squash(short)) else short
 
 
 def _rostered_id(file: File, roster: Collection[str]) -> str | None:

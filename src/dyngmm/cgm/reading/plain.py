@@ -42,7 +42,7 @@ _GLUCOSE = {
 }
 _OF_WHAT = "(record|event|reading|entry|measurement|glucose)"
 _KIND = f"{_OF_WHAT}?(type|kind)|(type|kind)of{_OF_WHAT}"
-# Beside a column named for glucose, these are labels. Beside a bare value, they say what it is.
+# These say what a row measures, but only where the column of values is not named for glucose.
 _WHAT_IT_IS = "class|category|datatype|metric|measure(ment)?|variable|param(eter)?|test|analyte"
 
 PLAIN = Layout(

@@ -42,8 +42,8 @@ def time_columns(section: Section, sample: Sample) -> dict[str, list[int]]:
     picked = {"time": time, "utc_offset": []}  # a time that is not UTC needs none
     if not _is_utc(sample, time[0]):
         if "" in sample.all_cells(time[0]):
-            picked["utc_time"] = _twins(sample, time[0], utc=True)[:1]
-    elif not is_chosen and (local := _twins(sample, time[0], utc=False)):
+            picked["utc_time"] = _same_moments(sample, time[0], utc=True)[:1]
+    elif not is_chosen and (local := _same_moments(sample, time[0], utc=False)):
         picked |= {"time": local[:1], "utc_time": time if "" in sample.all_cells(local[0]) else []}
     elif by_name != time and by_name == matching(sample.names, TIME[:1]) != []:
         picked |= {"time": by_name, "utc_time": time}  # a local time that is empty at first
@@ -108,16 +108,16 @@ def _is_utc(sample: Sample, index: int) -> bool:
     )
 
 
-def _twins(sample: Sample, index: int, utc: bool) -> list[int]:
+def _same_moments(sample: Sample, index: int, utc: bool) -> list[int]:
     """The columns that show the same moments as this one, on UTC's clock or on another."""
-    own, twins = np.array(list(map(_minute, sample.all_cells(index)))), []
+    minutes, found = np.array(list(map(_minute, sample.all_cells(index)))), []
     for other in sample.holding(lambda text: not np.isnan(_minute(text))):
-        apart = (np.array(list(map(_minute, sample.all_cells(other)))) - own + 1) % 15
+        apart = (np.array(list(map(_minute, sample.all_cells(other)))) - minutes + 1) % 15
         apart = apart[~np.isnan(apart)]
         is_same = 10 * (apart <= 2).sum() >= 9 * len(apart) > 0
         if is_same and _is_utc(sample, other) == utc and not _is_bookkeeping(sample.names[other]):
-            twins.append(other)
-    return twins
+            found.append(other)
+    return found
 
 
 def _minute(text: str) -> float:

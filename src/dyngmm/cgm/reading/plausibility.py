@@ -9,8 +9,8 @@ import numpy as np
 
 from dyngmm.cgm.reading.export import Export
 from dyngmm.cgm.reading.sections import described
-from dyngmm.cgm.readings import Readings, drop_repeats
-from dyngmm.cgm.sampling import is_dense
+from dyngmm.data.windows.readings import Readings, drop_repeats
+from dyngmm.data.windows.sampling import is_dense
 from dyngmm.errors import InputError
 
 _PEOPLE_JUDGED = 8  # of one file
@@ -26,7 +26,7 @@ def is_sensor_like(export: Export) -> bool:
 
 
 def refuse_unlike_a_trace(export: Export, order: str) -> None:
-    faults = [_crowd_fault(list(export.sizes.values()))]
+    faults = [_too_many_people(list(export.sizes.values()))]
     if not faults[0]:
         faults = [_fault(person) for person in _judged(export, order)]
     if 2 * len(found := list(filter(None, faults))) > len(faults):
@@ -41,10 +41,10 @@ def _judged(export: Export, order: str) -> Iterator[Readings]:
     """The people with most readings, who stand for the file."""
     sizes = export.sizes
     largest = sorted(sizes, key=sizes.__getitem__, reverse=True)[:_PEOPLE_JUDGED]
-    return (export.readings(own_id, order) for own_id in largest)
+    return (export.readings(id_in_file, order) for id_in_file in largest)
 
 
-def _crowd_fault(sizes: list[int]) -> str | None:
+def _too_many_people(sizes: list[int]) -> str | None:
     if len(sizes) >= _FEW_PEOPLE and sum(sizes) < 4 * len(sizes):
         return f"its {len(sizes):,} people have {sum(sizes):,} readings between them"
     return None
@@ -71,7 +71,7 @@ def _fault(readings: Readings) -> str | None:
 
 def _continuity_fault(readings: Readings, gaps: np.ndarray) -> str | None:
     near = (gaps <= 16 * 60) & (np.diff(readings.clocks) == 0)
-    steps = np.abs(np.diff(readings.glucose))[near]
+    steps = np.abs(np.diff(readings.values))[near]
     if len(steps) < _FEW_VALUES or np.mean(steps > _JUMP + gaps[near] / 60) <= 0.5:
         return None
     return f"the values typically jump by {np.median(steps):.0f} mg/dL from one to the next"

@@ -13,9 +13,9 @@ from dyngmm.cgm.reading.cohort import Cohort
 from dyngmm.cgm.reading.formats import jaeb
 from dyngmm.cgm.reading.options import Options
 from dyngmm.cgm.reading.release import files_named
-from dyngmm.cgm.readings import drop_repeats
 from dyngmm.data.notes import listing
 from dyngmm.data.rosters.roster import Roster
+from dyngmm.data.windows.readings import drop_repeats
 from dyngmm.errors import InputError
 from dyngmm.settings.data import CgmData
 from dyngmm.settings.spelling import (
@@ -87,8 +87,8 @@ def read_cgm(
     people = [drop_repeats(person) for person in cohort]
     notes = cohort.notes
     for reason, heading in _LEFT_OUT.items():
-        losers = (person for person in people if person.dropped.get(reason))
-        notes += listing(heading, [f"{one.subject} ({one.dropped[reason]})" for one in losers])
+        affected = (person for person in people if person.dropped.get(reason))
+        notes += listing(heading, [f"{one.subject} ({one.dropped[reason]})" for one in affected])
     for note in notes:
         warnings.warn(note, stacklevel=2)
     subjects = pd.Series([person.subject for person in people])
@@ -96,7 +96,7 @@ def read_cgm(
         {
             "subject": subjects.repeat([len(person.time) for person in people]).array,
             "time": np.concatenate([person.time for person in people]),
-            "glucose": np.concatenate([person.glucose for person in people]),
+            "glucose": np.concatenate([person.values for person in people]),
         }
     )
 

@@ -32,7 +32,7 @@ class NoReadings(InputError):
 def first_section(file: File, options: Options) -> tuple[Section, list[str]]:
     """The readings' first header, and notes on what else could have been chosen."""
     grids = headers.open_grids(file)
-    sheets = (list(own) for _, own in groupby(grids, lambda grid: grid.sheet))
+    sheets = (list(splits) for _, splits in groupby(grids, lambda grid: grid.sheet))
     found = [section for sheet in sheets if (section := _recognised(sheet, options))]
     if not found:
         raise NoReadings(_no_header(file, grids, options))

@@ -7,11 +7,12 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from dyngmm.cgm.reading.cohort import Cohort, Options
-from dyngmm.cgm.readings import Readings
+from dyngmm.cgm.reading.cohort import Cohort
+from dyngmm.cgm.reading.options import Options
 from dyngmm.data.notes import listing
 from dyngmm.data.rosters.participants import Participants, Period
 from dyngmm.data.rosters.roster import Roster, id_column, read_days, table_of_people
+from dyngmm.data.windows.readings import Readings
 from dyngmm.errors import InputError
 from dyngmm.settings.data import JaebData
 from dyngmm.tables.cells import squash
@@ -46,9 +47,11 @@ class Release:
                 unrandomised.append(person.subject)
                 person = person.without(np.ones(len(person.time), bool), "not_randomised")
             elif (end := self._end_of(person, usual)) is not None:
-                after = person.time >= end + int(self._settings.keep_visit_day)
-                beyond += [person.subject] if after.any() else []
-                unvisited += [] if person.subject in self._visits else [person.subject]
+                after = person.time >= (end + 1 if self._settings.keep_visit_day else end)
+                if after.any():
+                    beyond.append(person.subject)
+                if person.subject not in self._visits:
+                    unvisited.append(person.subject)
                 if self._settings.stop_at_visit:
                     person = person.without(after, "after_visit")
             yield person
@@ -70,7 +73,7 @@ class Release:
     def participants(self) -> Participants:
         """Those who were randomised."""
         everyone = self._roster.participants
-        periods = {s: own for s, own in everyone.periods.items() if own != [Period()]}
+        periods = {s: listed for s, listed in everyone.periods.items() if listed != [Period()]}
         return replace(everyone, periods=periods)
 
     def _table(self, key: str) -> File:

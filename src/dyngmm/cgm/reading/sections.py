@@ -43,7 +43,7 @@ class Section:
             return self.picked[role]
         if role == "utc_time" and self.is_chosen("time"):
             return []
-        header = self.table.header if role in _INHERITABLE else self.table.own_header
+        header = self.table.header if role in _INHERITABLE else self.table.direct_header
         return matching(header, getattr(self.layout, role))
 
     def is_chosen(self, role: str) -> bool:
@@ -62,7 +62,7 @@ class Section:
         return None if index is None else self.table.column(rows, index, private=True)
 
     def columns(self, rows: Rows, role: str) -> list[Column]:
-        header = self.table.own_header
+        header = self.table.direct_header
         indices = {i for name in getattr(self.layout, role) for i in matching(header, [name])}
         return [self.table.column(rows, index, private=True) for index in sorted(indices)]
 
@@ -84,7 +84,7 @@ class Section:
         """What was taken for what: the names of the columns in use, by role."""
         roles = (*KEYED_ROLES, "utc_time", "utc_offset", "kind", "method", "unit", "device")
         found = {role: self.candidates(role) for role in roles}
-        return {role: self.table.header[own[0]] for role, own in found.items() if own}
+        return {role: self.table.header[indices[0]] for role, indices in found.items() if indices}
 
     def refuse_shifted(self, rows: Rows, glucose: Column) -> None:
         """A decimal comma without quotes cuts `5,6` in two, even if only an empty cell spills."""

@@ -60,7 +60,7 @@ class Attempt:
         return bool(pattern and re.fullmatch(pattern, squash(self.file.stem)))
 
 
-def sort_out(attempts: Sequence[Attempt]) -> tuple[list[Attempt], set[File]]:
+def set_aside(attempts: Sequence[Attempt]) -> tuple[list[Attempt], set[File]]:
     """The side tables, and the sensor tables whose folder or zip is one person's export."""
     if len(attempts) < 2:
         return [], set()
@@ -68,24 +68,24 @@ def sort_out(attempts: Sequence[Attempt]) -> tuple[list[Attempt], set[File]]:
     people = dict(zip(attempts, names, strict=True))
     side: set[Attempt] = set()
     sensors = [attempt for attempt in attempts if attempt.claim is Evidence.SENSOR]
-    company = _Company(sensors, people)
+    tables = _SensorTables(sensors, people)
     for attempt in (attempt for attempt in attempts if attempt.claim is Evidence.GLUCOSE):
-        if attempt.is_named_otherwise and company.is_beside(attempt):
+        if attempt.is_named_otherwise and tables.is_beside(attempt):
             side.add(attempt)
         else:
             sensors.append(attempt)
-    company = _Company(sensors, people)
+    tables = _SensorTables(sensors, people)
     kinds = {attempt.suffix for attempt in attempts if attempt.claim}
     for attempt in (attempt for attempt in attempts if attempt.claim < Evidence.GLUCOSE):
         is_foreign = kinds and attempt.suffix in _ALL_SORTS - kinds
-        if is_foreign or company.passes_over(attempt):
+        if is_foreign or tables.passes_over(attempt):
             side.add(attempt)
-    homes = {home for attempt in side for home in _homes_around(attempt.file)}
-    whole = {a.file for a, home in company.homes.items() if a.has_stock_name or home in homes}
+    shared = {folder for attempt in side for folder in _folders_around(attempt.file)}
+    whole = {a.file for a, folder in tables.folders.items() if a.has_stock_name or folder in shared}
     return [attempt for attempt in attempts if attempt in side], whole
 
 
-class _Company:
+class _SensorTables:
     """Sensor tables, by which other files are judged."""
 
     def __init__(self, sensors: Sequence[Attempt], people: dict[Attempt, str]) -> None:
@@ -93,8 +93,8 @@ class _Company:
         self._named = {people[sensor] for sensor in sensors}
         self._families = {sensor.family for sensor in sensors}
         self._has_cohort = any(sensor.export and len(sensor.export.ids) > 1 for sensor in sensors)
-        self.homes = _homes(sensors)
-        self._places = set(self.homes.values())
+        self.folders = _export_folders(sensors)
+        self._places = set(self.folders.values())
 
     def is_beside(self, attempt: Attempt) -> bool:
         """Whether a file is of the same person or export as a sensor table, and named unlike."""
@@ -113,32 +113,32 @@ class _Company:
         if attempt.is_named_otherwise:
             return True
         if attempt.claim is Evidence.VALUES:
-            return self.is_beside(attempt) and not naming.says_nothing(attempt.file)
+            return self.is_beside(attempt) and not naming.names_no_content(attempt.file)
         if attempt.evidence is None:
-            return attempt.suffix in _ALL_SORTS and self._is_at_home(attempt)
+            return attempt.suffix in _ALL_SORTS and self._is_in_export_folder(attempt)
         if needs_mending or (attempt.error and vocabulary.names_sensor(attempt.file.stem)):
             return False
         return self.is_beside(attempt) or (self._has_cohort and not attempt.evidence)
 
     def _is_near(self, attempt: Attempt) -> bool:
-        return self._people[attempt] in self._named or self._is_at_home(attempt)
+        return self._people[attempt] in self._named or self._is_in_export_folder(attempt)
 
-    def _is_at_home(self, attempt: Attempt) -> bool:
-        return not self._places.isdisjoint(_homes_around(attempt.file))
+    def _is_in_export_folder(self, attempt: Attempt) -> bool:
+        return not self._places.isdisjoint(_folders_around(attempt.file))
 
 
-def _homes(sensors: Sequence[Attempt]) -> dict[Attempt, str]:
+def _export_folders(sensors: Sequence[Attempt]) -> dict[Attempt, str]:
     """The folder or zip of each sensor table that is alone in it, or one of an export's parts."""
-    counts = Counter(home for sensor in sensors for home in _homes_around(sensor.file))
-    homes = {}
+    counts = Counter(folder for sensor in sensors for folder in _folders_around(sensor.file))
+    folders = {}
     for sensor in sensors:
         file, folder = sensor.file, str(sensor.file.place.parent)
-        if sensor.has_stock_name or (counts[folder] == 1 and naming.is_nobody(file.stem)):
-            homes[sensor] = folder
+        if sensor.has_stock_name or (counts[folder] == 1 and naming.is_generic_name(file.stem)):
+            folders[sensor] = folder
         elif file.archive and counts[file.archive] == 1:
-            homes[sensor] = file.archive
-    return homes
+            folders[sensor] = file.archive
+    return folders
 
 
-def _homes_around(file: File) -> list[str]:
+def _folders_around(file: File) -> list[str]:
     return [*map(str, file.place.parents), *filter(None, [file.archive])]

@@ -56,7 +56,7 @@ class Calendar:
         self.has_clock |= bool(clock.any())
         return slots * _SLOT + clock, offset
 
-    def own_order(self) -> str | None:
+    def evident_order(self) -> str | None:
         """The order that the dates show: by readings that run on past midnight, or by fitting."""
         self._refuse_half_converted()
         runs = {order: self._midnights_crossed(order) for order in ORDERS}
@@ -70,13 +70,13 @@ class Calendar:
 
     def is_open(self) -> bool:
         """Whether the order matters and the dates do not show it."""
-        return self.own_order() is None and bool(self._ambiguous().any())
+        return self.evident_order() is None and bool(self._ambiguous().any())
 
     def settle(self, fallback: str | None = None) -> str:
         """The dates' own order or, where that is open, `fallback`."""
         fitting = self._fitting()
         if not self.is_open():
-            return self.own_order() or fitting[0]
+            return self.evident_order() or fitting[0]
         if fallback in fitting:
             return fallback
         raise InputError(

@@ -54,7 +54,7 @@ class _Element:
     line: int
     text: str = ""
     is_leaf: bool = True
-    legacy: Fields | None = None  # what its children inherit, once worked out
+    handed_down: Fields | None = None  # what its children inherit, once worked out
 
 
 class _Parser:
@@ -102,32 +102,32 @@ class _Parser:
 
     def _end(self, _: str) -> None:
         element = self._open.pop()
-        own = element.fields
+        fields = element.fields
         may_be_field = element.is_leaf and self._open
         if may_be_field and element.text.strip():
-            parts = {f"{element.tag}.{key}": value for key, value in own.items()}
+            parts = {f"{element.tag}.{key}": value for key, value in fields.items()}
             self._add({element.tag: element.text} | parts)
-        elif may_be_field and own.keys() == _PAIR:
-            self._add({own["key"]: own["value"]})
-        elif own:
-            inherited = self._legacy(len(self._open) - 1)
-            self._done.append(Record(element.path, own, inherited, element.line))
+        elif may_be_field and fields.keys() == _PAIR:
+            self._add({fields["key"]: fields["value"]})
+        elif fields:
+            inherited = self._handed_down(len(self._open) - 1)
+            self._done.append(Record(element.path, fields, inherited, element.line))
 
     def _add(self, fields: dict[str, str]) -> None:
         parent = self._open[-1]
         parent.fields.update(fields)
-        parent.legacy = None
+        parent.handed_down = None
         if len(parent.fields) > limits.KEYS:
             self._refuse(f"an element has more than the limit of {limits.KEYS} fields")
 
-    def _legacy(self, depth: int) -> Fields:
+    def _handed_down(self, depth: int) -> Fields:
         if depth < 0:
             return {}
         element = self._open[depth]
-        if element.legacy is None:
-            own = nesting.handed_down(element.tag, element.fields)
-            element.legacy = {**self._legacy(depth - 1), **own}
-        return element.legacy
+        if element.handed_down is None:
+            fields = nesting.handed_down(element.tag, element.fields)
+            element.handed_down = {**self._handed_down(depth - 1), **fields}
+        return element.handed_down
 
     def _refuse_length(self) -> NoReturn:
         self._refuse(f"a tag or text is longer than the limit of {limits.LINE_LENGTH:,} characters")

@@ -68,8 +68,8 @@ def _shapes(name: str, records: Iterable[Record]) -> dict[str, _Shape]:
         if len(shapes) > limits.NESTED_NAMES or len(shape.keys) > limits.NESTED_NAMES:
             break
     for shape in shapes.values():
-        own = sum("." not in key for key in shape.keys)
-        if own > limits.KEYS or max(len(shapes), len(shape.keys)) > limits.NESTED_NAMES:
+        n_keys = sum("." not in key for key in shape.keys)
+        if n_keys > limits.KEYS or max(len(shapes), len(shape.keys)) > limits.NESTED_NAMES:
             raise InputError(
                 f"{name}: the records have more than the limit of {limits.KEYS} keys. "
                 "Give records that share their keys."
@@ -84,9 +84,9 @@ def _rows(
     inherited: list[str],
     _: int,
 ) -> Iterator[Rows]:
-    own = (record for record in records() if record.path == path)
+    on_path = (record for record in records() if record.path == path)
     size = min(BATCH_CELLS // max(len(keys) + len(inherited), 1), 100_000)
-    while batch := list(islice(own, size)):
+    while batch := list(islice(on_path, size)):
         yield _batch(batch, keys, inherited)
 
 

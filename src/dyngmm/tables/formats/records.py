@@ -74,9 +74,9 @@ def _records(
         fields = {key: value for key, value in flat.items() if not isinstance(value, list)}
         yield Record(path, fields, inherited, seen[path])
         if len(fields) < len(flat):
-            legacy = {**inherited, **nesting.handed_down(path.rpartition("/")[2], fields)}
+            handed_down = {**inherited, **nesting.handed_down(path.rpartition("/")[2], fields)}
             for key in (key for key in flat if key not in fields):
-                yield from _records(flat[key], f"{path}/{key}".lstrip("/"), legacy, seen)
+                yield from _records(flat[key], f"{path}/{key}".lstrip("/"), handed_down, seen)
 
 
 def _flattened(entry: Fields, prefix: str) -> Iterator[tuple[str, Any]]:

@@ -20,8 +20,8 @@ def is_dense(seconds: np.ndarray) -> bool:
 def weekly_intervals(seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each week's sampling interval in whole minutes (0 if none), and its number of readings.
 
-    It is the shortest distance at which nearly as many readings lie apart as at any other. Plain
-    gaps would be misled by scans or a second device between the regular readings.
+    It is the shortest of the common distances between a reading and its next few. The gaps alone
+    would mislead where scans, or a second device's readings, lie between the regular ones.
     """
     week = np.cumsum(np.diff(seconds // WEEK, prepend=seconds[:1] // WEEK) > 0)
     sizes, bins = np.bincount(week), LONGEST_INTERVAL + 2
@@ -55,17 +55,17 @@ def cohort_lag(cohort: Iterable[np.ndarray]) -> float:
     """The shortest lag in minutes that suits all the cohort's sensors.
 
     A rate over 15 minutes varies less than one over 5, so a lag per sensor would fake an effect.
-    An interval counts if it covers 1% of the wear time, or is a usual one and somebody's main.
+    An interval counts if it covers 1% of the wear time, or is usual and somebody's main one.
     """
     worn, intervals = Counter[int](), set()
     for seconds in cohort:
-        own = Counter[int]()
+        minutes_at = Counter[int]()
         for interval, count in zip(*weekly_intervals(seconds), strict=True):
-            own[int(interval)] += int(interval * count)
-        worn += own
-        intervals |= {
-            i for i, minutes in own.most_common(1) if i <= USUAL_LONGEST and minutes > 1440
-        }
+            minutes_at[int(interval)] += int(interval * count)
+        worn += minutes_at
+        for main, minutes in minutes_at.most_common(1):
+            if main <= USUAL_LONGEST and minutes > 1440:
+                intervals.add(main)
     intervals |= {interval for interval in worn if worn[interval] >= 0.01 * worn.total()}
     slowest = max([SHORTEST_LAG, *intervals])
     lags = range(slowest, LONGEST_INTERVAL + 1, slowest)

@@ -1,4 +1,4 @@
-"""Raw CGM readings, as a reader or the trial simulator yields them."""
+"""One person's raw readings, as a reader or a simulator yields them."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,7 +9,6 @@ import pandas as pd
 
 from dyngmm.data.rosters.roster import Roster
 
-SENSOR_LOW, SENSOR_HIGH = 39.0, 401.0  # mg/dL, for readings shown as Low and High
 MAX_YEARS = 15  # of one person's readings; more means a mistyped year
 
 
@@ -23,7 +22,7 @@ class Readings:
 
     subject: str
     time: np.ndarray  # datetime64[s] on the device's clock
-    glucose: np.ndarray  # mg/dL
+    values: np.ndarray  # [n], or [n, features]
     arm: str = ""
     randomised: np.datetime64 | None = None
     clock: np.ndarray | None = None
@@ -36,6 +35,11 @@ class Readings:
     @property
     def seconds(self) -> np.ndarray:
         return self.time.astype("datetime64[s]", copy=False).view(np.int64)
+
+    @property
+    def columns(self) -> np.ndarray:
+        """The values as `[features, n]`."""
+        return np.atleast_2d(self.values.T)
 
     @property
     def clocks(self) -> np.ndarray:
@@ -51,7 +55,7 @@ class Readings:
         dropped = self.dropped | {reason: self.dropped.get(reason, 0) + len(self.time) - len(rows)}
         clock = None if self.clock is None else self.clock[rows]
         return replace(
-            self, time=self.time[rows], glucose=self.glucose[rows], clock=clock, dropped=dropped
+            self, time=self.time[rows], values=self.values[rows], clock=clock, dropped=dropped
         )
 
     def without(self, mask: np.ndarray, reason: str) -> "Readings":
@@ -73,7 +77,7 @@ def join_readings(parts: Sequence[Readings]) -> Readings:
     return replace(
         parts[0],
         time=np.concatenate([part.time for part in parts]),
-        glucose=np.concatenate([part.glucose for part in parts]),
+        values=np.concatenate([part.values for part in parts]),
         clock=np.concatenate([part.clocks for part in parts]),
         dropped=dict(dropped),
     )
@@ -85,7 +89,7 @@ def one_per_time(seconds: np.ndarray, *ranks: np.ndarray) -> np.ndarray:
         return np.arange(len(seconds))
     order = np.argsort(seconds, kind="stable")
     is_first = np.append(True, np.diff(seconds[order]) > 0)
-    tied = ~(is_first & np.append(is_first[1:], True))  # few as a rule, and only they need ranks
+    tied = ~(is_first & np.append(is_first[1:], True))  # only these few need sorting by rank
     rows = order[tied]
     order[tied] = rows[np.lexsort([key[rows] for key in (*reversed(ranks), seconds)])]
     return order[is_first]
@@ -93,4 +97,4 @@ def one_per_time(seconds: np.ndarray, *ranks: np.ndarray) -> np.ndarray:
 
 def drop_repeats(readings: Readings) -> Readings:
     """Sort, and keep the lowest value at each time, so that the order of rows does not matter."""
-    return readings.keep(one_per_time(readings.seconds, readings.glucose), "repeated")
+    return readings.keep(one_per_time(readings.seconds, *readings.columns), "repeated")

@@ -1,41 +1,41 @@
 """Rates of change over one lag, never across a gap, a change of the clock or two devices.
 
-What tells of a clock set back is the times alone, not the order of rows: for a while two series
-of readings run side by side.
+A clock that was set back without a record shows in the times: for a while, two series of readings
+run side by side.
 """
 
 import numpy as np
 
-from dyngmm.cgm.readings import Readings, one_per_time
-from dyngmm.cgm.sampling import WEEK, local_intervals
+from dyngmm.data.windows.readings import Readings, one_per_time
+from dyngmm.data.windows.sampling import WEEK, local_intervals
+from dyngmm.data.windows.signal import Signal
 
 LAG_TOLERANCE = 0.2  # sensors drift by a minute or so between readings
 _JITTER = 60  # seconds within which two series cannot be told apart by their times
-_ROUNDING = 1.0  # mg/dL, between exports in different units
-_FASTEST = 4 / 60  # mg/dL a second
 
 
-def derivatives(readings: Readings, lag_minutes: float, order: int) -> np.ndarray:
-    """Glucose and its first `order` backward differences per minute, `[n, order + 1]`.
+def derivatives(readings: Readings, lag_minutes: float, signal: Signal) -> np.ndarray:
+    """`[n, features]`: what was read, then the first column's backward differences per minute.
 
     A difference is NaN unless the same clock has a trustworthy reading one lag earlier.
     """
-    if not order:
-        return readings.glucose[:, None]
+    if not signal.n_rates:
+        return readings.columns.T
+    first = readings.columns[0]
     axis = _clocks_end_to_end(readings)
-    rows = one_per_time(axis, readings.glucose)
-    seconds, glucose = axis[rows], readings.glucose[rows]
+    rows = one_per_time(axis, first)
+    seconds, values = axis[rows], first[rows]
     position = np.searchsorted(seconds, axis)
-    contradicts = readings.glucose > glucose[position] + _ROUNDING
+    contradicts = first > values[position] + signal.rounding
     doubted = np.zeros(len(rows), bool)
     doubted[position[contradicts | (readings.clocks < 0)]] = True
 
-    earlier = _one_lag_earlier(seconds, glucose, doubted, 60 * lag_minutes)
+    earlier = _one_lag_earlier(seconds, values, doubted, 60 * lag_minutes, signal)
     minutes = np.where(earlier >= 0, (seconds - seconds[earlier]) / 60, np.nan)
-    columns = [glucose]
-    for _ in range(order):
+    columns = [values]
+    for _ in range(signal.n_rates):
         columns.append((columns[-1] - columns[-1][earlier]) / minutes)
-    return np.column_stack([readings.glucose, *(column[position] for column in columns[1:])])
+    return np.column_stack([*readings.columns, *(column[position] for column in columns[1:])])
 
 
 def _clocks_end_to_end(readings: Readings) -> np.ndarray:
@@ -47,7 +47,7 @@ def _clocks_end_to_end(readings: Readings) -> np.ndarray:
 
 
 def _one_lag_earlier(
-    seconds: np.ndarray, glucose: np.ndarray, doubted: np.ndarray, lag: float
+    seconds: np.ndarray, values: np.ndarray, doubted: np.ndarray, lag: float, signal: Signal
 ) -> np.ndarray:
     """For each reading, the index of the one nearest to a lag before it, or -1."""
     interval, gaps = local_intervals(seconds), np.diff(seconds)
@@ -61,23 +61,29 @@ def _one_lag_earlier(
     )
 
     # Beside a second series, the timing must be good enough to tell which one a reading is of.
-    apart = np.where(np.abs(np.diff(glucose)) > _ROUNDING, gaps, np.inf)
+    apart = np.where(np.abs(np.diff(values)) > signal.rounding, gaps, np.inf)
     room = np.minimum(np.append(apart, np.inf), np.append(np.inf, apart))
     on_time &= 2 * error < np.minimum(room, room[nearest])
 
-    doubted = _contested(seconds, glucose, interval, doubted)
+    doubted = _contested(seconds, values, interval, doubted, signal)
     cut = (gaps > 2.5 * interval[1:]) | doubted[1:] | doubted[:-1]  # one missed reading is no gap
     stretch = np.cumsum(np.append(False, cut))
     return np.where(on_time & (stretch == stretch[nearest]), nearest, -1)
 
 
 def _contested(
-    seconds: np.ndarray, glucose: np.ndarray, interval: np.ndarray, doubted: np.ndarray
+    seconds: np.ndarray,
+    values: np.ndarray,
+    interval: np.ndarray,
+    doubted: np.ndarray,
+    signal: Signal,
 ) -> np.ndarray:
     """Readings that another contradicts at about the same time, and all within a run of such."""
     gaps = np.diff(seconds)
     together = (gaps <= _JITTER) & (2 * gaps < interval[1:])
-    clash = together & (np.abs(np.diff(glucose)) > np.maximum(_ROUNDING, _FASTEST * gaps))
+    clash = together & (
+        np.abs(np.diff(values)) > np.maximum(signal.rounding, signal.fastest * gaps)
+    )
     rows = np.flatnonzero(doubted | np.append(clash, False) | np.append(False, clash))
     spacing = np.diff(seconds[rows])
     clash &= gaps < _JITTER  # a lone one a whole minute away is a scan, not a second series

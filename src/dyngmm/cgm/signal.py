@@ -1,0 +1,20 @@
+"""Glucose as a signal: its units, and what a sensor can show."""
+
+from collections.abc import Sequence
+
+from dyngmm.data.windows.signal import Signal
+
+SENSOR_LOW, SENSOR_HIGH = 39.0, 401.0  # mg/dL, for readings shown as Low and High
+ROUNDING = 1.0  # mg/dL, between exports in different units
+UNITS = {"glucose": "mg/dL", "rate": "mg/dL/min", "acceleration": "mg/dL/min²"}
+
+
+def glucose_signal(features: Sequence[str]) -> Signal:
+    return Signal(
+        features=features,
+        units=[UNITS[feature] for feature in features],
+        n_rates=len(features) - 1,
+        rounding=ROUNDING,
+        fastest=4 / 60,
+        limits={"sensor_low": SENSOR_LOW, "sensor_high": SENSOR_HIGH},
+    )

@@ -1,0 +1,5 @@
+"""From timestamped readings of any signal to snapshots, by each person's own clock.
+
+Start at `readings.py`, which has the input, and `windowing.py`, which cuts it into windows. A
+`Signal` says what the readings are of. `sampling.py`, `rates.py` and `periods.py` are the steps.
+"""

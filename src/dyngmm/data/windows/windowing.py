@@ -1,0 +1,242 @@
+"""From raw readings to snapshots, with an account of every row. Nothing is interpolated."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from dyngmm.data.dataset import Dataset
+from dyngmm.data.notes import listing
+from dyngmm.data.rosters.participants import Participants, Period
+from dyngmm.data.snapshots import Schema, Series, Snapshots
+from dyngmm.data.spool import Spool
+from dyngmm.data.windows import rates, sampling
+from dyngmm.data.windows.periods import DAY, assign_windows
+from dyngmm.data.windows.readings import MAX_YEARS, Readings, one_per_time
+from dyngmm.data.windows.signal import Signal
+from dyngmm.errors import InputError
+from dyngmm.parallel import in_threads
+from dyngmm.progress import progress
+from dyngmm.settings.data import Windowing
+
+MAX_WINDOWS = 20_000  # of one person
+_FAR_DAYS = 45  # between a roster's date and the nearest reading
+_ALWAYS_COUNTED = ("dropped_no_rate", "dropped_repeated", "dropped_sparse_window")
+
+Measures = TypeVar("Measures")
+
+
+class Timeline(NamedTuple):
+    """All of one person's distinct readings in time order, for a signal's measures."""
+
+    subject: str
+    arm: str
+    elapsed: np.ndarray  # seconds from day 0
+    x: np.ndarray  # [n, features], with NaN for a rate that is unknown
+    minutes: np.ndarray  # the wear time that each reading stands for
+    interval: np.ndarray  # its sensor's, in seconds
+    window: np.ndarray  # the time of its window
+    in_windows: np.ndarray  # the indices of those that count in a usable window
+
+
+class _Windowed(NamedTuple):
+    series: Series | None  # None without a usable window
+    account: dict[str, Any]  # the person's row in the table of data quality
+    far_dates: list[str]
+    measures: Any  # None without any reading
+
+
+def cut_windows(
+    cohort: Iterable[Readings],
+    signal: Signal,
+    settings: Windowing,
+    measure: Callable[[Timeline], Measures],
+    *,
+    source: str,
+    origins: Mapping[str, np.datetime64],
+    roster: Participants | None = None,
+) -> tuple[Dataset, list[Measures]]:
+    """The cohort's windows, and what `measure` makes of each person who has any reading.
+
+    `origins` holds day 0 of people whom an earlier run saw.
+    """
+    people = Spool(cohort)
+    times = (person.seconds[one_per_time(person.seconds)] for person in people)
+    lag = settings.lag_minutes or sampling.cohort_lag(times)
+    schema = Schema(
+        features=list(signal.features),
+        units=list(signal.units),
+        time_label="days",
+        source=source,
+        randomisation=0.0,
+        window_days=settings.window_days,
+        lag_minutes=lag,
+    )
+
+    def window(person: Readings) -> _Windowed:
+        read = len(person.time) + sum(person.dropped.values())
+        account = {"subject": person.subject, "arm": person.arm, "readings_read": read}
+        account |= {f"dropped_{reason}": count for reason, count in person.dropped.items()}
+        if not len(person.time):
+            return _Windowed(None, account, [], None)
+        origin = _origin(person, origins)
+        _check_span(person, origin, settings)
+        periods = (roster.periods if roster else {}).get(person.subject, [Period()])
+        series, timeline, counts = _window(person, origin, periods, signal, settings, lag)
+        far = _far_dates(person, [person.randomised, *(period.start for period in periods[1:])])
+        return _Windowed(series, account | {"origin": str(origin)} | counts, far, measure(timeline))
+
+    snapshots, accounts, measures, far = Snapshots(schema), [], [], []
+    for windowed in in_threads(window, progress(people, "Windowing")):
+        accounts.append(windowed.account)
+        far += windowed.far_dates
+        if windowed.series is not None:
+            snapshots.append(windowed.series)
+        if windowed.measures is not None:
+            measures.append(windowed.measures)
+    if not len(snapshots):
+        raise InputError(_no_window(signal, settings, lag))
+    quality = _quality_table(accounts, signal)
+    notes = listing("The roster's date is far from any reading, so check the date of", far)
+    notes += _notes(quality, snapshots, settings)
+    return Dataset(snapshots, quality, notes, roster), measures
+
+
+def _far_dates(person: Readings, dates: list[np.datetime64 | None]) -> list[str]:
+    gaps = {
+        day: np.abs(person.time - day).min().astype("timedelta64[D]")
+        for day in dates
+        if day is not None
+    }
+    return [
+        f"{person.subject} ({day}, {gap} away)"
+        for day, gap in gaps.items()
+        if gap.astype(int) > _FAR_DAYS
+    ]
+
+
+def _origin(readings: Readings, known: Mapping[str, np.datetime64]) -> np.datetime64:
+    start = readings.randomised
+    if start is None:
+        start = known.get(readings.subject, readings.time.min())
+    return start.astype("datetime64[D]")
+
+
+def _check_span(person: Readings, origin: np.datetime64, settings: Windowing) -> None:
+    first, last = np.array([person.time.min(), person.time.max()], "datetime64[D]")
+    if np.ptp(np.array([first, last, origin])) > np.timedelta64(366 * MAX_YEARS, "D"):
+        raise InputError(
+            f"Subject {person.subject!r} has readings from {first} to {last} and day 0 on "
+            f"{origin}, more than the limit of {MAX_YEARS} years apart. Correct the year."
+        )
+    if np.ptp(person.seconds) / DAY / settings.window_days > MAX_WINDOWS:
+        raise InputError(
+            f"Subject {person.subject!r} has readings from {first} to {last}, more than the limit "
+            f"of {MAX_WINDOWS:,} windows. Raise data.window_days, or correct a mistyped year."
+        )
+
+
+def _window(
+    person: Readings,
+    origin: np.datetime64,
+    periods: Sequence[Period],
+    signal: Signal,
+    settings: Windowing,
+    lag: float,
+) -> tuple[Series | None, Timeline, dict[str, int]]:
+    x = rates.derivatives(person, lag, signal)
+    rows = _distinct(person.seconds, x)
+    seconds, x = person.seconds[rows], x[rows]
+    complete = ~np.isnan(x).any(axis=1)
+    interval = sampling.local_intervals(seconds)
+    elapsed = seconds - origin.astype("datetime64[s]").astype(np.int64)
+
+    worn = sampling.wear_minutes(seconds, interval)
+    times, window, dropped = assign_windows(elapsed, origin, periods, settings)
+    counting = ~np.any(list(dropped.values()), 0)
+    rated = complete & counting
+    sizes = np.bincount(window[rated], minlength=len(times))
+    covered = sampling.wear_minutes(seconds[rated], interval[rated])
+    coverage = np.bincount(window[rated], covered, len(times)) / (1440 * settings.window_days)
+    usable = (coverage >= settings.least_share - 1e-12) & (sizes > 1)
+    inside = usable[window] & counting
+    kept = inside & complete
+
+    blocks = (elapsed[kept] // DAY).astype(np.int32)
+    series = None
+    if usable.any():
+        series = Series(person.subject, person.arm, times[usable], sizes[usable], x[kept], blocks)
+    timeline = Timeline(
+        person.subject,
+        person.arm,
+        elapsed,
+        x,
+        worn,
+        interval,
+        times[window],
+        np.flatnonzero(inside),
+    )
+    counts = {
+        "readings_kept": kept.sum(),
+        "dropped_repeated": person.dropped.get("repeated", 0) + len(person.time) - len(rows),
+        "dropped_no_rate": (inside & ~complete).sum(),
+        "dropped_sparse_window": (counting & ~inside).sum(),
+        **{f"dropped_{reason}": mask.sum() for reason, mask in dropped.items()},
+        **{name: (x[:, 0] == limit).sum() for name, limit in signal.limits.items()},
+        "windows_kept": usable.sum(),
+        "windows_dropped": ((np.bincount(window, counting) > 0) & ~usable).sum(),
+    }
+    return series, timeline, {name: int(count) for name, count in counts.items()}
+
+
+def _distinct(seconds: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Rows in time order without repeats, of which one with a rate is kept.
+
+    The same value again within seconds is a repeat too: some exports round the time.
+    """
+    rows = one_per_time(seconds, *x.T)
+    soon = np.flatnonzero(np.diff(seconds[rows]) < 60)
+    if len(soon):
+        slow = sampling.local_intervals(seconds[rows])[soon] > 120
+        soon = soon[slow & (x[rows[soon], 0] == x[rows[soon + 1], 0])]
+    return np.delete(rows, np.where(np.isnan(x[rows[soon], -1]), soon, soon + 1))
+
+
+def _no_window(signal: Signal, settings: Windowing, lag: float) -> str:
+    key = "min_window_hours" if settings.min_window_hours else "min_coverage"
+    readings, remedy = "readings", f"Lower data.{key} or data.window_days"
+    if signal.n_rates:
+        readings += f" with a rate over {lag:g} minutes"
+        remedy += ", or set data.lag_minutes"
+    return (
+        f"No usable window: none of {settings.window_days:g} days is {settings.least_share:.0%} "
+        f"covered by {readings}. {remedy}."
+    )
+
+
+def _quality_table(accounts: list[dict[str, Any]], signal: Signal) -> pd.DataFrame:
+    table = pd.DataFrame(accounts)
+    reasons = {name for name in table if name.startswith("dropped_") and table[name].any()}
+    counts = ["readings_read", "readings_kept", *sorted(reasons.union(_ALWAYS_COUNTED))]
+    counts += [*signal.limits, "windows_kept", "windows_dropped"]
+    return table[["subject", "arm", "origin"]].fillna("").join(table[counts].fillna(0).astype(int))
+
+
+def _notes(quality: pd.DataFrame, snapshots: Snapshots, settings: Windowing) -> list[str]:
+    unusable = quality.filter(regex="^dropped_(missing|impossible|no_rate)$").sum(axis=1)
+    poor = (quality.windows_kept > 0) & (4 * unusable > quality.readings_kept)
+    apart = [
+        subject
+        for subject, times in zip(snapshots.subjects, snapshots.times, strict=True)
+        if np.diff(times, prepend=0).max() > 365 + settings.window_days
+    ]
+    return [
+        *listing(
+            "Left out, with no usable window", list(quality.subject[quality.windows_kept == 0])
+        ),
+        *listing(
+            "Over a fifth of the readings have no value or no rate", list(quality.subject[poor])
+        ),
+        *listing("Over a year passes without a usable window, so check the dates of", apart),
+    ]
