@@ -9,8 +9,8 @@ from PIL import Image
 
 from benchmarks.common import fit
 from benchmarks.field import cohort
-from dyngmm.report.figures.plotting import component_line, ribbon
-from dyngmm.report.figures.style import INK, MUTED, panels, png, stamp, styled
+from dyngmm.drawing.lines import component_line, ribbon
+from dyngmm.drawing.style import INK, MUTED, panels, png, stamp, styled
 
 PATH = Path(__file__).parents[1] / "docs" / "figures" / "motion.gif"
 X, INSIDE, AHEAD = np.linspace(-7.5, 9.5, 200), np.linspace(0, 1, 61), np.linspace(1, 1.35, 22)

@@ -15,6 +15,14 @@ import statsmodels.api as sm
 
 from benchmarks.common import print_table, settings_for
 from benchmarks.pools import DAY_0, EFFECTS, RATE_EFFECT, real_pool, simulated_pool
+from dyngmm.analysis.trial.catalogue import (
+    EVENT_FAMILY,
+    HOUR_FAMILY,
+    METRIC_FAMILY,
+    TARGET_FAMILY,
+    WEIGHT_FAMILY,
+    quantile_family,
+)
 from dyngmm.analysis.trial.comparison import (
     INTERACTION,
     OVERALL,
@@ -23,26 +31,30 @@ from dyngmm.analysis.trial.comparison import (
     WITHIN,
     compare_arms,
 )
-from dyngmm.analysis.trial.outcomes import EVENT, HOUR, METRIC, TARGET, WEIGHTS, quantile_family
 from dyngmm.cgm.clinical.endpoints import MEAN, TIME_IN_RANGE
 from dyngmm.cgm.simulation import CONTROL, TREATED
 from dyngmm.data.rosters.participants import Period
 from dyngmm.inference.curves import Curves
 from dyngmm.inference.mmd_tests import mmd_tests
-from dyngmm.inference.resampling import LEVEL
+from dyngmm.inference.resampling import SIGNIFICANCE
 from dyngmm.parallel import thread_limit
 
 DRAWS = {"power": 500, "null": 2000, "coverage": 1000, "timing": 1000, "mmd": 2000}
 RESAMPLES = 199
 PLAIN = "plain"
 BANDS = {
-    "Weights": WEIGHTS,
+    "Weights": WEIGHT_FAMILY,
     "Glucose quantiles": quantile_family("glucose"),
     "Rate quantiles": quantile_family("rate"),
-    "Hours": HOUR,
+    "Hours": HOUR_FAMILY,
     "Times": TIMES,
 }
-INTERVALS = {"Metrics": METRIC, "Targets": TARGET, "Events": EVENT, "Trends": TRENDS}
+INTERVALS = {
+    "Metrics": METRIC_FAMILY,
+    "Targets": TARGET_FAMILY,
+    "Events": EVENT_FAMILY,
+    "Trends": TRENDS,
+}
 FAMILIES = {"Primary": OVERALL, **BANDS, **INTERVALS, "Interactions": INTERACTION}
 SHORT = ("data.weeks=8",)
 CROSSOVER = [Period("", DAY_0, DAY_0 + 13), Period("", DAY_0 + 14, DAY_0 + 27)]
@@ -144,7 +156,7 @@ def ancova_rejects(comparison):
     (data,) = comparison.follow_ups
     y, baseline = data.outcomes([TIME_IN_RANGE])
     terms = np.column_stack([data.contrast.x, baseline, np.ones(len(y))])
-    return sm.OLS(y[:, 0], terms, missing="drop").fit().pvalues[0] <= LEVEL
+    return sm.OLS(y[:, 0], terms, missing="drop").fit().pvalues[0] <= SIGNIFICANCE
 
 
 def power(draws, rng):
@@ -159,7 +171,7 @@ def power(draws, rng):
             found = (
                 trial(pool, parallel(sizes, version), rng, outcomes=outcomes) for _ in range(draws)
             )
-            rates = np.mean([(c.p_value <= LEVEL, ancova_rejects(c)) for c in found], 0)
+            rates = np.mean([(c.p_value <= SIGNIFICANCE, ancova_rejects(c)) for c in found], 0)
             row += [f"{rate:.2f}" for rate in rates]
         yield row
 
@@ -194,7 +206,7 @@ def null(draws, rng):
         smallest = pd.DataFrame(
             [draw().rows.groupby("family")["p_adjusted"].min() for _ in range(draws)]
         )
-        rates = (smallest <= LEVEL).sum() / smallest.count()
+        rates = (smallest <= SIGNIFICANCE).sum() / smallest.count()
         yield [name, *(f"{rates[f]:.3f}" if f in rates else "" for f in FAMILIES.values())]
 
 
@@ -247,14 +259,14 @@ def timing(draws, rng):
         claims = []
         for _ in range(draws):
             rows = trial(pool, parallel(sizes, "effect"), rng).family(TIMES)
-            times = rows["time"][rows["p_adjusted"] <= LEVEL]
+            times = rows["time"][rows["p_adjusted"] <= SIGNIFICANCE]
             claims.append([(times < 28).any(), (times > 28).any()])
         yield [name, *(f"{rate:.3f}" for rate in np.mean(claims, 0))]
 
 
 def mmd(draws, rng):
     pool = stand_ins()
-    keys = pool.outcomes.catalogue.families[WEIGHTS].keys
+    keys = pool.outcomes.catalogue.families[WEIGHT_FAMILY].keys
     weights = pool.outcomes.catalogue._replace(
         families={}, headline=[], trends=[], over_time=keys, panel=[]
     )
@@ -273,7 +285,7 @@ def mmd(draws, rng):
             for calibration, rates in found.items():
                 tests = mmd_tests(curves, arms, calibration, RESAMPLES, rng.integers(2**32))
                 family = 1 * (tests["component"] != "all") + tests["time"].notna()
-                rates.append(tests["p_adjusted"].groupby(family).min() <= LEVEL)
+                rates.append(tests["p_adjusted"].groupby(family).min() <= SIGNIFICANCE)
         for calibration, rates in found.items():
             yield ["{} + {}".format(*sizes), calibration, *(f"{r:.3f}" for r in np.mean(rates, 0))]
 

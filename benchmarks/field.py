@@ -14,7 +14,8 @@ import torch
 from scipy.stats import norm
 
 from benchmarks.common import fit, print_table, real_data, settings_for
-from dyngmm.cgm.clinical.metrics import TARGET, in_range
+from dyngmm.cgm.clinical.limits import TARGET_RANGE
+from dyngmm.cgm.clinical.metrics import in_range
 from dyngmm.data import simulation
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.models.dynamics.field_fit import History
@@ -67,10 +68,10 @@ def outcomes(model, snapshots, task):
     times, truth, shares = (torch.tensor(np.array(part)) for part in zip(*targets, strict=True))
     estimate = paths.estimate(torch.arange(len(times)), times, snapshot=True)
     table = pd.DataFrame(rows).assign(**scores(estimate.weights, estimate.limits(LEVEL), truth))
-    if model.schema.is_cgm:
+    if model.schema.has_windows:
         components = model.components()
         glucose = norm(components["mean_glucose"], components["cov_glucose_glucose"] ** 0.5)
-        chances = torch.tensor(glucose.cdf(TARGET[1]) - glucose.cdf(TARGET[0]))
+        chances = torch.tensor(glucose.cdf(TARGET_RANGE[1]) - glucose.cdf(TARGET_RANGE[0]))
         event = estimate.of_event(chances.expand(len(times), -1))
         table["in_range"] = scores(event.weights, event.limits(LEVEL), shares[:, None])["covered"]
     return table

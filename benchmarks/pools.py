@@ -20,6 +20,7 @@ from dyngmm.cgm.windowing import window_cohort
 from dyngmm.data.rosters.participants import Participants, Period
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.data.windows.readings import Readings
+from dyngmm.domains.choice import GLUCOSE
 
 DAY_0 = np.datetime64("2024-01-01")
 _DAY = np.timedelta64(1, "D")
@@ -125,7 +126,7 @@ def _fit_pool(cohort, cells, periods):
         dataset, snapshots=Snapshots(dataset.snapshots.schema, map(_slowed, dataset.snapshots))
     )
     model = fit(dataset.snapshots)
-    outcomes = gather_outcomes(model, digest(dataset), settings.analysis.night)
+    outcomes = gather_outcomes(model, digest(dataset), GLUCOSE, settings.analysis.night)
     return Pool(outcomes, list(next(iter(cells.values()))), cells, periods)
 
 

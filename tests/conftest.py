@@ -48,7 +48,7 @@ def table(cohort, tmp_path_factory):
 def no_figures():
     """For runs whose figures nobody looks at: drawing is most of a small run's time."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("dyngmm.runs.reporting.draw_figures", lambda _: {})
+        patch.setattr("dyngmm.runs.reporting.draw_figures", lambda *_: {})
         yield
 
 

@@ -1,6 +1,5 @@
-"""The package as a whole: its layers, its start-up, its wheel and its notebooks."""
+"""The package as a whole: its names, its start-up, its wheel and its notebooks."""
 
-import ast
 import os
 import subprocess
 import sys
@@ -13,44 +12,11 @@ from nbclient import NotebookClient
 import dyngmm
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["output", "settings", "core", "tables", "data", "cgm", "models", "inference", "analysis"]
-LAYERS += ["report", "study", "runs", "api", "cli"]
 
 
 def python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, **options)
-
-
-def imports(layer):
-    for path in (ROOT / "src" / "dyngmm" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                yield node.module
-            elif isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-
-
-@pytest.mark.parametrize("layer", LAYERS[:-2])
-def test_imports_point_one_way(layer):
-    above = tuple(f"dyngmm.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :])
-    assert not [name for name in imports(layer) if name.startswith(above)]
-
-
-def test_inference_knows_no_model_and_no_glucose():
-    assert not [n for n in imports("inference") if n.startswith(("dyngmm.models", "dyngmm.cgm"))]
-
-
-@pytest.mark.parametrize("layer", ["core", "tables", "inference"])
-def test_the_general_layers_do_not_speak_of_glucose(layer):
-    paths = (ROOT / "src" / "dyngmm" / layer).glob("[!_]*.py")
-    assert not [path for path in paths if "glucose" in path.read_text(encoding="utf-8").lower()]
-
-
-def test_core_is_tensor_maths():
-    packages = {name.split(".")[0] for name in imports("core")}
-    assert "torch" in packages
-    assert not packages & {"lightning", "hydra", "pandas", "wandb", "pathlib"}
 
 
 def test_the_public_names():

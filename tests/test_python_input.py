@@ -12,8 +12,8 @@ import pytest
 import torch
 
 import dyngmm
-from dyngmm.report.figures.lettering import legible
-from dyngmm.report.figures.style import panels, png, svg
+from dyngmm.drawing.lettering import legible
+from dyngmm.drawing.style import panels, png, svg
 
 DAYS = np.repeat([0, 1, 14], 20)
 X = np.random.default_rng(0).normal(DAYS)

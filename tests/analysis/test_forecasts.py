@@ -4,6 +4,7 @@ import pytest
 import dyngmm
 from benchmarks.common import fit, settings_for
 from dyngmm.analysis.describe.forecasts import forecast_table, with_bands
+from dyngmm.domains.choice import GLUCOSE
 from dyngmm.runs.inputs import load_dataset
 
 
@@ -14,7 +15,7 @@ def model():
 
 
 def test_each_person_has_the_next_four_windows(model):
-    table, subject = forecast_table(model), model.subjects[2]
+    table, subject = forecast_table(model, GLUCOSE.target), model.subjects[2]
     assert list(table["subject"]) == list(np.repeat(model.subjects, 4))
     own = table[table["subject"] == subject]
     np.testing.assert_allclose(own["time"], model.span(subject)[1] + 7 * np.arange(1, 5))

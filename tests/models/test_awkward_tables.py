@@ -10,10 +10,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import dyngmm
-from dyngmm.analysis.describe.marginals import padded_axis
 from dyngmm.analysis.scoring.distances import mmd, wasserstein
-from dyngmm.analysis.scoring.fit_check import bin_edges
 from dyngmm.cli import main
+from dyngmm.data.grids import bin_edges, padded_axis
 from dyngmm.data.long_tables.frames import frame_dataset
 from dyngmm.data.module import SnapshotLoaders
 

@@ -13,9 +13,9 @@ import statsmodels.formula.api as smf
 
 import dyngmm
 from benchmarks.common import settings_for
-from dyngmm.analysis.trial.arm_summaries import PROFILE_PERCENTS, daily_profiles
 from dyngmm.cgm.simulation import simulate_trial, simulated_roster
 from dyngmm.cli import main
+from dyngmm.domains.glucose.summary import PROFILE_PERCENTS, daily_profiles
 from dyngmm.files import read_csv
 
 QUICK = {
@@ -64,7 +64,7 @@ def text_of(run):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr("dyngmm.runs.reporting.draw_figures", lambda _: {})
+    monkeypatch.setattr("dyngmm.runs.reporting.draw_figures", lambda *_: {})
 
 
 @pytest.fixture(scope="module")
@@ -267,7 +267,7 @@ def test_the_profile_is_the_readings_percentiles(data, result, trial):
     expected = np.percentile(
         readings["glucose"], PROFILE_PERCENTS, weights=weights, method="inverted_cdf"
     )
-    profile = daily_profiles(result._comparison, trial._run.digests.hours)["control"]
+    profile = daily_profiles(result._comparison, trial._run.digests.measures["hours"])["control"]
     assert profile[8] == pytest.approx(expected, abs=3)
 
 
@@ -405,7 +405,7 @@ def test_the_simulator_makes_each_report(design, words, tmp_path):
 def test_the_baselines_length_and_the_first_day(data):
     rules = {"baseline_days": 10, "first_day": 4, "min_window_hours": 60}
     digests = fit(*data, model="kde", data=rules)._run.digests
-    wear = digests.cgm_metrics.groupby("time")["wear_time"].max()
+    wear = digests.measures["windows"].groupby("time")["wear_time"].max()
     assert wear[[-10.5, 3.5]].tolist() == pytest.approx([300 / 7, 300 / 7], abs=0.2)
     dropped = digests.quality.filter(like="dropped_")
     assert (

@@ -1,13 +1,25 @@
 """What is kept of the rows, so that a trial can be analysed and reported without them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
 from dyngmm.analysis.describe.summaries import summarise_snapshots
-from dyngmm.cgm.clinical.trace import CgmDataset
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.rosters.participants import Participants
+
+
+class Stored(NamedTuple):
+    """A table in the run folder."""
+
+    file: str
+    columns: list[str]  # that it must have
+    keys: Sequence[str] = ()  # by which its rows are in order
+    needed_since: int | None = None  # the format from which a result depends on it
+    # For a table of windows without a checksum: whether its numbers agree with each other.
+    is_consistent: Callable[[pd.DataFrame], bool] | None = None
 
 
 @dataclass(frozen=True)
@@ -21,21 +33,10 @@ class Digests:
     histograms: pd.DataFrame | None = None
     example: pd.DataFrame | None = None
     motion: pd.DataFrame | None = None
-    cgm_metrics: pd.DataFrame | None = None  # a row for each window
-    hours: pd.DataFrame | None = None  # 24 rows for each of those, in their order
-    events: pd.DataFrame | None = None
-    traces: pd.DataFrame | None = None
+    measures: dict[str, pd.DataFrame] = field(default_factory=dict)  # the domain's
 
 
 def digest(dataset: Dataset) -> Digests:
     """The digests that need no model. A few people's rows are in memory at a time."""
-    general = dataset.participants, dataset.quality, summarise_snapshots(dataset.snapshots)
-    if not isinstance(dataset, CgmDataset):
-        return Digests(*general)
-    return Digests(
-        *general,
-        cgm_metrics=dataset.metrics,
-        hours=dataset.hours,
-        events=dataset.events,
-        traces=dataset.thin_traces,
-    )
+    summaries = summarise_snapshots(dataset.snapshots)
+    return Digests(dataset.participants, dataset.quality, summaries, measures=dataset.measures)

@@ -7,15 +7,17 @@ import pandas as pd
 
 from dyngmm.analysis.describe import previews
 from dyngmm.analysis.describe.end_densities import EndDensities, PersonDensities
-from dyngmm.analysis.describe.motion import Motion, motion
+from dyngmm.analysis.describe.motion import motion
 from dyngmm.analysis.digests import Digests
 from dyngmm.analysis.scoring import fit_check
-from dyngmm.analysis.trial import arm_summaries, consensus, participation
+from dyngmm.analysis.trial import arm_summaries, participation
 from dyngmm.analysis.trial.comparison import Comparison
 from dyngmm.analysis.trial.weights import Mixture, describe_mixture
+from dyngmm.data.grids import evenly
 from dyngmm.inference.design import Design
 from dyngmm.models.base import Model
 from dyngmm.models.mixture.model import MixtureModel
+from dyngmm.models.motion import Motion
 
 MOST_PANELS = 120
 
@@ -27,15 +29,6 @@ class People:
     participation: pd.DataFrame
     characteristics: list[participation.Characteristic]
     over_time: pd.DataFrame
-
-
-@dataclass(frozen=True)
-class Clinical:
-    """The parts of a report that only CGM has."""
-
-    summary: pd.DataFrame
-    profiles: dict[str, np.ndarray]
-    tipping: list[arm_summaries.Tipping]
 
 
 @dataclass(frozen=True)
@@ -59,7 +52,6 @@ class Results:
     people: People
     densities: Densities
     mixture: Mixture | None
-    clinical: Clinical | None
 
     @property
     def design(self) -> Design:
@@ -69,9 +61,9 @@ class Results:
 def analyse(model: Model, digests: Digests, comparison: Comparison, seed: int) -> Results:
     """The results for a model whose arms are the comparison's."""
     mixture = describe_mixture(model, comparison, seed) if isinstance(model, MixtureModel) else None
-    people, clinical = _people(model, digests, comparison), _clinical(digests, comparison)
-    densities = _densities(model, digests, comparison.design, seed)
-    return Results(model, digests, comparison, people, densities, mixture, clinical)
+    people = _people(model, digests, comparison)
+    densities = _densities(model, digests, comparison, seed)
+    return Results(model, digests, comparison, people, densities, mixture)
 
 
 def _people(model: Model, digests: Digests, comparison: Comparison) -> People:
@@ -84,32 +76,19 @@ def _people(model: Model, digests: Digests, comparison: Comparison) -> People:
     )
 
 
-def _densities(model: Model, digests: Digests, design: Design, seed: int) -> Densities:
+def _densities(model: Model, digests: Digests, comparison: Comparison, seed: int) -> Densities:
+    design, target = comparison.design, comparison.outcomes.domain.target
     ends = EndDensities(model, design)
     return Densities(
-        None if digests.fit_checks is None else fit_check.fit_summary(digests.fit_checks),
+        None if digests.fit_checks is None else fit_check.fit_summary(digests.fit_checks, target),
         [] if digests.example is None else previews.overlays(digests.example, model),
         ends.arm_densities(seed),
-        ends.person_densities(previews.evenly(np.array(model.subjects, object), MOST_PANELS)),
+        ends.person_densities(evenly(np.array(model.subjects, object), MOST_PANELS)),
         None if digests.motion is None else motion(model, digests.motion, _arms(model, design)),
     )
 
 
 def _arms(model: Model, design: Design) -> dict[str, str]:
     """The subjects of the arms that are compared, in the order of those arms."""
-    own = dict(zip(model.subjects, model.arms, strict=True))
-    return {subject: arm for arm in design.arms for subject in own if own[subject] == arm}
-
-
-def _clinical(digests: Digests, comparison: Comparison) -> Clinical | None:
-    if digests.cgm_metrics is None:
-        return None
-    design, windows = comparison.design, digests.cgm_metrics
-    windows = windows.assign(arm=windows["subject"].map(comparison.people.arm))
-    if design.two_groups and len(times := comparison.follow_ups[0].times):
-        windows = windows[windows["time"].isin(times) | (windows["time"] < 0)]
-    return Clinical(
-        consensus.metric_summary(windows, design),
-        {} if digests.hours is None else arm_summaries.daily_profiles(comparison, digests.hours),
-        arm_summaries.tipping_points(comparison),
-    )
+    arm_of = dict(zip(model.subjects, model.arms, strict=True))
+    return {subject: arm for arm in design.arms for subject in arm_of if arm_of[subject] == arm}

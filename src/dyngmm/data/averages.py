@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-ALL_HOURS = "all"
+ALL_HOURS, DAYTIME, NIGHTTIME = "all", "day", "night"
 
 
-class Key(NamedTuple):
+class OutcomeId(NamedTuple):
     """An outcome, as `effects.csv` names it."""
 
     outcome: str
@@ -21,5 +21,5 @@ class Average(NamedTuple):
     weights: np.ndarray
 
 
-Averages = dict[Key, Average]
-Values = dict[Key, np.ndarray]  # pooled: one entry for each person
+Averages = dict[OutcomeId, Average]
+OutcomesByPerson = dict[OutcomeId, np.ndarray]  # pooled: one entry for each person

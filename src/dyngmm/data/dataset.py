@@ -26,5 +26,10 @@ class Dataset:
             return seen
         return replace(self.roster, periods=seen.periods | self.roster.periods)
 
+    @property
+    def measures(self) -> dict[str, pd.DataFrame]:
+        """The tables that its kind of data takes from the readings, by name."""
+        return {}
+
     def with_notes(self, notes: list[str]) -> Self:
         return replace(self, notes=notes + self.notes)

@@ -12,7 +12,7 @@ from dyngmm.errors import InputError
 def split(
     snapshots: Snapshots, share: float, seed: int, whole: float = 0.5, times: Sequence[float] = ()
 ) -> tuple[Snapshots, Snapshots]:
-    """Hold out whole inner snapshots, and whole blocks of the rest: days of CGM, or single rows.
+    """Hold out whole inner snapshots, and whole blocks of the rest: days, or single rows.
 
     `whole` is the part of `share` that goes to whole snapshots. If `times` names some, those are
     taken instead, on top of `share`. Each subject keeps the first and last snapshot, and so the

@@ -70,7 +70,7 @@ class SnapshotLoaders(LightningDataModule):
             log_features=settings.log_features,
             clip_outliers=settings.clip_outliers,
         )
-        if dataset.snapshots.schema.is_cgm and "origin" in dataset.quality:
+        if dataset.snapshots.schema.has_windows and "origin" in dataset.quality:
             origins = dataset.quality.set_index("subject")["origin"].dropna()
             data.origins = {str(name): str(day) for name, day in origins.items() if str(day)}
         return data

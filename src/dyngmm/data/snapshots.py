@@ -19,10 +19,10 @@ class Schema:
 
     features: list[str]
     units: list[str]  # one per feature; "" where unknown
-    time_label: str  # "days" for CGM, else the name of the time column
+    time_label: str  # "days" for windows, else the name of the time column
     source: str  # shown to the user; says so if the data is simulated
     randomisation: float | None = None  # earlier times are the baseline
-    window_days: float | None = None  # set for CGM alone
+    window_days: float | None = None  # set if readings were cut into windows
     lag_minutes: float | None = None  # over which rates were taken
     time_column: str | None = None  # of a long table, as is the rest
     subject_column: str | None = None
@@ -32,7 +32,8 @@ class Schema:
     date_order: str | None = None
 
     @property
-    def is_cgm(self) -> bool:
+    def has_windows(self) -> bool:
+        """Whether people have their own day 0, and their readings are cut into windows."""
         return self.window_days is not None
 
     @property

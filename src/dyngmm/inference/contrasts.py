@@ -100,7 +100,9 @@ def _terms(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Who takes part, x, and the period terms."""
     count, longest = len(sequences), max(map(len, sequences), default=0)
-    table = np.array([own + [""] * (longest - len(own)) for own in sequences], object)
+    table = np.array(
+        [sequence + [""] * (longest - len(sequence)) for sequence in sequences], object
+    )
     first, second = (table == arm for arm in arms)
     if kind is Kind.BEFORE_AFTER:
         return (table != "").any(1) | (not (table != "").any()), np.ones(count), np.ones((count, 0))

@@ -60,9 +60,11 @@ class Design:
             )
         labels = {period.arm for periods in people.periods.values() for period in periods}
         arms = _arms(labels, settings.arms)
-        has_start = randomisation is not None and (people.has_dates or not schema.is_cgm)
+        has_start = randomisation is not None and (people.has_dates or not schema.has_windows)
         if arms:
-            switches = any(len({p.arm for p in own} - {""}) > 1 for own in people.periods.values())
+            switches = any(
+                len({p.arm for p in given} - {""}) > 1 for given in people.periods.values()
+            )
             kind = Kind.CROSSOVER if switches else Kind.PARALLEL
         elif has_start and not people.has_periods and len(people.periods) > 1:
             kind, arms = Kind.BEFORE_AFTER, (AFTER, BEFORE)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dyngmm.inference.linear import TIE, Fit
-from dyngmm.inference.resampling import LEVEL, p_values
+from dyngmm.inference.resampling import SIGNIFICANCE, p_values
 
 _NORMAL = 1.96
-_FEW_DEGREES = 5  # then there are too few relabellings to take a percentile from alone
+_FEW_DEGREES = 5  # of freedom; below this, the normal quantile is a floor for the resampled one
 
 
 class Conclusions(NamedTuple):
@@ -31,8 +31,8 @@ def conclude(fit: Fit, simultaneous: bool) -> Conclusions:
     null, centred = (largest[1:], _largest(centred)) if simultaneous else (sizes[1:], centred)
     few = simultaneous | (fit.freedom < _FEW_DEGREES)
     critical = np.maximum(_critical(centred), _NORMAL * few)
-    # The test of no effect is exact, so it has the last word on whether zero is inside.
-    rejects = (adjusted if simultaneous else p) <= LEVEL
+    # An interval excludes zero exactly when the permutation test rejects.
+    rejects = (adjusted if simultaneous else p) <= SIGNIFICANCE
     exact = np.where(rejects, _critical(null), np.maximum(_critical(null), sizes[0]) + TIE)
     margin = fit.margin(np.where((sizes[0] > critical) == rejects, critical, exact))
     margin[~(fit.error > 1e-6 * np.abs(fit.estimate))] = np.nan  # nobody differs from their arm
@@ -46,7 +46,7 @@ def _largest(sizes: np.ndarray) -> np.ndarray:
 
 
 def _critical(sizes: np.ndarray) -> np.ndarray:
-    """For each column, the value above which an observed one would have p <= LEVEL."""
+    """For each column, the value above which an observed one would have p <= SIGNIFICANCE."""
     ordered = -np.sort(-sizes, 0)  # NaN comes last
-    rank = (LEVEL * (1 + (~np.isnan(sizes)).sum(0)) + 1e-9).astype(int) - 1
+    rank = (SIGNIFICANCE * (1 + (~np.isnan(sizes)).sum(0)) + 1e-9).astype(int) - 1
     return ordered[rank.clip(0), np.arange(sizes.shape[1])].astype(float)

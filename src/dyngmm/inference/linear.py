@@ -95,8 +95,8 @@ def regress(
     pairs = zip(parts, baselines, strict=True)
     return Fit.joined(
         [
-            _regress(y[:, part], labellings, Adjustment.of(y[:, part], shared, own))
-            for part, own in pairs
+            _regress(y[:, part], labellings, Adjustment.of(y[:, part], shared, before))
+            for part, before in pairs
         ]
     )
 
@@ -117,8 +117,8 @@ def _regress(y: np.ndarray, labellings: np.ndarray, adjustment: Adjustment) -> F
     def of_block(first: int) -> np.ndarray:
         block, found = labellings[first : first + draws].astype(np.float32), []
         for part in (slice(start, start + outcomes) for start in range(0, len(rest), outcomes)):
-            own = Adjustment(single.basis[part], single.present[part])
-            found.append(_scores(*_coefficients(block, both[part], own)))
+            terms = Adjustment(single.basis[part], single.present[part])
+            found.append(_scores(*_coefficients(block, both[part], terms)))
         return np.concatenate(found)
 
     blocks = range(0, len(labellings), draws)
@@ -153,6 +153,6 @@ def _coefficients(
 
 
 def _scores(beta: np.ndarray, variance: np.ndarray, freedom: np.ndarray) -> np.ndarray:
-    """Wallace's normal form of t, so that a time with few people does not rule a maximum."""
+    """Wallace's normal form of t, which makes scores from few and from many people comparable."""
     t_squared = np.square(beta) / variance.clip(1e-12)
     return np.sign(beta) * np.sqrt((freedom - 0.5) * np.log1p(t_squared / freedom))

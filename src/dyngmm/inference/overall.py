@@ -10,6 +10,7 @@ strong against another kind of effect, and the relabellings calibrate their comb
 
 import numpy as np
 from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from dyngmm.inference.linear import TIE, Adjustment, regress
 
@@ -43,14 +44,10 @@ def overall_evidence(
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
     """The normal quantile of each value's rank in its column."""
-    scores = np.full(values.shape, np.nan)
-    for score, column in zip(scores.T, values.T, strict=True):
-        known = ~np.isnan(column)
-        own = (column[known] / (np.abs(column[known]).max(initial=0) or 1)).round(9)
-        pool = np.sort(own)
-        ranks = (pool.searchsorted(own, "left") + pool.searchsorted(own, "right")) / 2
-        score[known] = ndtri(ranks / max(len(pool), 1))
-    return scores
+    largest = np.fmax.reduce(np.abs(values), initial=0)
+    rounded = (values / np.where(largest, largest, 1)).round(9)  # so that rounding error ties
+    ranks = rankdata(rounded, axis=0, nan_policy="omit")
+    return ndtri((ranks - 0.5) / (~np.isnan(values)).sum(0).clip(1))
 
 
 def _quadratic_form(scores: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -4,13 +4,14 @@ Every array here has one row per draw. Row 0 is the observed data and counts as 
 p-value is 0. NaN marks a statistic that a draw does not have.
 """
 
+import math
 from typing import Literal
 
 import numpy as np
 
 Calibration = Literal["wild", "permutation"]
 
-LEVEL = 0.05
+SIGNIFICANCE = 0.05  # of every test, two-sided
 _TIE = 1e-9  # statistics closer than this differ by rounding alone
 
 
@@ -45,3 +46,8 @@ def adjusted_p_values(statistics: np.ndarray) -> np.ndarray:
     scores = np.where(known & (sd > _TIE), centred / sd.clip(_TIE), -np.inf)
     adjusted = (scores.max(1, keepdims=True) >= scores[0] - _TIE).mean(0)
     return np.maximum(adjusted, p_values(statistics))
+
+
+def distinct_splits(first: int, second: int) -> int:
+    """The ways to split people into arms of these sizes that a two-sided test tells apart."""
+    return math.comb(first + second, first) // (2 if first == second else 1)

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -200,9 +199,9 @@ class Model(ABC):
         >>> len(model.plot().axes)
         5
         """
-        named = None if subject is None else self.subjects[self._index(subject)]
-        # By name, since the report builds on the models.
-        return import_module("dyngmm.report.figures.motion").model_figure(self, named)
+        from dyngmm.models.plot import model_figure  # matplotlib is slow to import
+
+        return model_figure(self, None if subject is None else self.subjects[self._index(subject)])
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write `model.pt` into the folder, for `dyngmm.load`.
@@ -271,7 +270,7 @@ class Model(ABC):
         return str(subject) if str(subject) in self._indices else label(subject)
 
     def _numbers(self, times: Any, subject: int) -> np.ndarray:
-        """Times of any kind in the model's unit. For CGM, each subject has its own day 0."""
+        """Times of any kind in the model's unit. With windows, each subject has its own day 0."""
         origin = self._state.get("origins", {}).get(self.subjects[subject])
         return (Clock(origin) if origin else self.schema.clock).numbers(times)
 

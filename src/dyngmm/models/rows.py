@@ -19,11 +19,13 @@ def rows_by_subject(
     `clock` turns a subject's times into the model's. With one subject, no column need name it.
     """
     frame = as_frame(table).rename(columns=str)
-    # CGM, and models of format 1, have no names of columns.
+    # Windows, and models of format 1, have no names of columns.
     time = schema.time_column or (schema.time_label if schema.time_label in frame else "time")
     subject = schema.subject_column or "subject"
     named = (
-        len(subjects) > 1 or schema.subject_column in frame or (schema.is_cgm and subject in frame)
+        len(subjects) > 1
+        or schema.subject_column in frame
+        or (schema.has_windows and subject in frame)
     )
     require_columns(frame, [time, *schema.features, *[subject] * named])
     cells = Cells(frame)

@@ -7,38 +7,33 @@ import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from dyngmm.analysis.trial.arm_summaries import everyone
+from dyngmm.analysis.trial.catalogue import METRIC_FAMILY, TREND_SUFFIX, Catalogue
 from dyngmm.analysis.trial.comparison import (
     BASELINE,
     INTERACTION,
     OVERALL,
     TIMES,
-    TREND_SUFFIX,
     TRENDS,
     WITHIN,
     Comparison,
 )
-from dyngmm.analysis.trial.outcomes import METRIC
-from dyngmm.cgm.clinical.endpoints import MEAN, NIGHT, TIME_IN_RANGE
+from dyngmm.data.averages import NIGHTTIME
 from dyngmm.inference.design import Kind
 from dyngmm.inference.presence import FEWEST
-from dyngmm.inference.resampling import LEVEL
+from dyngmm.inference.resampling import SIGNIFICANCE, distinct_splits
 from dyngmm.phrases import joined
-from dyngmm.report.measures import Measure, measure
-from dyngmm.report.wording import Terms, p_is
+from dyngmm.report.wording import Measure, Terms, p_is, sentence_case
 
 Row = Any  # of `Comparison.rows`, as a named tuple
-# What may be named beside the mean and time in range, the most pressing first.
-_ALSO = [("time_below_70", "all"), ("rate_mean_absolute", "all"), ("sd", "all"), ("mean", NIGHT)]
 
 
-def answer(comparison: Comparison) -> list[str]:
-    terms = Terms(comparison.outcomes.schema, comparison.settings.unit)
+def answer(comparison: Comparison, terms: Terms) -> list[str]:
     if math.isnan(comparison.p_value):
         return [_why_untested(comparison, terms), *_description(comparison, terms)]
     sentences = [_whether(comparison, terms), _how_much(comparison, terms)]
-    if comparison.p_value <= LEVEL:
+    if comparison.p_value <= SIGNIFICANCE:
         sentences += [_when(comparison, terms), _for_whom(comparison, terms)]
     else:
         sentences.append(_caveat(comparison))
@@ -48,7 +43,7 @@ def answer(comparison: Comparison) -> list[str]:
 
 
 def measure_of(row: Row, terms: Terms) -> Measure:
-    return measure(row.outcome, terms, row.upper - row.lower)
+    return terms.measure(row.outcome, row.upper - row.lower)
 
 
 def subgroup_name(row: Row, terms: Terms) -> str:
@@ -57,8 +52,7 @@ def subgroup_name(row: Row, terms: Terms) -> str:
         return f"{row.variable} {row.level}"
     cut = f"{row.median:.4g}"
     if row.variable == BASELINE:
-        own = measure_of(row, terms)
-        cut = f"{own.value(row.median)}{' ' * (own.unit != '%')}{own.unit}".strip()
+        cut = measure_of(row, terms).with_unit(row.median)
     return f"{row.variable} {'up to' if row.level == 'low' else 'over'} {cut}"
 
 
@@ -76,27 +70,20 @@ def _why_untested(comparison: Comparison, terms: Terms) -> str:
 
 
 def _description(comparison: Comparison, terms: Terms) -> list[str]:
-    outcomes = comparison.outcomes
-    if TIME_IN_RANGE not in outcomes.columns or not comparison.placement.is_follow_up.any():
+    if comparison.outcomes.domain.target is None or not comparison.placement.is_follow_up.any():
         return []
-    values = outcomes.of_people(comparison.placement.is_follow_up)
-    parts = []
-    for key in (MEAN, TIME_IN_RANGE):
-        own, people = measure(key.outcome, terms), pd.Series(values[key]).dropna()
-        spread = f" (SD between people {own.value(people.std())})" * (len(people) > 1)
-        parts.append(f"{own.value(people.mean())}{' ' * (own.unit != '%')}{own.unit}{spread}")
-    return [f"Mean glucose is {parts[0]}. Time in range is {parts[1]}."]
+    follow_up, sentences = everyone(comparison), []
+    for key in comparison.outcomes.catalogue.quoted:
+        shown, summary = terms.measure(key.outcome), follow_up.summary(key)
+        spread = f" (SD between people {shown.value(summary.sd)})" if summary.n > 1 else ""
+        sentences.append(f"{sentence_case(shown.name)} is {shown.with_unit(summary.mean)}{spread}.")
+    return [" ".join(sentences)]
 
 
 def _whether(comparison: Comparison, terms: Terms) -> str:
     rows, kind = list(comparison.family(OVERALL).itertuples()), comparison.design.kind
     arms = {data.contrast.label: data.contrast.arms for data in comparison.follow_ups}
-    what = (
-        "glucose"
-        if terms.schema.is_cgm
-        else joined(terms.schema.features[:3] + ["others"] * (len(terms.schema.features) > 3))
-    )
-    verb = "differs" if comparison.p_value <= LEVEL else "shows no clear difference"
+    verb = "differs" if comparison.p_value <= SIGNIFICANCE else "shows no clear difference"
     (first, reference), row = arms[rows[0].contrast], rows[0]
     if len(comparison.follow_ups) > 1:
         each = [
@@ -111,7 +98,7 @@ def _whether(comparison: Comparison, terms: Terms) -> str:
     else:
         between = f"from before the start to after it in {terms.people(row.n_1)}"
     result = p_is(comparison.p_value) + _adjusted_for(comparison)
-    return f"The distribution of {what} {verb} {between}: {result}."
+    return f"The distribution of {terms.topic} {verb} {between}: {result}."
 
 
 def _adjusted_for(comparison: Comparison) -> str:
@@ -125,15 +112,14 @@ def _adjusted_for(comparison: Comparison) -> str:
 
 
 def _how_much(comparison: Comparison, terms: Terms) -> str:
-    headline = comparison.outcomes.catalogue.headline
-    keys = [MEAN, TIME_IN_RANGE] if terms.schema.is_cgm else headline[:2]
-    metrics = comparison.family(METRIC)
+    catalogue = comparison.outcomes.catalogue
+    metrics = comparison.family(METRIC_FAMILY)
     sizes: dict[str, str] = {}
     for data in comparison.follow_ups:
         rows = metrics[metrics["contrast"] == data.contrast.label]
-        own = {(row.outcome, row.hours): row for row in rows.itertuples()}
-        said = [own[key] for key in keys if key in own]
-        said += _worth_adding(own, said, terms) if comparison.p_value <= LEVEL else []
+        by_key = {(row.outcome, row.hours): row for row in rows.itertuples()}
+        said = [by_key[key] for key in catalogue.quoted if key in by_key]
+        said += _worth_adding(by_key, said, catalogue) if comparison.p_value <= SIGNIFICANCE else []
         if parts := [_size(row, terms, first=not sizes and row is said[0]) for row in said]:
             sizes[data.contrast.arms[0]] = joined(parts)
     reference = comparison.design.arms[-1]
@@ -143,32 +129,32 @@ def _how_much(comparison: Comparison, terms: Terms) -> str:
         )
     single = comparison.design.kind is Kind.BEFORE_AFTER
     opening = "After the start" if single else "With {}, compared with {}"
-    return "".join(f"{opening.format(arm, reference)}, {own}." for arm, own in sizes.items())
+    return "".join(f"{opening.format(arm, reference)}, {size}." for arm, size in sizes.items())
 
 
-def _worth_adding(own: dict[tuple[str, str], Row], said: list[Row], terms: Terms) -> list[Row]:
-    """Time below range if it differs, or else what does differ if the level does not."""
-    candidates = (
-        [own[key] for key in _ALSO if key in own] if terms.schema.is_cgm else list(own.values())
-    )
-    clear = [row for row in candidates if row.p_adjusted <= LEVEL and row not in said]
-    level_differs = any(row.p_adjusted <= LEVEL for row in said)
-    return [row for row in clear if row.outcome == _ALSO[0][0] or not level_differs][:1]
+def _worth_adding(
+    by_key: dict[tuple[str, str], Row], said: list[Row], catalogue: Catalogue
+) -> list[Row]:
+    """A skewed outcome if it differs, or else what does differ if the level does not."""
+    candidates = [by_key[key] for key in catalogue.quoted_if_clear if key in by_key]
+    clear = [row for row in candidates if row.p_adjusted <= SIGNIFICANCE and row not in said]
+    level_differs = any(row.p_adjusted <= SIGNIFICANCE for row in said)
+    return [row for row in clear if row.outcome in catalogue.skewed or not level_differs][:1]
 
 
 def _size(row: Row, terms: Terms, first: bool) -> str:
-    own = measure_of(row, terms)
-    amount = f"{own.value(abs(row.estimate))} {own.difference_unit}".strip()
-    interval = own.interval(row.lower, row.upper)
+    shown = measure_of(row, terms)
+    amount = f"{shown.value(abs(row.estimate))} {shown.difference_unit}".strip()
+    interval = shown.interval(row.lower, row.upper)
     interval = f"{'95% CI ' * first}{interval}" if interval else "no interval"
-    name = own.name + " at night" * (row.hours == NIGHT)
+    name = shown.name + " at night" * (row.hours == NIGHTTIME)
     return f"{name} is {amount} {'lower' if row.estimate < 0 else 'higher'} ({interval})"
 
 
 def _caveat(comparison: Comparison) -> str:
     row = next(comparison.family(OVERALL).itertuples())
-    ways = math.comb(row.n_1 + row.n_2, row.n_1) // (2 if row.n_1 == row.n_2 else 1)
-    if comparison.design.kind is Kind.PARALLEL and ways < 1 / LEVEL:
+    ways = distinct_splits(row.n_1, row.n_2)
+    if comparison.design.kind is Kind.PARALLEL and ways < 1 / SIGNIFICANCE:
         return f"Arms this small can be split in only {ways} ways, too few to show any difference."
     return "That does not show that there is none: the intervals say what is left open."
 
@@ -179,20 +165,20 @@ def _when(comparison: Comparison, terms: Terms) -> str:
         return (
             f"Only one {terms.snapshot} of follow-up can be compared, so nothing is known of when."
         )
-    found = times["time"][times["p_adjusted"] <= LEVEL]
+    found = times["time"][times["p_adjusted"] <= SIGNIFICANCE]
     start = f"No single {terms.snapshot} shows the difference by itself"
     if len(found):
         period = " of a period" * (comparison.design.kind is Kind.CROSSOVER)
-        pooled = [own for own, step in comparison.outcomes.bins.items() if step == found.min()]
+        pooled = [time for time, step in comparison.outcomes.bins.items() if step == found.min()]
         end = terms.end_of(max(pooled, default=found.min()))
         start = f"A difference is there by {end}{period}"
     trends = comparison.family(TRENDS)
     if trends.empty:
         return f"{start}."
     row = next(trends.sort_values(["p_adjusted", "p_value"], kind="stable").itertuples())
-    if row.p_adjusted > LEVEL:
+    if row.p_adjusted > SIGNIFICANCE:
         return f"{start}, and nothing shows that it grows or wanes ({p_is(row.p_adjusted, True)})."
-    whole = comparison.family(METRIC).set_index(["contrast", "outcome", "hours"])["estimate"]
+    whole = comparison.family(METRIC_FAMILY).set_index(["contrast", "outcome", "hours"])["estimate"]
     overall = whole.get((row.contrast, row.outcome.removesuffix(TREND_SUFFIX), row.hours), 0)
     verb = "grows" if np.sign(overall) == np.sign(row.estimate) else "wanes"
     outcome = measure_of(row, terms).name + _of_contrast(comparison, row)
@@ -209,19 +195,19 @@ def _for_whom(comparison: Comparison, terms: Terms) -> str:
     row = next(tests.sort_values(["p_adjusted", "p_value"], kind="stable").itertuples())
     names = {name: "the baseline level" if name == BASELINE else name for name in tests["variable"]}
     evidence = p_is(row.p_adjusted, True)
-    if row.p_adjusted > LEVEL:
+    if row.p_adjusted > SIGNIFICANCE:
         return f"Nothing shows that it depends on {joined([*names.values()], 'or')} ({evidence})."
-    within, own = comparison.family(WITHIN), measure_of(row, terms)
+    within, shown = comparison.family(WITHIN), measure_of(row, terms)
     same = (
         within[["contrast", "outcome", "variable"]] == [row.contrast, row.outcome, row.variable]
     ).all(axis=1)
     sizes = [
-        f"{own.value(r.estimate, True)} {own.difference_unit}".strip()
-        + f" ({own.interval(r.lower, r.upper)}) for {subgroup_name(r, terms)}"
+        f"{shown.value(r.estimate, True)} {shown.difference_unit}".strip()
+        + f" ({shown.interval(r.lower, r.upper)}) for {subgroup_name(r, terms)}"
         for r in within[same].head(4).itertuples()
     ]
     return (
-        f"The difference in {own.name}{_of_contrast(comparison, row)} depends on "
+        f"The difference in {shown.name}{_of_contrast(comparison, row)} depends on "
         f"{names[row.variable]} ({evidence}){': ' + joined(sizes) if sizes else ''}."
     )
 

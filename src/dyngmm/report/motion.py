@@ -14,10 +14,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.ticker import MaxNLocator
 
-from dyngmm.analysis.describe.motion import Motion
-from dyngmm.report.figures.motion import STILLS
-from dyngmm.report.figures.plotting import arm_lines
-from dyngmm.report.wording import MINUS, Terms
+from dyngmm.drawing.labels import MINUS
+from dyngmm.drawing.lines import arm_lines
+from dyngmm.models.motion import STILLS, Motion
+from dyngmm.report.wording import Terms
 
 SCRIPT = (files("dyngmm.report") / "templates" / "motion.js").read_text(encoding="utf-8")
 SCRIPT_SOURCE = f"'sha256-{base64.b64encode(hashlib.sha256(SCRIPT.encode()).digest()).decode()}'"

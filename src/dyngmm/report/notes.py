@@ -3,18 +3,17 @@
 from dyngmm.analysis.digests import Digests
 from dyngmm.analysis.trial.comparison import Comparison
 from dyngmm.inference.design import Kind
+from dyngmm.report.domain import Domain
 
 
-def analysis_notes(comparison: Comparison, digests: Digests) -> list[str]:
+def analysis_notes(comparison: Comparison, digests: Digests, domain: Domain) -> list[str]:
     design, settings, outcomes = comparison.design, comparison.settings, comparison.outcomes
     notes = [settings.caveat] if settings.caveat else []
     if digests.summaries is None:
-        parts = "quantiles, means and spreads"
-        if outcomes.schema.is_cgm:
-            parts = "quantiles, rates, night and day, events and the 24-hour profile"
         notes.append(
             "This run folder is of format 1. "
-            f"The {parts} need a new fit, and the primary test goes without them."
+            f"The {domain.absent_from_format_1} need a new fit, "
+            "and the primary test goes without them."
         )
     if outcomes.bins and design.arms:
         notes.append(

@@ -6,38 +6,38 @@ from functools import cache
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from dyngmm.analysis.describe import end_densities
 from dyngmm.analysis.results import Results
 from dyngmm.analysis.trial import weights
-from dyngmm.cgm.clinical.events import LONGEST_GAP
+from dyngmm.drawing.style import colour
 from dyngmm.inference import linear, mmd, mmd_tests, presence, resampling
 from dyngmm.report import motion, people, wording
 from dyngmm.report.answer import answer
+from dyngmm.report.domain import Domain
 from dyngmm.report.figures import field as field_figures
 from dyngmm.report.figures.catalogue import Image
 from dyngmm.report.figures.mixture import in_page_units
-from dyngmm.report.figures.style import colour
 from dyngmm.report.paths import without_folders
 from dyngmm.report.tables import Table
 
-_OF_CGM = {"unit", "night", "min_baseline_hours", "min_follow_up_hours"}
 MOST_ROWS = 150  # of a table of people
 MOST_TABLE_ROWS = 400  # of any other; its file has all
 
 
 def render_page(
     results: Results,
+    domain: Domain,
+    terms: wording.Terms,
     images: Mapping[str, Image],
     tables: Mapping[str, Table],
     notes: Sequence[str],
     config: dict[str, Any],
 ) -> str:
     model, comparison, mixture = results.model, results.comparison, results.mixture
-    terms = wording.Terms(model.schema, comparison.settings.unit)
     curves = mixture and mixture.curves
-    analysis = comparison.settings.model_dump(exclude=set() if model.schema.is_cgm else _OF_CGM)
+    analysis = comparison.settings.model_dump(exclude=set(domain.unused_settings))
     settings = _flat(config | {"analysis": analysis})
     diagnostics = _flat({key: model.metrics.get(key, {}) for key in ("convergence", "versions")})
     caveat = comparison.settings.caveat
@@ -46,32 +46,34 @@ def render_page(
     def shown(value: Any) -> Any:
         return value if value == caveat else without_folders(value, paths)
 
-    template = _environment().get_template("report.html")
+    template = _environment(domain.templates).get_template("report.html")
     return template.render(
         vars(results),
         design=results.design,
         settings=comparison.settings,
-        answer=answer(comparison),
+        answer=answer(comparison, terms),
         notes=[shown(note) for note in (*notes, *model.metrics.get("notes", []))],
         source=shown(model.schema.source),
         images={name: base64.b64encode(image.png).decode() for name, image in images.items()},
         tables=tables,
         schema=model.schema,
         terms=terms,
+        domain=domain,
         regimes=mixture and in_page_units(mixture.regimes, terms),
         curves=curves,
         overall=_overall(curves.mmd) if curves and curves.mmd else {},
         slider=results.densities.motion and motion.motion_html(results.densities.motion, terms),
-        panels=people.person_panels(results, terms),
+        panels=people.person_panels(results, domain, terms),
         config={key: shown(value) for key, value in settings.items()},
         diagnostics={key: shown(value) for key, value in diagnostics.items()},
     )
 
 
 @cache
-def _environment() -> Environment:
+def _environment(added: str | None) -> Environment:
+    packages = [added, "dyngmm.report"] if added else ["dyngmm.report"]
     environment = Environment(
-        loader=PackageLoader("dyngmm.report"),
+        loader=ChoiceLoader([PackageLoader(package) for package in packages]),
         autoescape=True,
         undefined=StrictUndefined,
     )
@@ -87,11 +89,10 @@ def _environment() -> Environment:
         "field": field_figures,
         "SCRIPT_SOURCE": motion.SCRIPT_SOURCE,
         "OUTCOMES": wording.OUTCOMES,
-        "LEVEL": resampling.LEVEL,
+        "SIGNIFICANCE": resampling.SIGNIFICANCE,
         "FEWEST": presence.FEWEST,
         "LEAST_SHARE": presence.LEAST_SHARE,
         "FEWEST_FLAGGED": linear.FEWEST_FLAGGED,
-        "LONGEST_GAP": LONGEST_GAP,
         "MOST_POINTS": mmd.MOST_POINTS,
         "PAPER_MODEL": weights.PAPER_MODEL,
         "WILD_FEWEST": mmd_tests.WILD_FEWEST,

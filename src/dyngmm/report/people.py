@@ -9,11 +9,12 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from dyngmm.analysis.describe.end_densities import PersonDensities
-from dyngmm.analysis.describe.previews import evenly
 from dyngmm.analysis.results import Results
-from dyngmm.cgm.clinical.metrics import TARGET
-from dyngmm.report.figures.style import INK, colour
-from dyngmm.report.wording import MINUS, Terms
+from dyngmm.data.grids import evenly
+from dyngmm.drawing.labels import MINUS
+from dyngmm.drawing.style import INK, colour
+from dyngmm.report.domain import Domain
+from dyngmm.report.wording import Terms
 
 # In the SVG's units, which are fine enough for whole numbers.
 WIDTH, TOP, BOTTOM = 3600, 70, 370
@@ -65,10 +66,10 @@ class Panel(NamedTuple):
     plots: list[Plot]
 
 
-def person_panels(results: Results, terms: Terms) -> list[Panel]:
+def person_panels(results: Results, domain: Domain, terms: Terms) -> list[Panel]:
     mixture = results.mixture
     found = (
-        results.digests.traces,
+        results.digests.measures.get("traces"),
         *((mixture.stage_one, mixture.trajectories) if mixture else (None, None)),
     )
     tables = [pd.DataFrame() if table is None else table for table in found]
@@ -79,12 +80,12 @@ def person_panels(results: Results, terms: Terms) -> list[Panel]:
     panels = []
     for person in results.densities.by_person:
         trace, points, path = (
-            {name: column[own.get(person.subject, [])] for name, column in table.items()}
-            for table, own in zip(arrays, rows, strict=True)
+            {name: column[rows_of.get(person.subject, [])] for name, column in table.items()}
+            for table, rows_of in zip(arrays, rows, strict=True)
         )
         span = np.r_[results.model.span(person.subject), trace.get("time", [])]
         limits = _limits(terms.time(span))
-        plots = [_trace(trace, limits, terms)] if trace else []
+        plots = [_trace(trace, limits, domain, terms)] if trace else []
         plots += [_weights(points, path, limits, terms)] if points else []
         plots += [_density(person, index, terms) for index in range(len(person.axes))]
         edges = WIDTH * np.cumsum([0, *(p.share for p in plots)]) / sum(p.share for p in plots)
@@ -94,20 +95,21 @@ def person_panels(results: Results, terms: Terms) -> list[Panel]:
     return panels
 
 
-def _trace(trace: dict[str, np.ndarray], limits: Limits, terms: Terms) -> Plot:
-    scale = terms.scale
-    low, high, top = (float(terms.glucose(limit)) for limit in (*TARGET, 400))
-    plot = Plot(
-        terms.feature(0), terms.time_axis, 5, limits, (30 * scale, 410 * scale), (low, high, top)
-    )
-    plot.add("target", "", np.repeat(limits, 2), [low, high, high, low])
+def _trace(trace: dict[str, np.ndarray], limits: Limits, domain: Domain, terms: Terms) -> Plot:
+    scale, ticks = terms.scale, domain.trace_ticks(terms)
+    bottom, top = domain.trace_limits
+    plot = Plot(terms.feature(0), terms.time_axis, 5, limits, (bottom * scale, top * scale), ticks)
+    if ticks:
+        plot.add("target", "", np.repeat(limits, 2), [ticks[0], ticks[1], ticks[1], ticks[0]])
     trace = trace | {name: trace[name] * scale for name in ("low", "mean", "high")}
-    for own in np.split(
+    for rows in np.split(
         np.arange(len(trace["time"])), np.flatnonzero(np.diff(trace["stretch"])) + 1
     ):
-        x = terms.time(trace["time"][own])
-        plot.add("range", "", np.r_[x, x[::-1]], np.r_[trace["low"][own], trace["high"][own][::-1]])
-        plot.add("thin", INK, x, trace["mean"][own])
+        x = terms.time(trace["time"][rows])
+        plot.add(
+            "range", "", np.r_[x, x[::-1]], np.r_[trace["low"][rows], trace["high"][rows][::-1]]
+        )
+        plot.add("thin", INK, x, trace["mean"][rows])
     return plot
 
 

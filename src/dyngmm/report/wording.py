@@ -1,41 +1,73 @@
 """How times, features and numbers are put, the same in the figures and in the page."""
 
 import math
+import re
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple
 
-import numpy as np
-
-from dyngmm.cgm.clinical.metrics import PER_MG_DL
-from dyngmm.data.snapshots import Schema
+from dyngmm.analysis.trial.catalogue import TREND_SUFFIX
+from dyngmm.drawing.labels import MINUS, Labels, short
 from dyngmm.inference.curves import CHANGE, LEVEL
+from dyngmm.phrases import joined
 
 OUTCOMES = {LEVEL: "Weight", CHANGE: "Change from baseline"}
-MINUS, MISSING = "\N{MINUS SIGN}", "\N{EN DASH}"
+MISSING = "\N{EN DASH}"
 
-_CGM_FEATURES = {"glucose": "Glucose", "rate": "Rate of change", "acceleration": "Acceleration"}
 
-T = TypeVar("T", float, np.ndarray)
+class Measure(NamedTuple):
+    """How one outcome is shown."""
+
+    name: str  # in lower case, unless it is the user's
+    unit: str = ""
+    decimals: int = 1
+    scale: float = 1.0
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    @property
+    def difference_unit(self) -> str:
+        return "points" if self.unit == "%" else self.unit
+
+    def value(self, value: float, signed: bool = False) -> str:
+        return number(value * self.scale, self.decimals, signed)
+
+    def with_unit(self, value: float) -> str:
+        space = "" if self.unit in ("", "%") else " "
+        return f"{self.value(value)}{space}{self.unit}"
+
+    def interval(self, lower: float, upper: float) -> str:
+        return f"{self.value(lower)} to {self.value(upper)}" if math.isfinite(lower) else ""
 
 
 @dataclass(frozen=True)
-class Terms:
-    """The page's words and units. Time is in weeks for CGM, and otherwise as the data has it."""
-
-    schema: Schema
-    unit: str = "mg/dL"  # of glucose
+class Terms(Labels):
+    """The page's words and units, by default the data's own. A domain may have others."""
 
     @property
     def scale(self) -> float:
         """What a stored value of any feature is multiplied by, to be shown."""
-        return PER_MG_DL[self.unit] if self.schema.is_cgm else 1.0
+        return 1.0
 
-    def glucose(self, mg_dl: float) -> str:
-        """A limit, without its unit."""
-        return f"{mg_dl * self.scale:.{int(self.scale != 1)}f}"
+    @property
+    def topic(self) -> str:
+        """Whose distribution is compared."""
+        features = self.schema.features
+        return joined(features if len(features) <= 3 else [*features[:3], "others"])
 
-    def unit_of(self, index: int) -> str:
-        return self.schema.units[index].replace("mg/dL", self.unit)
+    def measure(self, outcome: str, size: float = 1) -> Measure:
+        """`size` is that of a typical difference. It sets the decimals if the unit is unknown."""
+        outcome = outcome.removesuffix(TREND_SUFFIX)
+        if found := re.fullmatch(r"alpha_(\d+)", outcome):
+            return Measure(f"weight of component {found[1]}", decimals=3)
+        return self._of_data(outcome, size)
+
+    def _of_data(self, outcome: str, size: float) -> Measure:
+        feature, _, statistic = outcome.rpartition("_")
+        words = {"mean": "mean", "sd": "SD"}.get(statistic) or percentile_name(statistic)
+        decimals = 1 - math.floor(math.log10(size)) if 0 < size < math.inf else 2
+        return Measure(f"{words} of {feature}", decimals=max(decimals, 0))
 
     def end_of(self, t: float) -> str:
         """The time by which a snapshot's data is all in."""
@@ -45,59 +77,39 @@ class Terms:
         end = t + days / 2
         return f"the end of week {end / 7:g}" if end % 7 == 0 else f"day {round(end, 2):g}"
 
-    def time(self, t: T) -> T:
-        return t / 7 if self.schema.is_cgm else t
-
-    @property
-    def step(self) -> float:
-        """The time from one snapshot to the next, if that is fixed."""
-        return self.time(self.schema.window_days or np.inf)
-
-    @property
-    def time_axis(self) -> str:
-        return "Time (weeks)" if self.schema.is_cgm else short(self.schema.time_label, 40)
-
-    def moment(self, t: float) -> str:
-        if self.schema.is_cgm:
-            return f"week {round(self.time(t), 2) + 0:g}".replace("-", MINUS)
-        figures = 3 + len(f"{abs(t):.0f}")  # all of the whole part, and three more
-        return f"{short(self.schema.time_label)} = {t:.{figures}g}".replace("= -", f"= {MINUS}")
-
     def span(self, first: float, last: float) -> str:
         if first == last:
             return f"at {self.moment(first)}"
         return f"from {self.moment(first)} to {self.moment(last)}"
 
-    def feature(self, index: int) -> str:
-        name, unit = self.schema.features[index], self.unit_of(index)
-        name = _CGM_FEATURES[name] if self.schema.is_cgm else short(name)
-        return f"{name} ({unit})" if unit else name
-
-    def density_axis(self, index: int = 0) -> str:
-        unit = self.unit_of(index)
-        return f"Density (per {unit})" if unit else "Density"
-
     @property
     def person(self) -> str:
-        return "person" if self.schema.is_cgm else "subject"
+        return "person" if self.schema.has_windows else "subject"
+
+    @property
+    def persons(self) -> str:
+        return "people" if self.schema.has_windows else "subjects"
 
     @property
     def snapshot(self) -> str:
-        return "window" if self.schema.is_cgm else "snapshot"
+        return "window" if self.schema.has_windows else "snapshot"
 
     def people(self, count: int) -> str:
-        one, many = ("person", "people") if self.schema.is_cgm else ("subject", "subjects")
-        return f"{count:,} {one if count == 1 else many}"
+        return f"{count:,} {self.person if count == 1 else self.persons}"
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def percentile_name(statistic: str) -> str:
+    """Of a statistic such as `q05`."""
+    percent = int(statistic[1:])
+    return "median" if percent == 50 else f"{percent}{'st' if percent == 1 else 'th'} percentile"
 
 
 def gap_label(arms: tuple[str, str], most: int) -> str:
     return f" {MINUS} ".join(short(arm, most) for arm in arms)
-
-
-def short(label: str, most: int = 28) -> str:
-    """A label on one line, cut to fit a figure."""
-    label = " ".join(label.split())
-    return label if len(label) <= most else f"{label[: most - 1]}…"
 
 
 def number(value: float, decimals: int = 1, signed: bool = False) -> str:
@@ -124,4 +136,5 @@ def p_value(p: float) -> str:
 
 def p_is(p: float, adjusted: bool = False) -> str:
     """A p-value as a sentence quotes it."""
-    return f"{'adjusted ' * adjusted}p = {p_value(p)}".replace("= <", "<")
+    name = "adjusted p" if adjusted else "p"
+    return f"{name} = {p_value(p)}".replace("= <", "<")

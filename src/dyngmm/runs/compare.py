@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from dyngmm.analysis.scoring.ranking import SCORE, rank_runs
+from dyngmm.drawing.style import png
 from dyngmm.errors import InputError
 from dyngmm.files import csv_text
 from dyngmm.output.folder import writing
-from dyngmm.report.figures.style import png
 from dyngmm.report.figures.sweep import sweep_figure
 from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, read_run
 from dyngmm.settings.overrides import as_typed

@@ -4,26 +4,25 @@ Format 1 has no participants, motion, summaries, hours or events.
 """
 
 import io
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dyngmm.analysis.digests import Digests
-from dyngmm.cgm.clinical import hours
-from dyngmm.cgm.clinical.metrics import METRICS
+from dyngmm.analysis.digests import Digests, Stored
 from dyngmm.data.rosters.participants import Participants, Period
+from dyngmm.domains.choice import DOMAINS, domain_of
 from dyngmm.errors import InputError
 from dyngmm.files import csv_text
 from dyngmm.models.base import Model
 from dyngmm.output.folder import MANIFEST
-from dyngmm.runs.stored_tables import QUALITY, Stored, StoredRun
+from dyngmm.report.domain import Domain
+from dyngmm.runs.stored_tables import QUALITY, StoredRun
 
 _PERIOD, _SNAPSHOT = ["subject", "arm", "start", "end"], ["subject", "time"]
 _TABLES = {
     "quality": QUALITY,
-    "cgm_metrics": Stored("cgm_metrics.csv", [*_SNAPSHOT, "arm", "n", *METRICS], _SNAPSHOT),
-    "events": Stored("cgm_events.csv", ["subject", "kind"]),
     "fit_checks": Stored("fit_check.csv", ["feature", "cdf_gap"], ["feature", *_SNAPSHOT]),
     "histograms": Stored(
         "digests/histograms.csv",
@@ -31,27 +30,25 @@ _TABLES = {
         ["feature", "left"],
     ),
     "example": Stored("digests/example.csv", [*_SNAPSHOT, "x"], _SNAPSHOT),
-    "traces": Stored(
-        "digests/traces.csv", [*_SNAPSHOT, "low", "mean", "high", "stretch"], _SNAPSHOT
-    ),
     "motion": Stored("digests/motion.parquet", [*_SNAPSHOT, "n"]),
-    "summaries": Stored("digests/summaries.parquet", [*_SNAPSHOT, "n"]),
-    "hours": Stored("digests/hours.parquet", hours.COLUMNS),
+    "summaries": Stored("digests/summaries.parquet", [*_SNAPSHOT, "n"], needed_since=2),
 }
 _PERIODS = Stored("digests/periods.csv", _PERIOD, ["subject", "start"])
 _UNBLINDED = Stored("digests/unblinded.csv", _PERIOD, ["subject", "start"])
 _CHARACTERISTICS = Stored("digests/characteristics.csv", ["subject", "name", "value"])
 FILES = [stored.file for stored in (*_TABLES.values(), _PERIODS, _UNBLINDED, _CHARACTERISTICS)]
+FILES += [stored.file for domain in DOMAINS for stored in domain.stored.values()]
 
 
 def digest_files(
-    digests: Digests, unblinding: Participants | None, named: list[str]
+    digests: Digests, domain: Domain, unblinding: Participants | None, named: list[str]
 ) -> dict[str, bytes | str]:
     """The files. `unblinding` is a roster that came after the fit; `named` columns are kept."""
     people = (
         digests.participants if unblinding is None else digests.participants.unblinded(unblinding)
     )
     tables = {stored.file: getattr(digests, name) for name, stored in _TABLES.items()}
+    tables |= {domain.stored[name].file: table for name, table in digests.measures.items()}
     tables |= {
         _PERIODS.file: digests.participants.tables()[0],
         _UNBLINDED.file: None if unblinding is None else unblinding.tables()[0],
@@ -69,17 +66,18 @@ def read_digests(run: StoredRun, named: list[str]) -> tuple[Digests, Participant
     format_2 = run.has(_PERIODS.file) or run.has(_TABLES["summaries"].file)
     if format_2 and not run.folder.has_manifest:
         raise InputError(f"{run.path / MANIFEST} is missing. Restore it, or fit again.")
-    needed = {
-        "quality": True,
-        "cgm_metrics": model.schema.is_cgm,
-        "summaries": format_2,
-        "hours": format_2 and model.schema.is_cgm,
-    }
-    tables: dict[str, Any] = {
-        name: run.table(stored, needed.get(name, False), trusted=format_2)
-        for name, stored in _TABLES.items()
-        if name != "events"  # the report counts them from the hours
-    }
+
+    def read(listed: Mapping[str, Stored]) -> dict[str, Any]:
+        needed_formats = (1, 2) if format_2 else (1,)
+        found = {
+            name: run.table(stored, stored.needed_since in needed_formats, trusted=format_2)
+            for name, stored in listed.items()
+        }
+        return {name: table for name, table in found.items() if table is not None}
+
+    domain = domain_of(model.schema)
+    tables = read(_TABLES)
+    measures = read({n: s for n, s in domain.stored.items() if n not in domain.written_only})
     periods = run.table(_PERIODS, format_2, _PERIOD)
     unblinded = run.table(_UNBLINDED, run.has(_UNBLINDED.file), _PERIOD)
     cells = run.table(_CHARACTERISTICS, format_2 and bool(named), _CHARACTERISTICS.columns)
@@ -88,12 +86,12 @@ def read_digests(run: StoredRun, named: list[str]) -> tuple[Digests, Participant
     if periods is not None:
         people = Participants.from_tables(periods, none if cells is None else cells)
     later = None if unblinded is None else Participants.from_tables(unblinded, none)
-    return Digests(people, **tables), later
+    return Digests(people, **tables, measures=measures), later
 
 
 def _of_format_1(model: Model, quality: pd.DataFrame) -> Participants:
     """Day 0 is taken for a roster's date if anyone has data before it."""
-    dated = model.schema.is_cgm and min(model.span(s)[0] for s in model.subjects) < 0
+    dated = model.schema.has_windows and min(model.span(s)[0] for s in model.subjects) < 0
     origins = quality["origin"] if dated else [""] * len(quality)
     rows = zip(quality["subject"], quality["arm"], origins, strict=True)
     return Participants(

@@ -20,6 +20,7 @@ from dyngmm.analysis.trial.comparison import Comparison, compare_arms
 from dyngmm.analysis.trial.outcomes import Outcomes, gather_outcomes
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.rosters.participants import Participants
+from dyngmm.domains.choice import domain_of
 from dyngmm.files import csv_text
 from dyngmm.inference.contrasts import plan_contrasts
 from dyngmm.inference.design import Design, Kind
@@ -27,6 +28,7 @@ from dyngmm.models.base import Model
 from dyngmm.models.mixture.model import MixtureModel
 from dyngmm.models.storage import state_bytes
 from dyngmm.models.training import Training
+from dyngmm.report.domain import Domain
 from dyngmm.runs import digest_files, reporting
 from dyngmm.runs.folder import CONFIG, METRICS, MODEL, config_text
 from dyngmm.settings.analysis import AnalysisSettings
@@ -66,7 +68,7 @@ class FittedRun:
         overrides: Sequence[str],
     ) -> "FittedRun":
         """Check the fit against the rows, and add to the model's metrics where they came from."""
-        checks, histograms = check_fit(dataset.snapshots, model)
+        checks, histograms = check_fit(dataset.snapshots, model, domain_of(model.schema).target)
         example = example_rows(dataset.snapshots, model)
         digests = replace(
             digests,
@@ -83,11 +85,17 @@ class FittedRun:
             pd.DataFrame(training.curves, columns=["curve", "epoch", "value"]),
         )
 
+    @property
+    def domain(self) -> Domain:
+        return domain_of(self.model.schema)
+
     def compare(self, roster: Participants | None, analysis: AnalysisSettings) -> Comparison:
         """`roster` is one that came after the fit."""
         night, people = tuple(analysis.night), self.digests.participants
         if night not in self._outcomes:
-            self._outcomes[night] = gather_outcomes(self.model, self.digests, analysis.night)
+            self._outcomes[night] = gather_outcomes(
+                self.model, self.digests, self.domain, analysis.night
+            )
         people = people if roster is None else people.unblinded(roster)
         return compare_arms(self._outcomes[night], people, analysis, self.settings.seed)
 
@@ -109,7 +117,7 @@ class FittedRun:
         digests = replace(
             self.digests,
             quality=_with_arms(self.digests.quality, comparison),
-            cgm_metrics=_with_arms(self.digests.cgm_metrics, comparison),
+            measures={n: _with_arms(t, comparison) for n, t in self.digests.measures.items()},
         )
         return {
             MODEL: state_bytes(model._state),
@@ -117,7 +125,7 @@ class FittedRun:
                 f"{name}.csv": csv_text(table)
                 for name, table in {"curves": self.curves, **tables}.items()
             },
-            **digest_files.digest_files(digests, roster, comparison.settings.columns),
+            **digest_files.digest_files(digests, self.domain, roster, comparison.settings.columns),
         }
 
 
@@ -158,7 +166,7 @@ def _model_tables(model: Model) -> dict[str, pd.DataFrame]:
         "weights": model.snapshot_weights(),
         "trajectories": model.trajectories(),
     }
-    if len(forecasts := forecast_table(model)):
+    if len(forecasts := forecast_table(model, domain_of(model.schema).target)):
         tables["forecasts"] = forecasts
     if model.moves:
         times = np.unique(tables["trajectories"]["time"])

@@ -13,12 +13,14 @@ from dyngmm.analysis.trial.comparison import Comparison, compare_arms
 from dyngmm.analysis.trial.outcomes import gather_outcomes
 from dyngmm.data.notes import listing
 from dyngmm.data.rosters.participants import Participants
+from dyngmm.domains.choice import DOMAINS, domain_of
 from dyngmm.files import csv_text
 from dyngmm.models.base import Model
 from dyngmm.output.folder import writing
 from dyngmm.parallel import thread_limit
 from dyngmm.report import tables
 from dyngmm.report.answer import answer
+from dyngmm.report.domain import Domain
 from dyngmm.report.figures.catalogue import FIGURES, Image, draw_figures, shareable
 from dyngmm.report.notes import analysis_notes
 from dyngmm.report.page import render_page
@@ -28,14 +30,22 @@ from dyngmm.runs.stored_tables import StoredRun
 from dyngmm.runs.unblinding import read_unblinding
 from dyngmm.settings.analysis import AnalysisSettings
 
-_TABLES = (
-    *("effects", "subgroups", "tests", "differences"),
-    *("arm_weights", "changes", "arm_densities", "cgm_summary"),
+_TABLES: tuple[str, ...] = (
+    "effects",
+    "subgroups",
+    "tests",
+    "differences",
+    "arm_weights",
+    "changes",
+    "arm_densities",
 )
+_TABLES += tuple(name for domain in DOMAINS for name in domain.result_tables)
+_PAGE_TABLES = (*tables.NAMES, *(name for domain in DOMAINS for name in domain.page_tables))
+_FIGURES = (*FIGURES, *(name for domain in DOMAINS for name in domain.figures))
 FILES = (
     *(f"{name}.csv" for name in _TABLES),
-    *(f"tables/{name}.csv" for name in tables.NAMES),
-    *(f"figures/{name}.{kind}" for name in FIGURES for kind in Image._fields),
+    *(f"tables/{name}.csv" for name in _PAGE_TABLES),
+    *(f"figures/{name}.{kind}" for name in _FIGURES for kind in Image._fields),
     "report.html",
 )
 _MARK = "\N{BYTE ORDER MARK}"  # by which a spreadsheet knows UTF-8
@@ -56,17 +66,19 @@ def make_report(
 ) -> Report:
     started = time.perf_counter()
     people = comparison.people.without_identifiers(comparison.settings.columns)
-    notes = analysis_notes(comparison, digests)
+    domain = domain_of(model.schema)
+    terms = domain.terms(model.schema, comparison.settings)
+    notes = analysis_notes(comparison, digests, domain)
     if config["data"]["name"] != "trial":  # whose people are simulated
         notes += _column_notes(comparison.people, people)
     comparison = replace(comparison, people=people)
     results = analyse(with_arms(model, comparison), digests, comparison, config["seed"])
-    images = draw_figures(results)
-    shown = tables.trial_tables(results, Terms(model.schema, comparison.settings.unit))
+    images = draw_figures(results, domain, terms)
+    shown = tables.trial_tables(results, terms) | _domain_tables(results, domain, terms)
     files: dict[str, bytes | str | None] = dict.fromkeys(FILES)
     files |= {
         f"{name}.csv": csv_text(t)
-        for name, t in _tables(results).items()
+        for name, t in _tables(results, domain).items()
         if t is not None and len(t)
     }
     files |= {
@@ -74,9 +86,9 @@ def make_report(
     }
     for name, image in images.items():
         files |= {f"figures/{name}.{kind}": content for kind, content in image._asdict().items()}
-    files["report.html"] = render_page(results, images, shown, notes, config)
-    lines = answer(comparison) + [f"Note: {note}" for note in notes]
-    shared = [f"figures/{name}.png" for name in images if name in shareable(results)]
+    files["report.html"] = render_page(results, domain, terms, images, shown, notes, config)
+    lines = answer(comparison, terms) + [f"Note: {note}" for note in notes]
+    shared = [f"figures/{name}.png" for name in images if name in shareable(results, domain)]
     return Report(files, lines, shared, time.perf_counter() - started)
 
 
@@ -96,7 +108,7 @@ def report_again(path: Path, config: dict[str, Any], settings: AnalysisSettings)
             )
             model.metrics["notes"] = [*model.metrics.get("notes", []), *notes]
         people = digests.participants if roster is None else digests.participants.unblinded(roster)
-        outcomes = gather_outcomes(model, digests, settings.night)
+        outcomes = gather_outcomes(model, digests, domain_of(model.schema), settings.night)
         comparison = compare_arms(outcomes, people, settings, config["seed"])
         # Nothing is touched until all is made, so that a refusal leaves the earlier report whole.
         report = make_report(model, digests, comparison, config)
@@ -118,7 +130,12 @@ def _column_notes(everything: Participants, shown: Participants) -> list[str]:
     )
 
 
-def _tables(results: Results) -> dict[str, pd.DataFrame | None]:
+def _domain_tables(results: Results, domain: Domain, terms: Terms) -> dict[str, tables.Table]:
+    made = {name: make(results, terms) for name, make in domain.page_tables.items()}
+    return {name: table for name, table in made.items() if any(table.sections.values())}
+
+
+def _tables(results: Results, domain: Domain) -> dict[str, pd.DataFrame | None]:
     curves = results.mixture and results.mixture.curves
     mmd = curves and curves.mmd
     return {
@@ -129,5 +146,5 @@ def _tables(results: Results) -> dict[str, pd.DataFrame | None]:
         "arm_weights": curves.by_arm if curves else None,
         "changes": curves.changes if curves else None,
         "arm_densities": results.densities.by_arm,
-        "cgm_summary": results.clinical.summary if results.clinical else None,
+        **{name: make(results) for name, make in domain.result_tables.items()},
     }

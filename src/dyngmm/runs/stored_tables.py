@@ -10,11 +10,11 @@ import json
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
+from dyngmm.analysis.digests import Stored
 from dyngmm.errors import InputError
 from dyngmm.files import json_text, read_csv
 from dyngmm.output.folder import OutputFolder
@@ -24,13 +24,7 @@ if TYPE_CHECKING:
     from dyngmm.models.base import Model
 
 
-class Stored(NamedTuple):
-    file: str
-    columns: list[str]  # that it must have
-    keys: Sequence[str] = ()  # by which its rows are in order
-
-
-QUALITY = Stored("data_quality.csv", ["subject", "arm"], ["subject"])
+QUALITY = Stored("data_quality.csv", ["subject", "arm"], ["subject"], needed_since=1)
 _TEXT = ("subject", "arm", "feature", "origin", "kind")
 
 
@@ -50,8 +44,8 @@ class StoredRun:
         """Saving the run's model again may change its bytes, but not its account of the fit."""
         if (self.path / MODEL).is_file() and self.folder.has_changed(MODEL):
             _, finished = read_run(self.path)
-            own = json.loads(json_text(self.model.metrics))
-            if any(own.get(key) != finished[key] for key in finished.keys() - {"seconds"}):
+            saved = json.loads(json_text(self.model.metrics))
+            if any(saved.get(key) != finished[key] for key in finished.keys() - {"seconds"}):
                 raise changed(self.path / MODEL)
 
     def has(self, file: str) -> bool:
@@ -109,11 +103,11 @@ class StoredRun:
             return (
                 len(arms) == len(table)
                 and [arms.get(subject) for subject in model.subjects] == model.arms
-                and ("origin" in table or not model.schema.is_cgm)
+                and ("origin" in table or not model.schema.has_windows)
                 and dates.str.fullmatch(r"(\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?)?").all()
             )
-        if "wear_time" in table:
-            return _has_the_windows(table, model) and _has_all_digits(table)
+        if stored.is_consistent:
+            return _has_the_windows(table, model) and stored.is_consistent(table)
         lists_fitted_people = "time" in table and "subject" in table
         return not lists_fitted_people or set(table["subject"]) <= set(model.subjects)
 
@@ -124,10 +118,3 @@ def _has_the_windows(windows: pd.DataFrame, model: "Model") -> bool:
     fitted = {(s, time) for s in model.subjects for time in model.snapshot_times(s).round(6)}
     count = model.metrics.get("data", {}).get("snapshots", len(windows))
     return fitted <= keys and len(keys) == len(windows) == count
-
-
-def _has_all_digits(windows: pd.DataFrame) -> bool:
-    """Rounding breaks the identities between the metrics."""
-    ranges = windows[["time_below_70", "time_in_range", "time_above_180"]].sum(axis=1)
-    cv = 100 * windows["sd"] / windows["mean"]
-    return np.allclose(ranges, 100, 1e-8) and np.allclose(windows["cv"], cv, 1e-8, equal_nan=True)

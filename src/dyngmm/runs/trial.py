@@ -111,11 +111,12 @@ class Result:
         self.p_value: float = comparison.p_value
         self.effects: pd.DataFrame = comparison.effects
         self.subgroups: pd.DataFrame = comparison.subgroups
-        self.notes: list[str] = analysis_notes(comparison, run.digests) + notes
+        self.notes: list[str] = analysis_notes(comparison, run.digests, run.domain) + notes
 
     @cached_property
     def answer(self) -> list[str]:
-        return answer(self._comparison)
+        terms = self._run.domain.terms(self._run.model.schema, self._comparison.settings)
+        return answer(self._comparison, terms)
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write a whole run folder, with its report. `overwrite` replaces a run of ours.

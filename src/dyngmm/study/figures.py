@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
-from dyngmm.report.figures.style import MUTED, colour, panels, png, styled
+from dyngmm.drawing.style import MUTED, colour, panels, png, styled
 
 _COLUMNS = 3
 

@@ -1,4 +1,4 @@
 """What a model has learnt, as numbers for the figures: regimes, densities, dynamics, forecasts.
 
-Each file stands alone. `marginals.py` has what several of them share.
+Each file stands alone. Start at `regimes.py`.
 """

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from dyngmm.analysis.describe.barycenters import barycenter
-from dyngmm.analysis.describe.marginals import density_on_grid, marginal, padded_axis, smoothed
+from dyngmm.core.marginals import density_on_grid, marginal, smoothed
+from dyngmm.data.grids import padded_axis
 from dyngmm.inference.design import Design
 from dyngmm.inference.presence import FEWEST
 from dyngmm.models.base import Model
@@ -104,5 +105,5 @@ class EndDensities:
         )
 
     def _times(self, subject: str) -> np.ndarray:
-        own = self._model.snapshot_times(subject)
-        return own[np.abs(own[:, None] - [self._design.start, self._design.end]).argmin(0)]
+        times = self._model.snapshot_times(subject)
+        return times[np.abs(times[:, None] - [self._design.start, self._design.end]).argmin(0)]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dyngmm.analysis.describe.marginals import density_on_grid, marginal, padded_axis
-from dyngmm.analysis.scoring.fit_check import bin_edges
+from dyngmm.core.marginals import density_on_grid, marginal
+from dyngmm.data.grids import bin_edges, evenly, padded_axis
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.models.base import Model
 
@@ -48,8 +48,3 @@ def overlays(example: pd.DataFrame, model: Model) -> list[Overlay]:
         levels = ordered[np.searchsorted(ordered.cumsum(), ordered.sum() * np.r_[0.05, 0.2, 0.5])]
         result.append(Overlay(subject, time, points[members], edges, axes, density, levels))
     return result
-
-
-def evenly(items: np.ndarray, most: int) -> np.ndarray:
-    """At most so many of the items, from the first to the last."""
-    return items[np.linspace(0, len(items) - 1, min(len(items), most)).round().astype(int)]

@@ -1,31 +1,20 @@
 """The components as regimes: their size and place, and a plain description of each."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
-from dyngmm.cgm.clinical.metrics import PER_MG_DL
-from dyngmm.cgm.clinical.regimes import describe_glucose
-from dyngmm.data.snapshots import Schema
 from dyngmm.inference.curves import cells
 from dyngmm.models.mixture.model import MixtureModel
 
 _APART = 0.5  # pooled SDs from the pooled mean, for a feature to be called high or low
 
 
-def regimes(model: MixtureModel, shares: np.ndarray, unit: str) -> pd.DataFrame:
+def regimes(model: MixtureModel, shares: np.ndarray, descriptions: list[str]) -> pd.DataFrame:
     """A row for each component: `description`, `share`, and `mean_i`, `sd_i` for feature i."""
     means, covariances = parameters(model)
     sds = np.sqrt(covariances.diagonal(axis1=1, axis2=2))
-    if model.schema.is_cgm:
-        descriptions = [describe_glucose(*pair) for pair in zip(means, sds, strict=True)]
-    elif model.moves:
-        descriptions = _describe_paths(model)
-    else:
-        offsets = means - shares @ means
-        scores = offsets / np.sqrt(shares @ (sds**2 + offsets**2))
-        descriptions = [describe_features(row, model.features) for row in scores]
-    centres = means[:, 0] * (PER_MG_DL[unit] if model.schema.is_cgm else 1)
-    descriptions = told_apart(descriptions, centres, model.schema, unit)
     table = {"component": range(1, model.K + 1), "description": descriptions, "share": shares}
     for index in range(means.shape[1]):
         table |= {f"mean_{index}": means[:, index], f"sd_{index}": sds[:, index]}
@@ -57,14 +46,24 @@ def describe_features(scores: np.ndarray, features: list[str]) -> str:
     return ", ".join(words) or "central"
 
 
+def describe_by_place(model: MixtureModel, shares: np.ndarray) -> list[str]:
+    """Descriptions that need no knowledge of what the features are."""
+    means, covariances = parameters(model)
+    if model.moves:
+        descriptions = _describe_paths(model)
+    else:
+        offsets, variances = means - shares @ means, covariances.diagonal(axis1=1, axis2=2)
+        scores = offsets / np.sqrt(shares @ (variances + offsets**2))
+        descriptions = [describe_features(row, model.features) for row in scores]
+    return told_apart(descriptions, means[:, 0], lambda at: f"{model.features[0]} near {at}")
+
+
 def told_apart(
-    descriptions: list[str], centres: np.ndarray, schema: Schema, unit: str
+    descriptions: list[str], centres: np.ndarray, place: Callable[[str], str]
 ) -> list[str]:
-    """The descriptions, with the first feature's mean added to those that are alike."""
-    form = "{words}, near {centre} {unit}" if schema.is_cgm else "{words}, {name} near {centre}"
-    first = {"name": schema.features[0], "unit": unit}
+    """The descriptions, with the place of the first feature's mean added to those alike."""
     return [
-        form.format(words=words, centre=centre, **first) if descriptions.count(words) > 1 else words
+        f"{words}, {place(centre)}" if descriptions.count(words) > 1 else words
         for words, centre in zip(descriptions, _rounded(centres), strict=True)
     ]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dyngmm.analysis.describe.previews import evenly
 from dyngmm.core.logarithms import Exponentiated
+from dyngmm.data.grids import evenly
 from dyngmm.data.module import SnapshotLoaders
 from dyngmm.models.base import Model
 from dyngmm.models.mixture.model import MixtureModel
@@ -15,9 +15,10 @@ _TOO_WIDE = 1.4
 def blur_notes(model: Model, data: SnapshotLoaders) -> list[str]:
     """A few fixed components cannot follow a narrow distribution that travels far.
 
-    CGM has no such drift. Coarsely rounded features are fitted wider on purpose.
+    A person's windows overlap, so they are not checked.
+    Coarsely rounded features are fitted wider on purpose.
     """
-    if not isinstance(model, MixtureModel) or model.schema.is_cgm:
+    if not isinstance(model, MixtureModel) or model.schema.has_windows:
         return []
     fitted, ratios = data.train, []
     for series in (fitted[i] for i in evenly(np.arange(len(fitted)), _SUBJECTS)):

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 import torch
 
-from dyngmm.analysis.describe.marginals import marginal, padded_axis
-from dyngmm.cgm.clinical.metrics import TARGET, in_range
+from dyngmm.analysis.domain import Target
+from dyngmm.core.marginals import marginal
 from dyngmm.core.mixture import Density
+from dyngmm.data.grids import bin_edges
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.models.base import Model
 from dyngmm.models.mixture.model import MixtureModel
@@ -29,25 +30,29 @@ class _Snapshot(NamedTuple):
     fitted: Density
 
 
-def check_fit(snapshots: Snapshots, model: Model) -> tuple[pd.DataFrame, pd.DataFrame]:
+def check_fit(
+    snapshots: Snapshots, model: Model, target: Target | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A table with a row per snapshot and feature, and the pooled histograms.
 
     `cdf_gap` is the largest gap between the fitted and the observed CDF at the bins' edges.
     """
     sample = list(_sample(snapshots, model))
     labels = pd.DataFrame([(s.subject, s.time) for s in sample], columns=["subject", "time"])
+    limits = [target.low, target.high] if target else []
     checks, histograms = [], []
     for index, feature in enumerate(model.features):
         columns = [np.sort(snapshot.rows[:, index]) for snapshot in sample]
         edges = bin_edges(np.concatenate(columns), _BINS)
-        points = torch.from_numpy(np.append(edges, TARGET))[:, None]
+        points = torch.from_numpy(np.append(edges, limits))[:, None]
         cdfs = [marginal(s.fitted, slice(index, index + 1)).cdf(points) for s in sample]
         fitted, at_target = np.split(torch.stack(cdfs).numpy(), [len(edges)], axis=1)
         observed = np.array([np.searchsorted(x, edges, "right") / len(x) for x in columns])
         check = labels.assign(feature=feature, cdf_gap=np.abs(fitted - observed).max(1))
-        if model.schema.is_cgm and index == 0:
-            check["time_in_range"] = [100 * in_range(x).mean() for x in columns]
-            check["fitted_time_in_range"] = 100 * np.diff(at_target)[:, 0]
+        if target and index == 0:
+            inside = [(x >= target.low) & (x <= target.high) for x in columns]
+            check[target.name] = [100 * rows.mean() for rows in inside]
+            check[f"fitted_{target.name}"] = 100 * np.diff(at_target)[:, 0]
         checks.append(check)
         bins = {"feature": feature, "left": edges[:-1], "right": edges[1:]}
         for name, cdf in (("observed", observed), ("fitted", fitted)):
@@ -56,26 +61,20 @@ def check_fit(snapshots: Snapshots, model: Model) -> tuple[pd.DataFrame, pd.Data
     return pd.concat(checks, ignore_index=True), pd.concat(histograms, ignore_index=True)
 
 
-def fit_summary(checks: pd.DataFrame) -> pd.DataFrame:
+def fit_summary(checks: pd.DataFrame, target: Target | None) -> pd.DataFrame:
     """For each feature, the median and the 90th percentile of the gap, and the error in range."""
     gaps = checks.groupby("feature", sort=False)["cdf_gap"]
     table = pd.DataFrame({"snapshots": gaps.size(), "median": gaps.median()})
     table["p90"] = gaps.quantile(0.9)
-    if "time_in_range" in checks:
-        errors = (checks["fitted_time_in_range"] - checks["time_in_range"]).abs()
+    if target and target.name in checks:
+        errors = target_errors(checks, target).abs()
         table["range_error"] = errors.groupby(checks["feature"]).mean()
     return table.reset_index()
 
 
-def bin_edges(values: np.ndarray, count: int) -> np.ndarray:
-    """Nearly even edges, moved to midway between values so that rounded data shows no comb."""
-    even = padded_axis(values, count + 1)
-    distinct = np.unique(values)
-    above = np.searchsorted(distinct, even)
-    inner = (above > 0) & (above < len(distinct))
-    midway, width = (distinct[above[inner] - 1] + distinct[above[inner]]) / 2, np.ptp(even)
-    even[inner] = np.where(np.abs(midway - even[inner]) < width, midway, even[inner])  # no outlier
-    return np.unique(even)
+def target_errors(checks: pd.DataFrame, target: Target) -> pd.Series:
+    """The fitted share of time in the target minus the observed, for the first feature's rows."""
+    return (checks[f"fitted_{target.name}"] - checks[target.name]).dropna()
 
 
 def _sample(snapshots: Snapshots, model: Model) -> Iterator[_Snapshot]:

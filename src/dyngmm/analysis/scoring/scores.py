@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import torch
 
-from dyngmm.analysis.describe.previews import evenly
 from dyngmm.analysis.scoring.distances import distances
+from dyngmm.data.grids import evenly
 from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.snapshots import Series, Snapshots
 from dyngmm.models.base import Model

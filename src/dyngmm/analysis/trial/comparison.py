@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dyngmm.analysis.trial.catalogue import TREND_SUFFIX, Catalogue
 from dyngmm.analysis.trial.follow_up import FollowUp, Placement, follow_up, place_snapshots
-from dyngmm.analysis.trial.outcomes import Catalogue, Outcomes
-from dyngmm.cgm.clinical.endpoints import SKEWED
-from dyngmm.data.averages import ALL_HOURS, Key
+from dyngmm.analysis.trial.outcomes import Outcomes
+from dyngmm.data.averages import ALL_HOURS, OutcomeId
 from dyngmm.data.rosters.participants import Participants
 from dyngmm.inference.contrasts import plan_contrasts
 from dyngmm.inference.covariates import Variable
@@ -27,7 +27,6 @@ from dyngmm.settings.analysis import AnalysisSettings
 
 OVERALL, TIMES, TRENDS = "overall", "times", "trends"
 WITHIN, INTERACTION, BASELINE = "effect", "interaction", "baseline"
-TREND_SUFFIX = "_trend"
 _NUMBERS = ["estimate", "lower", "upper", "p_value", "p_adjusted", "n_1", "n_2"]
 EFFECT_COLUMNS = ["contrast", "outcome", "hours", "time", *_NUMBERS]
 SUBGROUP_COLUMNS = ["contrast", "outcome", "kind", "variable", "level", "median", *_NUMBERS]
@@ -62,7 +61,7 @@ class Comparison:
         """The primary test's, over all contrasts. NaN if nothing could be tested."""
         return float(self.family(OVERALL)["p_adjusted"].min())
 
-    def whole(self, key: Key) -> pd.DataFrame:
+    def whole(self, key: OutcomeId) -> pd.DataFrame:
         """One outcome's row for each contrast, over the whole follow-up."""
         rows = self.rows
         return rows[
@@ -109,11 +108,11 @@ def compare_arms(
             ):
                 blocks[block.family].append((data.contrast.label, block))
     rows = _overall_rows(evidence, follow_ups)
-    for family, own in blocks.items():
+    for family, members in blocks.items():
         simultaneous = family == TIMES or (
             family in catalogue.families and catalogue.families[family].simultaneous
         )
-        rows += _family_rows(family, own, simultaneous)
+        rows += _family_rows(family, members, simultaneous)
     columns = dict.fromkeys([*EFFECT_COLUMNS, *SUBGROUP_COLUMNS, "family", "error"])
     table = pd.DataFrame(rows, columns=[name for name in columns if name != "kind"])
     return Comparison(design, settings, people, outcomes, placement, follow_ups, table)
@@ -137,14 +136,14 @@ def _effects(data: FollowUp, catalogue: Catalogue, labellings: np.ndarray) -> It
     for name, family in catalogue.families.items():
         yield block(name, [key._asdict() for key in family.keys], *data.outcomes(family.keys))
     keys, count = catalogue.over_time, len(data.times)
-    y = contrast.outcomes(*(own.reshape(len(own), -1) for own in data.at_times))
+    y = contrast.outcomes(*(side.reshape(len(side), -1) for side in data.at_times))
     if contrast.kind is Kind.BEFORE_AFTER:  # one week of these is too skewed to flip its sign
-        y[:, np.tile([key.outcome in SKEWED for key in keys], count)] = np.nan
+        y[:, np.tile([key.outcome in catalogue.skewed for key in keys], count)] = np.nan
     baseline = data.outcomes(keys)[1]
     labels = [{**key._asdict(), "time": time} for time in data.times.tolist() for key in keys]
     yield block(TIMES, labels, y, None if baseline is None else np.tile(baseline, count))
     if count > 1 and catalogue.trends:
-        labels = [Key(key.outcome + TREND_SUFFIX)._asdict() for key in catalogue.trends]
+        labels = [OutcomeId(key.outcome + TREND_SUFFIX)._asdict() for key in catalogue.trends]
         yield block(
             TRENDS, labels, contrast.outcomes(*data.growth), data.outcomes(catalogue.trends)[1]
         )
@@ -156,7 +155,7 @@ def _for_whom(data: FollowUp, catalogue: Catalogue, labellings: np.ndarray) -> I
     for key in catalogue.headline:
         y, baseline = data.outcomes([key])
         variables = [variable.by_category() for variable in contrast.subgroups]
-        # A change depends on its own baseline by regression to the mean alone.
+        # A change depends on its baselines baseline by regression to the mean alone.
         if contrast.kind is not Kind.BEFORE_AFTER:
             variables.insert(0, Variable(BASELINE, data.baseline[key][contrast.people]))
         for variable in variables:
@@ -167,10 +166,13 @@ def _for_whom(data: FollowUp, catalogue: Catalogue, labellings: np.ndarray) -> I
                 subgroups_of(variable),
             )
             within = np.column_stack([np.where(group.members, y[:, 0], np.nan) for group in groups])
-            own = None if baseline is None else np.tile(baseline, len(groups))
+            baselines = None if baseline is None else np.tile(baseline, len(groups))
             labels = [{**label, "level": group.level, "median": group.cut} for group in groups]
             yield _Block(
-                WITHIN, labels, regress(within, labellings, shared, own), contrast.sizes(within)
+                WITHIN,
+                labels,
+                regress(within, labellings, shared, baselines),
+                contrast.sizes(within),
             )
             sizes = contrast.sizes(within).sum(1, keepdims=True)
             for level, fit in interactions(variable, y, labellings, shared, baseline):
@@ -180,12 +182,12 @@ def _for_whom(data: FollowUp, catalogue: Catalogue, labellings: np.ndarray) -> I
 def _overall_rows(
     evidence: dict[int, np.ndarray], follow_ups: Sequence[FollowUp]
 ) -> list[dict[str, Any]]:
-    tested = {index: own for index, own in evidence.items() if not np.isnan(own[0])}
+    tested = {index: draws for index, draws in evidence.items() if not np.isnan(draws[0])}
     rows = []
-    for index, own in tested.items():
+    for index, draws in tested.items():
         contrast, strongest = follow_ups[index].contrast, np.max(list(tested.values()), 0)
         n_1, n_2 = contrast.sizes(np.zeros((len(contrast.x), 1)))[:, 0]
-        p, adjusted = p_values(own), (strongest >= own[0] - 1e-9).mean()
+        p, adjusted = p_values(draws), (strongest >= draws[0] - 1e-9).mean()
         label = {"contrast": contrast.label, "outcome": OVERALL, "hours": ALL_HOURS}
         rows.append(
             {
@@ -208,13 +210,13 @@ def _family_rows(
     sizes = np.hstack([block.sizes for _, block in blocks])
     numbers = {**found._asdict(), "n_1": sizes[0], "n_2": sizes[1]}
     labels = [
-        {"contrast": name, "family": family, **own}
+        {"contrast": name, "family": family, **entry}
         for name, block in blocks
-        for own in block.labels
+        for entry in block.labels
     ]
     cells = zip(*(column.tolist() for column in numbers.values()), strict=True)
     rows = [
-        label | dict(zip(numbers, own, strict=True))
-        for label, own in zip(labels, cells, strict=True)
+        label | dict(zip(numbers, entry, strict=True))
+        for label, entry in zip(labels, cells, strict=True)
     ]
     return [row for row in rows if not math.isnan(row["estimate"])]

@@ -1,12 +1,13 @@
 """Which snapshots inform a contrast, and each person's outcomes over them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from dyngmm.analysis.trial.outcomes import TARGET, Outcomes
-from dyngmm.cgm.clinical import endpoints
-from dyngmm.data.averages import Key, Values
+from dyngmm.analysis.trial.catalogue import TARGET_FAMILY
+from dyngmm.analysis.trial.outcomes import Outcomes
+from dyngmm.data.averages import OutcomeId, OutcomesByPerson
 from dyngmm.data.rosters.participants import Participants
 from dyngmm.inference.contrasts import Contrast
 from dyngmm.inference.design import AFTER, Design, Kind
@@ -31,10 +32,10 @@ def place_snapshots(
     edges = outcomes.person.searchsorted(np.arange(len(outcomes.subjects) + 1))
     half = (outcomes.schema.window_days or 0) / 2
     for subject, first, end in zip(outcomes.subjects, edges, edges[1:], strict=False):
-        own = slice(first, end)
+        person_rows = slice(first, end)
         for period in people.periods.get(subject, ()):
             start, stop = people.days_of(subject, period)
-            begins = outcomes.time[own] - half + 1e-6
+            begins = outcomes.time[person_rows] - half + 1e-6
             rows = first + np.flatnonzero((begins >= start) & (begins < stop))
             arm[rows] = AFTER if design.kind is Kind.BEFORE_AFTER else period.arm
             if design.kind is Kind.CROSSOVER:
@@ -58,17 +59,18 @@ class FollowUp:
     snapshots: tuple[np.ndarray, np.ndarray]  # a mask of those that count under each arm
     present: tuple[np.ndarray, np.ndarray]  # [P, T]
     too_short: np.ndarray  # [P]: with some follow-up, but too few hours of it
-    values: tuple[Values, Values]
-    baseline: Values
+    values: tuple[OutcomesByPerson, OutcomesByPerson]
+    baseline: OutcomesByPerson
     at_times: tuple[np.ndarray, np.ndarray]  # [P, T, outcomes over time]
     growth: tuple[np.ndarray, np.ndarray]  # [P, trends]: the later half minus the earlier
+    baseline_of: Mapping[OutcomeId, OutcomeId]
 
     def outcomes(
-        self, keys: list[Key], logged: set[Key] | None = None
+        self, keys: list[OutcomeId], logged: set[OutcomeId] | None = None
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """y and the baselines that it is adjusted for, both `[n, keys]`."""
 
-        def matrix(values: Values, names: list[Key]) -> np.ndarray:
+        def matrix(values: OutcomesByPerson, names: list[OutcomeId]) -> np.ndarray:
             columns = np.column_stack([values[key] for key in names])
             log = [key in (logged or ()) for key in names]
             columns[:, log] = np.log(columns[:, log].clip(1e-6))
@@ -77,11 +79,7 @@ class FollowUp:
         y = self.contrast.outcomes(*(matrix(values, keys) for values in self.values))
         if self.contrast.kind is not Kind.PARALLEL:  # each person is their own control
             return y, None
-        # A target's own baseline would be a yes or no, which says less than its metric's.
-        names = [
-            Key(endpoints.TARGETS[k.outcome][0]) if k.outcome in endpoints.TARGETS else k
-            for k in keys
-        ]
+        names = [self.baseline_of.get(key, key) for key in keys]
         return y, matrix(self.baseline, names)[self.contrast.people]
 
 
@@ -94,8 +92,8 @@ def follow_up(
     grid, step = np.unique(placement.time, return_inverse=True)
     masks = [planned & placement.is_follow_up & (placement.arm == arm) for arm in contrast.arms]
     present = np.zeros((2, count, len(grid)), bool)
-    for own, mask in zip(present, masks, strict=True):
-        own[outcomes.person[mask], step[mask]] = True
+    for side, mask in zip(present, masks, strict=True):
+        side[outcomes.person[mask], step[mask]] = True
     before = planned & placement.is_baseline
     single = contrast.kind is Kind.BEFORE_AFTER
     if single:
@@ -103,20 +101,21 @@ def follow_up(
     shared = shared_times(*present)
     masks = [mask & shared[step] for mask in masks]
 
-    sizes = np.array([outcomes.size_of_people(mask) for mask in masks[: 2 - single]])
-    enough = [
-        _has_hours(outcomes, mask, settings.min_follow_up_hours) for mask in masks[: 2 - single]
-    ]
+    followed = masks[:1] if single else masks
+    sizes = np.array([outcomes.size_of_people(mask) for mask in followed])
+    enough = [_has_hours(outcomes, mask, settings.min_follow_up_hours) for mask in followed]
     too_short = ((sizes > 0) & ~np.array(enough)).any(0)
     masks = [mask & ~too_short[outcomes.person] for mask in masks]
     baseline = outcomes.of_people(before)
     values = [outcomes.of_people(masks[0]), baseline if single else outcomes.of_people(masks[1])]
-    if TARGET in catalogue.families and not single:  # there each snapshot has met them or not
-        values = [own | endpoints.targets(own, baseline) for own in values]
+    if (
+        TARGET_FAMILY in catalogue.families and not single
+    ):  # there each snapshot has met them or not
+        values = [side | outcomes.domain.targets_met(side, baseline) for side in values]
 
     length, step = shared.sum(), np.cumsum(shared)[step] - 1
 
-    def by_group(group: np.ndarray, groups: int, keys: list[Key]) -> list[np.ndarray]:
+    def by_group(group: np.ndarray, groups: int, keys: list[OutcomeId]) -> list[np.ndarray]:
         cells = [np.where(mask, outcomes.person * groups + group, -1) for mask in masks]
         means = [
             outcomes.means(c, count * groups, keys).reshape(count, groups, len(keys)) for c in cells
@@ -130,7 +129,9 @@ def follow_up(
     has_data = [
         outcomes.size_of_people(m)[:, None] > 0 for m in (masks[0], before if single else masks[1])
     ]
-    analysed = ~np.isnan(contrast.outcomes(*(np.where(own, 0.0, np.nan) for own in has_data)))[:, 0]
+    analysed = ~np.isnan(contrast.outcomes(*(np.where(side, 0.0, np.nan) for side in has_data)))[
+        :, 0
+    ]
     return FollowUp(
         contrast.among(analysed),
         grid[shared],
@@ -141,8 +142,11 @@ def follow_up(
         baseline,
         (at_times[0], at_times[1]),
         (np.diff(halves[0], axis=1)[:, 0], np.diff(halves[1], axis=1)[:, 0]),
+        catalogue.baselines,
     )
 
 
 def _has_hours(outcomes: Outcomes, snapshots: np.ndarray, hours: float) -> np.ndarray:
-    return outcomes.size_of_people(snapshots) >= (hours - 1e-6 if outcomes.schema.is_cgm else 0)
+    return outcomes.size_of_people(snapshots) >= (
+        hours - 1e-6 if outcomes.schema.has_windows else 0
+    )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dyngmm.analysis.trial.arm_summaries import Summary
 from dyngmm.analysis.trial.comparison import Comparison
 from dyngmm.data.rosters.participants import MOST_CATEGORIES
 from dyngmm.errors import InputError
@@ -16,7 +17,7 @@ NO_ARM, NOT_COMPARED = "no arm", "other arms"
 _MOST_CHARACTERISTICS = 20
 
 
-class Fate:
+class Disposition:
     """What became of a person, in the order in which it is decided."""
 
     UNLISTED = "unlisted"
@@ -35,11 +36,12 @@ class Characteristic(NamedTuple):
 
     name: str
     level: str
-    values: dict[str, np.ndarray]  # by group: the numbers, or whether each has that level
+    groups: dict[str, Summary]  # of the numbers, or of whether each has that level
+    spread: float  # over all groups
 
 
 def participation(comparison: Comparison, with_data: Sequence[str]) -> pd.DataFrame:
-    """A row for everyone: `group` and `fate`, and what someone who is analysed lacks."""
+    """A row for everyone: `group` and `disposition`, and what someone who is analysed lacks."""
     people, outcomes, placement = comparison.people, comparison.outcomes, comparison.placement
     table = pd.DataFrame(index=list(dict.fromkeys([*people.periods, *with_data])))
     table["group"] = [_group(subject, comparison) for subject in table.index]
@@ -57,18 +59,20 @@ def participation(comparison: Comparison, with_data: Sequence[str]) -> pd.DataFr
     had_some = outcomes.size_of_people(outcomes.time < (comparison.design.randomisation or 0)) > 0
     kind = comparison.design.kind
     arms = np.array([len({p.arm for p in people.periods.get(s, ())} - {""}) for s in table.index])
-    fates = {
-        Fate.ANALYSED: among(analysed),
-        Fate.UNLISTED: ~table.index.isin(people.periods),
-        Fate.NO_DATA: ~table.index.isin(with_data),
-        Fate.NO_SNAPSHOT: ~table.index.isin(subjects),
-        Fate.NO_ARM: table["group"].isin([NO_ARM, NOT_COMPARED]).to_numpy(),
-        Fate.ONE_PERIOD: (kind is Kind.CROSSOVER) & (arms < 2),
-        Fate.TOO_SHORT: among(short),
-        Fate.NO_BASELINE: (kind is Kind.BEFORE_AFTER) & ~among(has_baseline),
+    dispositions = {
+        Disposition.ANALYSED: among(analysed),
+        Disposition.UNLISTED: ~table.index.isin(people.periods),
+        Disposition.NO_DATA: ~table.index.isin(with_data),
+        Disposition.NO_SNAPSHOT: ~table.index.isin(subjects),
+        Disposition.NO_ARM: table["group"].isin([NO_ARM, NOT_COMPARED]).to_numpy(),
+        Disposition.ONE_PERIOD: (kind is Kind.CROSSOVER) & (arms < 2),
+        Disposition.TOO_SHORT: among(short),
+        Disposition.NO_BASELINE: (kind is Kind.BEFORE_AFTER) & ~among(has_baseline),
     }
     return table.assign(
-        fate=np.select(list(fates.values()), list(fates), Fate.NO_FOLLOW_UP),
+        disposition=np.select(
+            list(dispositions.values()), list(dispositions), Disposition.NO_FOLLOW_UP
+        ),
         no_baseline=among(analysed & ~had_some),
         short_baseline=among(analysed & had_some & ~has_baseline),
         no_covariate=among(analysed & incomplete),
@@ -93,8 +97,9 @@ def characteristics(comparison: Comparison, groups: pd.Series) -> list[Character
         parts = {level: values == code for code, level in enumerate(variable.levels)} or {
             "": values
         }
-        for level, own in (parts | ({"missing": missing} if missing.any() else {})).items():
-            rows.append(Characteristic(name, level, {g: own[mask] for g, mask in members.items()}))
+        for level, column in (parts | ({"missing": missing} if missing.any() else {})).items():
+            summaries = {group: Summary.of(column[mask]) for group, mask in members.items()}
+            rows.append(Characteristic(name, level, summaries, float(np.nanstd(column))))
     return rows
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 from dyngmm.analysis.describe import regimes
 from dyngmm.analysis.describe.dynamics import Dynamics, learnt_dynamics
 from dyngmm.analysis.describe.forecasts import with_bands
-from dyngmm.analysis.describe.previews import evenly
 from dyngmm.analysis.trial import quantile_curves
 from dyngmm.analysis.trial.comparison import Comparison
+from dyngmm.data.grids import evenly
 from dyngmm.inference.curves import CHANGE, Curves, level_and_change
 from dyngmm.inference.differences import mean_differences
 from dyngmm.inference.mmd import MOST_POINTS
@@ -54,12 +54,14 @@ def describe_mixture(model: MixtureModel, comparison: Comparison, seed: int) -> 
     stage_one, trajectories = model.snapshot_weights(), model.trajectories()
     times = evenly(np.unique(trajectories["time"]), 40)
     shares = stage_one[columns].mean().to_numpy()
+    domain = comparison.outcomes.domain
+    descriptions = domain.describe_components(model, shares, comparison.settings)
     curves = _curves(model, stage_one, columns, comparison)
     return Mixture(
         stage_one,
         with_bands(model, trajectories),
         learnt_dynamics(model),
-        regimes.regimes(model, shares, comparison.settings.unit),
+        regimes.regimes(model, shares, descriptions),
         regimes.component_paths(model, times) if model.moves else None,
         _summarise(curves, comparison, seed) if curves else None,
     )

@@ -7,25 +7,37 @@ import pandas as pd
 
 from dyngmm.cgm.clinical import hours
 from dyngmm.cgm.clinical.events import RULES
-from dyngmm.cgm.clinical.metrics import METRICS, indices
-from dyngmm.data.averages import ALL_HOURS, Average, Averages, Key, Values
+from dyngmm.cgm.clinical.limits import HIGH, LOW, TIGHT_HIGH, VERY_HIGH, VERY_LOW
+from dyngmm.cgm.clinical.metrics import CONSENSUS_METRICS, indices
+from dyngmm.data.averages import (
+    ALL_HOURS,
+    DAYTIME,
+    NIGHTTIME,
+    Average,
+    Averages,
+    OutcomeId,
+    OutcomesByPerson,
+)
 
-DAY, NIGHT = "day", "night"
-PARTS = (ALL_HOURS, DAY, NIGHT)
+PARTS = (ALL_HOURS, DAYTIME, NIGHTTIME)
 RANGES = {  # mg/dL, as the bins of `hours` bound them
-    "time_in_range": (70, 180),
-    "time_in_tight_range": (70, 140),
-    "time_below_70": (0, 70),
-    "time_below_54": (0, 54),
-    "time_above_180": (180, np.inf),
-    "time_above_250": (250, np.inf),
+    "time_in_range": (LOW, HIGH),
+    "time_in_tight_range": (LOW, TIGHT_HIGH),
+    "time_below_70": (0, LOW),
+    "time_below_54": (0, VERY_LOW),
+    "time_above_180": (HIGH, np.inf),
+    "time_above_250": (VERY_HIGH, np.inf),
 }
 OUTSIDE = ("time_below_54", "time_below_70", "time_above_180", "time_above_250")
 SKEWED = {"time_below_70", "time_below_54", "time_above_250"}
-TIME_IN_RANGE, MEAN, RATE = Key("time_in_range"), Key("mean"), Key("rate_mean_absolute")
-EVENT_RATES = [Key(f"{kind}_rate") for kind in RULES]
-HOURLY_MEANS = [Key(f"mean_hour_{hour:02d}") for hour in range(24)]
-NIGHT_OVER_DAY, RATE_OVER_SD = Key("night_over_day"), Key("rate_over_sd")
+TIME_IN_RANGE, MEAN, RATE = (
+    OutcomeId("time_in_range"),
+    OutcomeId("mean"),
+    OutcomeId("rate_mean_absolute"),
+)
+EVENT_RATES = [OutcomeId(f"{kind}_rate") for kind in RULES]
+HOURLY_MEANS = [OutcomeId(f"mean_hour_{hour:02d}") for hour in range(24)]
+NIGHT_OVER_DAY, RATE_OVER_SD = OutcomeId("night_over_day"), OutcomeId("rate_over_sd")
 _SQUARE = "mean_square"
 
 Metrics = dict[str, np.ndarray]
@@ -63,9 +75,9 @@ def whole_day(windows: pd.DataFrame, worn: np.ndarray) -> Averages:
     values[_SQUARE] = (
         windows["mean"] ** 2 + windows["sd"] ** 2 * (1 - 1 / windows["n"])
     ).to_numpy()
-    averages = {Key(name): Average(own, worn) for name, own in values.items()}
+    averages = {OutcomeId(name): Average(column, worn) for name, column in values.items()}
     return averages | {
-        Key("wear_time"): Average(windows["wear_time"].to_numpy(), np.ones(len(worn)))
+        OutcomeId("wear_time"): Average(windows["wear_time"].to_numpy(), np.ones(len(worn)))
     }
 
 
@@ -74,15 +86,15 @@ def by_hour(totals: np.ndarray, night: list[int], window_days: float) -> Average
     at_night, bins = hours.night_hours(night), len(hours.BINS)
     upper = np.append(hours.LIMITS, np.inf)
     averages: Averages = {}
-    for part, mask in ((DAY, ~at_night), (NIGHT, at_night)):
-        own = totals[:, mask].sum(1, dtype=float)
-        minutes = own[:, :bins].sum(1)
-        sums = {"mean": own[:, bins], _SQUARE: own[:, bins + 1]}
+    for part, mask in ((DAYTIME, ~at_night), (NIGHTTIME, at_night)):
+        part_totals = totals[:, mask].sum(1, dtype=float)
+        minutes = part_totals[:, :bins].sum(1)
+        sums = {"mean": part_totals[:, bins], _SQUARE: part_totals[:, bins + 1]}
         for name, (low, high) in RANGES.items():
-            sums[name] = 100 * own[:, :bins][:, (upper > low) & (upper <= high)].sum(1)
-        averages |= {Key(name, part): _per(total, minutes) for name, total in sums.items()}
+            sums[name] = 100 * part_totals[:, :bins][:, (upper > low) & (upper <= high)].sum(1)
+        averages |= {OutcomeId(name, part): _per(total, minutes) for name, total in sums.items()}
         worn = (100 * minutes / (60 * mask.sum() * window_days)).clip(max=100)
-        averages[Key("wear_time", part)] = Average(worn, np.ones(len(worn)))
+        averages[OutcomeId("wear_time", part)] = Average(worn, np.ones(len(worn)))
     minutes = totals[..., :bins].sum(2, dtype=float)
     return averages | {
         key: _per(totals[:, h, bins], minutes[:, h]) for h, key in enumerate(HOURLY_MEANS)
@@ -92,32 +104,39 @@ def by_hour(totals: np.ndarray, night: list[int], window_days: float) -> Average
 def event_rates(totals: np.ndarray, worn: np.ndarray) -> Averages:
     """Events per observed week, from the same totals and each window's hours."""
     counts = totals[..., -len(RULES) :].sum(1, dtype=float)
-    return {key: _per(168 * own, worn) for key, own in zip(EVENT_RATES, counts.T, strict=True)}
+    return {key: _per(168 * count, worn) for key, count in zip(EVENT_RATES, counts.T, strict=True)}
 
 
-def derived(pooled: Values) -> Values:
+def derived(pooled: OutcomesByPerson) -> OutcomesByPerson:
     """The metrics that are no means over windows, and so must be taken after pooling them."""
-    values: Values = {}
-    for part in (part for part in PARTS if Key("mean", part) in pooled):
-        mean = pooled[Key("mean", part)]
-        sd = np.sqrt((pooled[Key(_SQUARE, part)] - mean**2).clip(0))
-        own = {"sd": sd} | indices(mean, sd, [pooled[Key(name, part)] for name in OUTSIDE])
-        values |= {Key(name, part): column for name, column in own.items()}
-    if Key("mean", NIGHT) in pooled:
-        values[NIGHT_OVER_DAY] = pooled[Key("mean", NIGHT)] / pooled[Key("mean", DAY)]
+    values: OutcomesByPerson = {}
+    for part in (part for part in PARTS if OutcomeId("mean", part) in pooled):
+        mean = pooled[OutcomeId("mean", part)]
+        sd = np.sqrt((pooled[OutcomeId(_SQUARE, part)] - mean**2).clip(0))
+        metrics = {"sd": sd} | indices(
+            mean, sd, [pooled[OutcomeId(name, part)] for name in OUTSIDE]
+        )
+        values |= {OutcomeId(name, part): column for name, column in metrics.items()}
+    if OutcomeId("mean", NIGHTTIME) in pooled:
+        values[NIGHT_OVER_DAY] = (
+            pooled[OutcomeId("mean", NIGHTTIME)] / pooled[OutcomeId("mean", DAYTIME)]
+        )
     if RATE in pooled:
-        values[RATE_OVER_SD] = pooled[RATE] / values[Key("sd")].clip(1e-6)
+        values[RATE_OVER_SD] = pooled[RATE] / values[OutcomeId("sd")].clip(1e-6)
     return values
 
 
-def targets(follow_up: Values, baseline: Values | None) -> Values:
+def targets(follow_up: OutcomesByPerson, baseline: OutcomesByPerson | None) -> OutcomesByPerson:
     """100 where a target is met, and 0 where not. One on a change needs the baseline."""
-    now = {name: follow_up[Key(name)] for name in METRICS}
-    change = {name: now[name] - (baseline[Key(name)] if baseline else np.nan) for name in METRICS}
+    now = {name: follow_up[OutcomeId(name)] for name in CONSENSUS_METRICS}
+    change = {
+        name: now[name] - (baseline[OutcomeId(name)] if baseline else np.nan)
+        for name in CONSENSUS_METRICS
+    }
     values = {}
     for name, (metric, is_met) in TARGETS.items():
         known = ~np.isnan((change if "_up_" in name else now)[metric])
-        values[Key(name)] = np.where(known, 100.0 * is_met(now, change), np.nan)
+        values[OutcomeId(name)] = np.where(known, 100.0 * is_met(now, change), np.nan)
     return values
 
 

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from dyngmm.cgm.clinical.limits import HIGH, LOW, VERY_HIGH, VERY_LOW
+
 LONGEST_GAP = 45  # minutes; a longer one ends an event, and a shorter one is bridged
 _RECOVERY = 15  # minutes in a row that end an event
 _SLACK = 0.25  # of a sampling interval, since clocks jitter and exports round the time
@@ -25,12 +27,12 @@ class Rule(NamedTuple):
 
 
 RULES = {
-    "hypo_1": Rule(-1, 70, 70, 15),
-    "hypo_2": Rule(-1, 54, 54, 15),
-    "hypo_extended": Rule(-1, 70, 70, 120, longer=True),
-    "hyper_1": Rule(1, 180, 180, 15),
-    "hyper_2": Rule(1, 250, 250, 15),
-    "hyper_extended": Rule(1, 250, 180, 90, within=120),
+    "hypo_1": Rule(-1, LOW, LOW, 15),
+    "hypo_2": Rule(-1, VERY_LOW, VERY_LOW, 15),
+    "hypo_extended": Rule(-1, LOW, LOW, 120, longer=True),
+    "hyper_1": Rule(1, HIGH, HIGH, 15),
+    "hyper_2": Rule(1, VERY_HIGH, VERY_HIGH, 15),
+    "hyper_extended": Rule(1, VERY_HIGH, HIGH, 90, within=120),
 }
 
 
@@ -98,11 +100,11 @@ def _events(timeline: _Timeline, signed: np.ndarray, rule: Rule) -> tuple[np.nda
     else:
         began, met = _mostly_beyond(timeline, np.flatnonzero(beyond), rule.minutes, rule.within)
     opening, stretch = (np.searchsorted(breaks, rows, "right") for rows in (began, met))
-    own = (opening == stretch) | ~np.isin(opening, stretch)  # not begun inside an earlier event
-    stretch, earliest = np.unique(stretch[own], return_index=True)
+    is_new = (opening == stretch) | ~np.isin(opening, stretch)  # not begun inside an earlier event
+    stretch, earliest = np.unique(stretch[is_new], return_index=True)
     rows = np.flatnonzero(unrecovered)
     final = rows[np.searchsorted(rows, np.append(breaks, len(signed))[stretch]) - 1]
-    return timeline.start[began[own][earliest]], timeline.end[final]
+    return timeline.start[began[is_new][earliest]], timeline.end[final]
 
 
 def _mostly_beyond(

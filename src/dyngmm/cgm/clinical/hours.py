@@ -1,16 +1,19 @@
 """Each window's readings by hour of the day, from which any night can be taken later."""
 
 import numpy as np
+import pandas as pd
 
 from dyngmm.cgm.clinical.events import RULES
+from dyngmm.cgm.clinical.limits import HIGH, LOW, VERY_HIGH, VERY_LOW
 from dyngmm.cgm.clinical.trace import Trace
 
-# Upper limits of the bins, in mg/dL. 54 and 70 belong to the bin above, and the others below.
-LIMITS = np.r_[46, 54, 62, 70, 80:181:10, 195, 210, 230, 250, 275, 300, 330, 360, 400].astype(float)
+# Upper limits of the bins, in mg/dL. The two low limits belong to the bin above.
+_UP_TO_HIGH = [46, VERY_LOW, 62, *range(LOW, HIGH + 1, 10)]
+LIMITS = np.array([*_UP_TO_HIGH, 195, 210, 230, VERY_HIGH, 275, 300, 330, 360, 400], float)
 LOWEST, HIGHEST = 39.0, 401.0
 BINS = [*(f"to_{limit:.0f}" for limit in LIMITS), "above"]
 COLUMNS = [*BINS, "total", "squares", *RULES]
-_EDGES = np.where(LIMITS <= 70, LIMITS, np.nextafter(LIMITS, np.inf))
+_EDGES = np.where(LIMITS <= LOW, LIMITS, np.nextafter(LIMITS, np.inf))
 
 
 def hourly_totals(trace: Trace) -> np.ndarray:
@@ -45,3 +48,8 @@ def percentiles(minutes: np.ndarray, percents: tuple[int, ...]) -> np.ndarray:
         return values if below[-1] else values * np.nan
 
     return np.apply_along_axis(of, -1, minutes)
+
+
+def by_window(table: pd.DataFrame) -> np.ndarray:
+    """The stored totals as `[windows, 24, COLUMNS]`."""
+    return table.to_numpy().reshape(-1, 24, table.shape[1])

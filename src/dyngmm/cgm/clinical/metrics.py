@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from dyngmm.cgm.clinical.limits import HIGH, LOW, TIGHT_HIGH, VERY_HIGH, VERY_LOW
 from dyngmm.cgm.clinical.trace import Trace
 
-TARGET = (70, 180)  # mg/dL, both included
-PER_MG_DL = {"mg/dL": 1.0, "mmol/L": 1 / 18}
-METRICS = (
+CONSENSUS_METRICS = (
     *("time_in_range", "time_in_tight_range", "time_below_70", "time_below_54"),
     *("time_above_180", "time_above_250", "mean", "sd", "cv", "gmi", "gri", "wear_time"),
 )
@@ -24,8 +23,8 @@ def window_metrics(trace: Trace, window_days: float) -> pd.DataFrame:
     def average(values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(minutes * values, starts) / worn
 
-    below_54, below_70 = (100 * average(glucose < limit) for limit in (54, 70))
-    above_180, above_250 = (100 * average(glucose > limit) for limit in (180, 250))
+    below_54, below_70 = (100 * average(glucose < limit) for limit in (VERY_LOW, LOW))
+    above_180, above_250 = (100 * average(glucose > limit) for limit in (HIGH, VERY_HIGH))
     mean = average(glucose)
     # The divisor is n - 1 where all readings count the same.
     sd = np.sqrt((average(glucose**2) - mean**2).clip(0) / (1 - average(minutes) / worn))
@@ -36,7 +35,7 @@ def window_metrics(trace: Trace, window_days: float) -> pd.DataFrame:
             "time": trace.window[starts],
             "n": np.diff(starts, append=len(glucose)),
             "time_in_range": 100 * average(in_range(glucose)),
-            "time_in_tight_range": 100 * average((glucose >= 70) & (glucose <= 140)),
+            "time_in_tight_range": 100 * average((glucose >= LOW) & (glucose <= TIGHT_HIGH)),
             "time_below_70": below_70,
             "time_below_54": below_54,
             "time_above_180": above_180,
@@ -60,4 +59,4 @@ def indices(
 
 
 def in_range(glucose: np.ndarray) -> np.ndarray:
-    return (glucose >= TARGET[0]) & (glucose <= TARGET[1])
+    return (glucose >= LOW) & (glucose <= HIGH)

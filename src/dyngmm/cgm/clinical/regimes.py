@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from dyngmm.cgm.clinical.limits import HIGH, LOW, TIGHT_HIGH, VERY_HIGH
+
 _GLUCOSE = {  # mg/dL: the upper limit of the mean
-    "low": 70,
+    "low": LOW,
     "low in range": 100,
-    "mid-range": 140,
-    "high in range": 180,
-    "high": 250,
+    "mid-range": TIGHT_HIGH,
+    "high in range": HIGH,
+    "high": VERY_HIGH,
     "very high": np.inf,
 }
 _FAST = 1.5  # mg/dL/min
@@ -26,7 +28,8 @@ def describe_glucose(mean: np.ndarray, sd: np.ndarray) -> str:
         return level
     pace = np.hypot(mean[1], sd[1])
     if abs(mean[1]) > max(sd[1] / 2, 0.3):
-        return f"{level}, {'rising' if mean[1] > 0 else 'falling'}{' fast' * int(pace >= _FAST)}"
+        moving = f"{level}, {'rising' if mean[1] > 0 else 'falling'}"
+        return f"{moving} fast" if pace >= _FAST else moving
     return f"{level}, {_band(_PACE, pace)}"
 
 

@@ -32,6 +32,15 @@ class CgmDataset(Dataset):
     thin_traces: pd.DataFrame
     events: pd.DataFrame  # of all readings, also those in no window
 
+    @property
+    def measures(self) -> dict[str, pd.DataFrame]:
+        return {
+            "windows": self.metrics,
+            "hours": self.hours,
+            "events": self.events,
+            "traces": self.thin_traces,
+        }
+
 
 def thin_trace(trace: Trace) -> pd.DataFrame:
     """The lowest, mean and highest reading in each even step of time that has any."""

@@ -11,9 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dyngmm.analysis.results import Results
-from dyngmm.report.figures.plotting import arm_entries, arm_lines, legend, zero_line
-from dyngmm.report.figures.style import INK, MUTED, colour, panels
-from dyngmm.report.wording import MINUS, Terms, short
+from dyngmm.analysis.scoring.fit_check import target_errors
+from dyngmm.drawing.labels import MINUS, short
+from dyngmm.drawing.lines import arm_entries, arm_lines, legend, zero_line
+from dyngmm.drawing.style import INK, MUTED, colour, panels
+from dyngmm.report.wording import Terms
 
 _COLUMNS = {"start": "Start", "end": "End", "difference": f"End {MINUS} start"}
 _DATA = "#C5CAD3"
@@ -58,25 +60,26 @@ def density_over_data(results: Results, terms: Terms) -> Figure | None:
 
 
 def fit(results: Results, terms: Terms) -> Figure | None:
-    """The pooled histograms under the fitted density, and for CGM the error in time in range."""
+    """The pooled histograms under the fitted density, and the error in the target range."""
     histograms, checks = results.digests.histograms, results.digests.fit_checks
     if histograms is None or checks is None:
         return None
     lengths, densities = histograms[["left", "right"]], histograms[["observed", "fitted"]]
     histograms = histograms.assign(**lengths * terms.scale, **densities / terms.scale)
     features = list(histograms.groupby("feature", sort=False))[:_MOST_HISTOGRAMS]
-    ranged = "time_in_range" in checks
-    figure, (axes,) = panels(1, len(features) + ranged, 1.5, margins=(0.65, 0.2, 0.35, 0.6))
+    target = results.comparison.outcomes.domain.target
+    figure, (axes,) = panels(1, len(features) + bool(target), 1.5, margins=(0.65, 0.2, 0.35, 0.6))
     for index, (ax, (_, bins)) in enumerate(zip(axes, features, strict=False)):
         edges = np.append(bins["left"], bins["right"].iloc[-1])
         ax.stairs(bins["observed"], edges, fill=True, color=_DATA)
         ax.plot((bins["left"] + bins["right"]) / 2, bins["fitted"], color=colour(0))
         ax.set(xlabel=terms.feature(index), ylabel=terms.density_axis(index))
-    if ranged:
-        errors = (checks["fitted_time_in_range"] - checks["time_in_range"]).dropna()
+    if target:
+        errors = target_errors(checks, target)
         axes[-1].stairs(*np.histogram(errors, 21), fill=True, color=MUTED)
         axes[-1].axvline(0, color=INK, linewidth=0.6)
-        axes[-1].set(xlabel="Error in time in range\n(percentage points)", ylabel="Windows")
+        name = terms.measure(target.name).name
+        axes[-1].set(xlabel=f"Error in {name}\n(percentage points)", ylabel="Windows")
     legend(figure, [_OBSERVED, _FITTED])
     return figure
 
@@ -85,8 +88,8 @@ def _on_line(table: pd.DataFrame, columns: list[str], terms: Terms) -> Figure:
     figure, (axes,) = panels(1, len(columns), gaps=(0.55, 0), sharex=True)
     arms = table.groupby("arm", sort=False)
     for ax, column in zip(axes, columns, strict=True):
-        for (_, own), line in zip(arms, arm_lines([arm for arm, _ in arms]).values(), strict=True):
-            ax.plot(own["x"], own[column], **line)
+        for (_, rows), line in zip(arms, arm_lines([arm for arm, _ in arms]).values(), strict=True):
+            ax.plot(rows["x"], rows[column], **line)
         ax.set(xlabel=terms.feature(0), title=_COLUMNS[column] if len(columns) > 1 else "")
         if column == "difference":
             zero_line(ax)
@@ -108,11 +111,12 @@ def _on_plane(table: pd.DataFrame, columns: list[str], terms: Terms) -> Figure:
     density = {"levels": [3, 10, 25, 40, 55, 70, 85, 100.001], "cmap": "Blues", "vmin": -10}
     change = {"levels": np.linspace(-reach, reach, 12), "cmap": "RdBu_r"}  # no edge at zero
     fills = {}
-    for ax, ((arm, own), column) in zip(axes.flat, product(arms, columns), strict=True):
-        grid = own.pivot(index="y", columns="x", values=column) / peak
+    for ax, ((arm, rows), column) in zip(axes.flat, product(arms, columns), strict=True):
+        grid = rows.pivot(index="y", columns="x", values=column) / peak
         scale = change if column == "difference" else density
         fills[column] = ax.contourf(grid.columns, grid.index, grid, **scale)
-        ax.set_title(short(arm, 20) + f": {_COLUMNS[column].lower()}" * followed)
+        title = short(arm, 20)
+        ax.set_title(f"{title}: {_COLUMNS[column].lower()}" if followed else title)
     for ax in axes[:, 0]:
         ax.set_ylabel(terms.feature(1))
     for ax in axes[-1]:

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 
 from dyngmm.analysis.describe.dynamics import Dynamics, Portrait
 from dyngmm.analysis.results import Results
-from dyngmm.report.figures.plotting import ribbon, zero_line
-from dyngmm.report.figures.style import INK, MUTED, colour, panels, styled
-from dyngmm.report.wording import Terms, short
+from dyngmm.drawing.labels import short
+from dyngmm.drawing.lines import ribbon, zero_line
+from dyngmm.drawing.style import INK, MUTED, colour, panels, styled
+from dyngmm.report.wording import Terms
 
 
 def field(results: Results, terms: Terms) -> Figure | None:
@@ -48,7 +49,9 @@ def field_sentences(dynamics: Dynamics, terms: Terms) -> list[str]:
         if dynamics.neural
         else "The field is linear, since no gain from its network was shown."
     )
-    earlier = ["It was trained and checked in the run that this one applies."] * dynamics.reused
+    earlier = (
+        ["It was trained and checked in the run that this one applies."] if dynamics.reused else []
+    )
     return [_verdict(dynamics), form, *earlier, _lasting(dynamics, terms)]
 
 
@@ -69,7 +72,7 @@ def _verdict(dynamics: Dynamics) -> str:
 
 def _lasting(dynamics: Dynamics, terms: Terms) -> str:
     longest = f"{terms.time(float(dynamics.persistence.lags[-1])):.2g}"
-    unit = "weeks" if terms.schema.is_cgm else f"units of {short(terms.schema.time_label)}"
+    unit = "weeks" if terms.schema.has_windows else f"units of {short(terms.schema.time_label)}"
     half, low, high = (
         f"{terms.time(lag):.2g}" if np.isfinite(lag) else f"over {longest}"
         for lag in dynamics.persistence.half_life
@@ -101,4 +104,4 @@ def _flow(ax: Axes, portrait: Portrait, terms: Terms) -> None:
         zero_line(ax)
         ax.plot(departures, np.zeros_like(departures), "o", **dots)
         ax.plot(grid, velocities / terms.time(1.0), color=INK)
-        ax.set(ylabel=f"Change per {'week' if terms.schema.is_cgm else 'unit of time'}")
+        ax.set(ylabel=f"Change per {'week' if terms.schema.has_windows else 'unit of time'}")

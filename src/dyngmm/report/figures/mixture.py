@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from scipy.stats import norm
 
 from dyngmm.analysis.results import Results
+from dyngmm.drawing.labels import short
+from dyngmm.drawing.lines import component_entries, component_line, legend, ribbon
+from dyngmm.drawing.style import INK, colour, panels
 from dyngmm.models.mixture.model import MixtureModel
-from dyngmm.report.figures.plotting import component_entries, component_line, legend, ribbon
-from dyngmm.report.figures.style import INK, colour, panels
-from dyngmm.report.wording import Terms, short
+from dyngmm.report.wording import Terms
 
 _MOST_PEOPLE = 3
 _HALF_MASS = np.sqrt(2 * np.log(2))  # SDs out to the ellipse that holds half of a 2-D Gaussian

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dyngmm.analysis.scoring.ranking import SCORE
-from dyngmm.report.figures.style import MUTED, colour, panels, styled
+from dyngmm.drawing.style import MUTED, colour, panels, styled
 
 
 @styled()

@@ -11,16 +11,16 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from dyngmm.analysis.results import Results
+from dyngmm.analysis.trial.catalogue import WEIGHT_FAMILY, quantile_family
 from dyngmm.analysis.trial.comparison import INTERACTION, TIMES, WITHIN
-from dyngmm.analysis.trial.outcomes import WEIGHTS, quantile_family
+from dyngmm.drawing.labels import short
+from dyngmm.drawing.lines import arm_entries, arm_lines, legend, ribbon, zero_line
+from dyngmm.drawing.style import MUTED, panels
 from dyngmm.inference.design import EVERYONE, Kind
 from dyngmm.inference.presence import FEWEST
-from dyngmm.inference.resampling import LEVEL
+from dyngmm.inference.resampling import SIGNIFICANCE
 from dyngmm.report.answer import subgroup_name
-from dyngmm.report.figures.plotting import arm_entries, arm_lines, legend, ribbon, zero_line
-from dyngmm.report.figures.style import MUTED, panels
-from dyngmm.report.measures import measure, sentence_case
-from dyngmm.report.wording import Terms, gap_label, p_is, short
+from dyngmm.report.wording import Terms, gap_label, p_is, sentence_case
 
 _LIMITS = ["lower", "estimate", "upper"]
 _MOST_PANELS = 3
@@ -33,21 +33,21 @@ def quantile_effects(results: Results, terms: Terms) -> Figure | None:
     curves = [
         comparison.family(quantile_family(name)) for name in terms.schema.features[:_MOST_PANELS]
     ]
-    curves, weights = [rows for rows in curves if not rows.empty], comparison.family(WEIGHTS)
+    curves, weights = [rows for rows in curves if not rows.empty], comparison.family(WEIGHT_FAMILY)
     if not (count := len(curves) + (not weights.empty)):
         return None
     figure, (axes,) = panels(1, count, 1.9)
     for index, (ax, rows) in enumerate(zip(axes, curves, strict=False)):
-        for _, own, line in by_contrast(rows, results):
-            places = ndtri(own["outcome"].str[-2:].astype(int).to_numpy() / 100)
-            ribbon(ax, places, *(own[_LIMITS].to_numpy().T * terms.scale), marker="o", **line)
+        for _, part, line in by_contrast(rows, results):
+            places = ndtri(part["outcome"].str[-2:].astype(int).to_numpy() / 100)
+            ribbon(ax, places, *(part[_LIMITS].to_numpy().T * terms.scale), marker="o", **line)
         ticks = [1, 10, 50, 90, 99]
         ax.set_xticks(ndtri(np.array(ticks) / 100), map(str, ticks))
         ax.set(xlabel="Percentile", title=terms.feature(index))
-    for shift, own, line in by_contrast(weights, results):
-        places = own["outcome"].str.removeprefix("alpha_").astype(int).to_numpy() + 0.4 * shift
-        axes[-1].vlines(places, own["lower"], own["upper"], color=line["color"])
-        axes[-1].plot(places, own["estimate"], "o", color=line["color"])
+    for shift, part, line in by_contrast(weights, results):
+        places = part["outcome"].str.removeprefix("alpha_").astype(int).to_numpy() + 0.4 * shift
+        axes[-1].vlines(places, part["lower"], part["upper"], color=line["color"])
+        axes[-1].plot(places, part["estimate"], "o", color=line["color"])
         axes[-1].set(xlabel="Component", title="Weight", xlim=(0.4, places.max() + 0.6))
         axes[-1].xaxis.set_major_locator(MaxNLocator(8, integer=True))
     for ax in axes:
@@ -57,16 +57,13 @@ def quantile_effects(results: Results, terms: Terms) -> Figure | None:
     return figure
 
 
-def over_time(results: Results, terms: Terms) -> Figure | None:
+def over_time(results: Results, terms: Terms, most: int = _MOST_PANELS) -> Figure | None:
     """Each arm's mean, the adjusted difference, and the number of people behind them."""
     table, design = results.people.over_time, results.design
     outcomes = [key.outcome for key in results.comparison.outcomes.catalogue.trends]
     if not outcomes or table["time"].nunique() < 2 or table["n"].max() < FEWEST:
         return None
-    effects, outcomes = (
-        results.comparison.family(TIMES),
-        outcomes[: 4 if terms.schema.is_cgm else _MOST_PANELS],
-    )
+    effects, outcomes = (results.comparison.family(TIMES), outcomes[:most])
     outcomes = [
         name for name in outcomes if effects.empty or name in set(effects["outcome"])
     ] or outcomes
@@ -77,29 +74,31 @@ def over_time(results: Results, terms: Terms) -> Figure | None:
     )
     arms = [arm for arm in (*design.arms, EVERYONE) if arm in set(table["arm"])]
     for column, outcome in zip(axes.T, outcomes, strict=True):
-        shown = measure(outcome, terms)
+        shown = terms.measure(outcome)
         for arm, line in arm_lines(arms).items():
-            own = table[table["arm"] == arm]
-            times, none = terms.time(own["time"].to_numpy()), np.full(len(own), np.nan)
-            means = own[outcome].where(own["n"] >= FEWEST) * shown.scale
+            part = table[table["arm"] == arm]
+            times, none = terms.time(part["time"].to_numpy()), np.full(len(part), np.nan)
+            means = part[outcome].where(part["n"] >= FEWEST) * shown.scale
             ribbon(column[0], times, none, means, none, step=terms.step, **line)
-            ribbon(column[-1], times, none, own["n"], none, step=terms.step, **line)
-        for _, own, line in by_contrast(effects[effects["outcome"] == outcome], results):
+            ribbon(column[-1], times, none, part["n"], none, step=terms.step, **line)
+        for _, part, line in by_contrast(effects[effects["outcome"] == outcome], results):
             times, limits = (
-                terms.time(own["time"].to_numpy()),
-                own[_LIMITS].to_numpy().T * shown.scale,
+                terms.time(part["time"].to_numpy()),
+                part[_LIMITS].to_numpy().T * shown.scale,
             )
             ribbon(column[1], times, *limits, step=terms.step, color=line["color"])
-            found = (own["p_adjusted"] <= LEVEL).to_numpy()
+            found = (part["p_adjusted"] <= SIGNIFICANCE).to_numpy()
             column[1].plot(times[found], limits[1][found], "o", color=line["color"])
             zero_line(column[1])
         column[0].set_title(f"{short(sentence_case(shown.name), 26)}\n{shown.unit}")
         column[-1].set(
-            xlabel=terms.time_axis + " in period" * (design.kind is Kind.CROSSOVER),
+            xlabel=f"{terms.time_axis} in period"
+            if design.kind is Kind.CROSSOVER
+            else terms.time_axis,
             ylim=(0, 1.15 * table["n"].max()),
         )
         column[-1].yaxis.set_major_locator(MaxNLocator(2, integer=True))
-    labels = ["Mean", *["Adjusted difference"] * (not effects.empty), "People"]
+    labels = ["Mean", "People"] if effects.empty else ["Mean", "Adjusted difference", "People"]
     for ax, label in zip(axes[:, 0], labels, strict=True):
         ax.set_ylabel(label)
     legend(figure, arm_entries(arms))
@@ -113,8 +112,8 @@ def forest(results: Results, terms: Terms) -> Figure | None:
         return None
     outcomes, contrasts = within["outcome"].unique()[:2], within["contrast"].nunique()
     lines = max(
-        len(own.drop_duplicates(["variable", "level"])) + own["variable"].nunique()
-        for _, own in within.groupby("outcome")
+        len(part.drop_duplicates(["variable", "level"])) + part["variable"].nunique()
+        for _, part in within.groupby("outcome")
     )
     height = _FOREST_ROW * lines * (1 + 0.4 * (contrasts - 1)) + 0.15
     figure, (axes,) = panels(
@@ -138,8 +137,8 @@ def by_contrast(
     """Each contrast's rows and line, with a shift from -0.5 to 0.5 that keeps them apart."""
     follow_ups, lines = results.comparison.follow_ups, arm_lines(results.design.arms)
     for index, data in enumerate(follow_ups):
-        if not (own := rows[rows["contrast"] == data.contrast.label]).empty:
-            yield (index + 0.5) / len(follow_ups) - 0.5, own, lines[data.contrast.arms[0]]
+        if not (part := rows[rows["contrast"] == data.contrast.label]).empty:
+            yield (index + 0.5) / len(follow_ups) - 0.5, part, lines[data.contrast.arms[0]]
 
 
 def contrast_entries(results: Results) -> list[tuple[str, dict[str, Any]]]:
@@ -150,9 +149,9 @@ def contrast_entries(results: Results) -> list[tuple[str, dict[str, Any]]]:
 def _forest(
     ax: Axes, within: pd.DataFrame, tests: pd.DataFrame, results: Results, terms: Terms
 ) -> None:
-    shown, places = measure(within["outcome"].iloc[0], terms), {}
+    shown, places = terms.measure(within["outcome"].iloc[0]), {}
     labels: list[str] = []
-    for variable, own in within.groupby("variable", sort=False):
+    for variable, part in within.groupby("variable", sort=False):
         p = tests["p_adjusted"][tests["variable"] == variable].min()
         note = "too few to test" if np.isnan(p) else f"interaction: {p_is(p, True)}"
         ax.text(
@@ -167,20 +166,20 @@ def _forest(
             bbox={"color": "white", "pad": 0},
         )
         labels.append("")
-        for row in own.drop_duplicates("level").itertuples():
+        for row in part.drop_duplicates("level").itertuples():
             places[variable, row.level] = len(labels)
             labels.append(short(subgroup_name(row, terms), 27))
-    for shift, own, line in by_contrast(within, results):
+    for shift, part, line in by_contrast(within, results):
         y = (
-            np.array([places[key] for key in zip(own["variable"], own["level"], strict=True)])
+            np.array([places[key] for key in zip(part["variable"], part["level"], strict=True)])
             + 0.7 * shift
         )
-        lower, estimate, upper = own[_LIMITS].to_numpy().T * shown.scale
+        lower, estimate, upper = part[_LIMITS].to_numpy().T * shown.scale
         ax.hlines(y, lower, upper, color=line["color"])
         ax.plot(estimate, y, "s", color=line["color"])
     ax.axvline(0, color=MUTED, linewidth=0.6)
     ax.set_yticks(list(places.values()), [label for label in labels if label])
-    unit = f" ({shown.difference_unit})" * bool(shown.unit)
+    unit = f" ({shown.difference_unit})" if shown.unit else ""
     ax.set(
         ylim=(len(labels) - 0.4, -0.6),
         xlabel=f"Adjusted difference{unit}",

@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dyngmm.analysis.results import Results
+from dyngmm.drawing.lines import arm_entries, arm_lines, bars, legend, ribbon, zero_line
+from dyngmm.drawing.style import FAINT, INK, panels
 from dyngmm.inference import resampling
 from dyngmm.inference.curves import CHANGE, LEVEL
 from dyngmm.inference.presence import FEWEST
-from dyngmm.report.figures.plotting import arm_entries, arm_lines, bars, legend, ribbon, zero_line
-from dyngmm.report.figures.style import FAINT, INK, panels
 from dyngmm.report.wording import OUTCOMES, Terms, gap_label
 
 _MOST_COLUMNS = 5
@@ -26,7 +26,7 @@ _SPREAD = {LEVEL: _ENVELOPE, CHANGE: _QUARTILES}
 _TITLE_LINE = 0.13  # inches
 _FOUND: dict[str, Any] = {"marker": "o", "markersize": 2.6, "linestyle": "", "color": "#007A58"}
 _DIFFERENCE: dict[str, Any] = {"color": INK, "linewidth": 1}
-_P_CLASSES = {0.001: "#08306B", 0.01: "#2F7FBC", resampling.LEVEL: "#9ECAE1", 1: FAINT}
+_P_CLASSES = {0.001: "#08306B", 0.01: "#2F7FBC", resampling.SIGNIFICANCE: "#9ECAE1", 1: FAINT}
 
 
 def by_arm(results: Results, terms: Terms, outcome: str) -> Figure | None:
@@ -117,9 +117,12 @@ def _over_time(
         if outcome == CHANGE:
             zero_line(slot[0])
         if each == 2:
-            own = differences[differences["component"] == k]
+            cells = differences[differences["component"] == k]
             _difference(
-                slot[1], own, terms.time(own["time"].to_numpy()), partial(ribbon, step=terms.step)
+                slot[1],
+                cells,
+                terms.time(cells["time"].to_numpy()),
+                partial(ribbon, step=terms.step),
             )
         slot[-1].tick_params(labelbottom=True)
         if k > count - columns:
@@ -142,9 +145,11 @@ def _at_one_time(
     arms = curves.groupby("arm", sort=False)
     shifts = 0.52 * ((np.arange(len(arms)) + 0.5) / len(arms) - 0.5)
     lines = arm_lines(list(curves["arm"].unique()))
-    for (arm, own), shift in zip(arms, shifts, strict=True):
+    for (arm, cells), shift in zip(arms, shifts, strict=True):
         line = lines[arm]
-        bars(axes[0], own["component"] + shift, *(own[name] for name in _SPREAD[outcome]), **line)
+        bars(
+            axes[0], cells["component"] + shift, *(cells[name] for name in _SPREAD[outcome]), **line
+        )
     moment = terms.moment(curves["time"].iloc[0])
     axes[0].set(ylabel=OUTCOMES[outcome], title=f"At {moment}")
     if not differences.empty:
@@ -184,16 +189,16 @@ def _drawable(curves: pd.DataFrame, outcome: str) -> pd.DataFrame:
 
 def _arms(ax: Axes, curves: pd.DataFrame, columns: tuple[str, str, str], terms: Terms) -> None:
     for arm, line in arm_lines(list(curves["arm"].unique())).items():
-        own = curves[curves["arm"] == arm]
-        low, centre, high = (own[name] for name in columns)
-        ribbon(ax, terms.time(own["time"].to_numpy()), low, centre, high, step=terms.step, **line)
+        cells = curves[curves["arm"] == arm]
+        low, centre, high = (cells[name] for name in columns)
+        ribbon(ax, terms.time(cells["time"].to_numpy()), low, centre, high, step=terms.step, **line)
 
 
 def _difference(ax: Axes, rows: pd.DataFrame, x: np.ndarray, draw: Callable[..., None]) -> None:
     zero_line(ax)
     draw(ax, x, rows["lower"], rows["difference"], rows["upper"], **_DIFFERENCE)
     if "p_adjusted" in rows:
-        marked = (rows["p_adjusted"] <= resampling.LEVEL).to_numpy()
+        marked = (rows["p_adjusted"] <= resampling.SIGNIFICANCE).to_numpy()
         ax.plot(x[marked], rows["difference"][marked], **_FOUND)
 
 

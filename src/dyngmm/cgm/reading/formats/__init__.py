@@ -1,4 +1,7 @@
-"""One module per format. Each lists its `LAYOUTS`, and is found by standing in this folder."""
+"""One module per format. Each lists its `LAYOUTS`, and is found by standing in this folder.
+
+Start at `dexcom.py`.
+"""
 
 import importlib
 import pkgutil

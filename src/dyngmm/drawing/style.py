@@ -23,7 +23,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from dyngmm.report.figures.lettering import LetteredFigure
+from dyngmm.drawing.lettering import LetteredFigure
 
 # Okabe and Ito's colours, then two of Paul Tol's: all stay apart for colour-blind readers.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#332288", "#999933")

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from dyngmm.report.figures.style import MUTED, colour, dashes
-from dyngmm.report.wording import short
+from dyngmm.drawing.labels import short
+from dyngmm.drawing.style import MUTED, colour, dashes
 
 # The arms also differ by their dashes, for print in grey.
 ARM_LINES: list[dict[str, Any]] = [

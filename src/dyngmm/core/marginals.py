@@ -5,7 +5,6 @@ import torch
 
 from dyngmm.core.logarithms import Exponentiated
 from dyngmm.core.mixture import Density, GaussianMixture
-from dyngmm.data.preparation.outliers import REACH, TAIL
 
 _DRAWS = 1000
 
@@ -38,13 +37,3 @@ def density_on_grid(distribution: Density, axes: list[np.ndarray]) -> np.ndarray
     """With one axis of the result for each of `axes`."""
     points = np.stack(np.meshgrid(*axes, indexing="ij"), -1)
     return distribution.log_prob(torch.from_numpy(points)).exp().numpy()
-
-
-def padded_axis(values: np.ndarray, size: int, tail: float = 0.002) -> np.ndarray:
-    """Even steps over all but the outermost values and far outliers, and a little further."""
-    low, high, *bulk = np.quantile(values, [tail, 1 - tail, TAIL, 1 - TAIL])
-    reach = REACH * (bulk[1] - bulk[0]) or np.inf
-    low = low if low >= bulk[0] - reach else values[values >= bulk[0] - reach].min()
-    high = high if high <= bulk[1] + reach else values[values <= bulk[1] + reach].max()
-    pad = 0.08 * (high - low) or 0.5
-    return np.linspace(low - pad, high + pad, size)
