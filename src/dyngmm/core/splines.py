@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 import torch
-from scipy.interpolate import BSpline
+from scipy.interpolate import BSpline, PPoly
 from torch import Tensor
 
 
@@ -13,7 +13,17 @@ def spline_basis(t: Tensor, size: int) -> Tensor:
 
     Sizes 1 to 4 span the constants, lines, parabolas and cubics; larger ones add even knots.
     """
-    return torch.from_numpy(_basis(size)(t.clamp(0, 1).cpu().numpy())).to(t)
+    return evaluate_curve(_basis(size), t.clamp(0, 1))
+
+
+def evaluate_curve(curve: BSpline | PPoly, t: Tensor) -> Tensor:
+    """One of SciPy's curves at `[N]` times, as `[N, ...]`. It is differentiable once in t."""
+    at = t.numpy(force=True)
+    values = torch.from_numpy(curve(at)).to(t)
+    if not t.requires_grad:
+        return values
+    slopes = torch.from_numpy(curve(at, 1)).to(t)
+    return values + torch.einsum("n,n...->n...", t - t.detach(), slopes)
 
 
 def evaluate_spline(coefficients: Tensor, t: Tensor) -> Tensor:

@@ -41,7 +41,6 @@ def linearised(
     return Transition(*parts), field.observations(matrices, series)
 
 
-@torch.no_grad()
 def first_guess(field: SharedField, series: PaddedSeries) -> Tensor:
     """Each state from its own snapshot alone, `[m, P, n]`."""
     matrices = field.matrices()
@@ -93,7 +92,6 @@ class SmoothedStates(NamedTuple):
     filtered: Belief
     smoothed: Belief
 
-    @torch.no_grad()
     def at(self, subjects: Tensor, t: Tensor) -> Belief:
         """The states at `[N]` times, none of them before its subject's first snapshot."""
         field, times = self.field, self.series.times[subjects]
@@ -106,7 +104,7 @@ class SmoothedStates(NamedTuple):
             torch.where(between[:, None, None], early[left, subjects], late[left, subjects])
             for early, late in zip(self.filtered, self.smoothed, strict=True)
         )
-        if (t == start).all():
+        if (t == start).all() and not t.requires_grad:
             return Belief(mean, covariance)
         matrices = field.matrices()
         points = torch.where(between[:, None], self.points[left, subjects], mean[..., 0])
@@ -118,15 +116,14 @@ class SmoothedStates(NamedTuple):
         onward = field.advance(
             matrices, points, t[between], self.series.times.T[right] - t[between]
         )
-        belief.mean[between], belief.covariance[between] = given_later(
+        inner = given_later(
             Belief(*(part[between] for part in belief)),
             onward,
             Belief(*(part[right] for part in self.smoothed)),
         )
-        return belief
+        return Belief(*map(lambda whole, part: whole.index_put([between], part), belief, inner))
 
 
-@torch.no_grad()
 def smooth_along(field: SharedField, series: PaddedSeries) -> SmoothedStates:
     """Smooth each subject's snapshots along the field."""
     guess = first_guess(field, series)

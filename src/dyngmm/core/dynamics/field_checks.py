@@ -87,7 +87,8 @@ def log_decay_error(field: SharedField, series: PaddedSeries) -> float | None:
 
     It is Laplace's approximation in the scales of the decay and of the noises, which trade off.
     """
-    points, fitted, nudge = first_guess(field, series), field.scales.detach().clone(), 1e-4
+    points, fitted = first_guess(field, series).detach(), field.scales.detach().clone()
+    nudge = 1e-4
 
     def gradient(change: Tensor) -> Tensor:
         field.scales.data = fitted + change[:, None]

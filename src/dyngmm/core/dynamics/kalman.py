@@ -59,7 +59,6 @@ class Filtered(NamedTuple):
         return -(self.volume + power * (self.distance / degrees).log1p()) / 2
 
 
-@torch.no_grad()
 def run_filter(transitions: Transition, observations: Observations) -> Filtered:
     values, noise, seen, matrix = observations
     mask, reading = seen.to(values)[..., None, None], matrix.expand(seen.shape[1], -1, -1)
@@ -104,8 +103,9 @@ def log_likelihood(transitions: Transition, observations: Observations) -> Tenso
     The smoother's backward pass holds its derivatives in each predicted mean and covariance, and
     in each R (Koopman and Shephard). So autograd need not retrace the filter's many small steps.
     """
-    run = run_filter(transitions, observations)
-    before, after = _backward(transitions, observations, run)
+    with torch.no_grad():
+        run = run_filter(transitions, observations)
+        before, after = _backward(transitions, observations, run)
     predicted = transitions(Belief(*(part.roll(1, 0) for part in run.after)))
     score = run.precision @ run.errors - run.gain.mT @ after.score
     of_noise = _Evidence(score, run.precision + run.gain.mT @ after.information @ run.gain)
@@ -128,7 +128,6 @@ class _Evidence(NamedTuple):
         return (self.score * self.score.mT - self.information) / 2
 
 
-@torch.no_grad()
 def _backward(
     transitions: Transition, observations: Observations, run: Filtered
 ) -> tuple[_Evidence, _Evidence]:

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torchdiffeq import odeint
 
 from dyngmm.core.dynamics.kalman import Belief, Observations, Transition
 from dyngmm.core.dynamics.smoother import PaddedSeries
+from dyngmm.core.dynamics.solver import Solver
 
 _LONGEST_SOLVE = 64  # past so many gaps a departure is forgotten, and only the level wanders on
 _DOUBLINGS = 8
@@ -63,7 +63,7 @@ class SharedField(nn.Module):
         super().__init__()
         self.register_buffer("sampling", sampling)
         self.register_buffer("horizon", sampling.new_tensor(horizon))
-        self.size, self.step = len(sampling), step
+        self.size, self.step, self.solver = len(sampling), step, Solver()
         r, count = self.size, len(_CENTRES)
 
         def zeros(*shape: int) -> nn.Parameter:
@@ -201,7 +201,9 @@ class SharedField(nn.Module):
 
     def _linear_transition(self, velocity: Velocity, rate: Tensor, gaps: Tensor) -> Transition:
         """On a linear field only the gap matters: solve a small part, and repeat it by doubling."""
-        distinct, inverse = gaps.unique(return_inverse=True)
+        distinct, inverse = gaps, torch.arange(len(gaps), device=gaps.device)
+        if not gaps.requires_grad:  # `unique` has no gradient
+            distinct, inverse = gaps.unique(return_inverse=True)
         h, origin = distinct / 2**_DOUBLINGS, rate.new_zeros(len(distinct), len(rate))
         _, matrix = self._solve(velocity, origin, h, h)
         noise = (matrix @ rate @ matrix.mT + rate) * h[:, None, None] / 2
@@ -210,15 +212,18 @@ class SharedField(nn.Module):
         return Transition(matrix[inverse], origin[inverse, :, None], noise[inverse])
 
     def _solve(self, velocity: Velocity, x: Tensor, t: Tensor, h: Tensor) -> tuple[Tensor, Tensor]:
-        """One Runge-Kutta step of each state's own length h: the new x and its Jacobian."""
+        """The solver's step of each state's own length h: the new x and its Jacobian."""
         r, n = self.size, x.shape[1]
         identity, effects = torch.eye(n).to(x).expand(len(x), n, n), x[:, r:]
 
+        # Only z moves. The adjoint method would trace the effects back through earlier steps.
+        fixed = effects.detach() if self.solver.adjoint else effects
+
         def slope(u: Tensor, packed: Tensor) -> Tensor:
-            value, jacobian = velocity(torch.cat([packed[..., 0], effects], 1), t + u * h)
+            value, jacobian = velocity(torch.cat([packed[..., 0], fixed], 1), t + u * h)
             sensitivity = jacobian @ torch.cat([packed[..., 1:], identity[:, r:]], 1)
             return h[:, None, None] * torch.cat([value[..., None], sensitivity], 2)
 
         start = torch.cat([x[:, :r, None], identity[:, :r]], 2)
-        end = odeint(slope, start, x.new_tensor([0, 1]), method="rk4")[-1]
+        end = self.solver.solve(slope, start, x.new_tensor([0, 1]), self.parameters())[-1]
         return torch.cat([end[..., 0], effects], 1), torch.cat([end[..., 1:], identity[:, r:]], 1)

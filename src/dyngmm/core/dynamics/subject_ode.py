@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torchdiffeq import odeint
+
+from dyngmm.core.dynamics.solver import RK4, Solver
 
 
 class Solution(NamedTuple):
@@ -40,7 +41,7 @@ class SubjectOde(nn.Module):
         self.register_buffer("start", start)
         self.layers = nn.ParameterList(layers)
 
-    def forward(self, subjects: Tensor, step: float) -> Solution:
+    def forward(self, subjects: Tensor, step: float, solver: Solver = RK4) -> Solution:
         """Solve over the whole interval, so that no value depends on which times are asked for."""
         layers = _split([layer[subjects] for layer in self.layers])
 
@@ -49,7 +50,7 @@ class SubjectOde(nn.Module):
             return torch.baddbmm(bias, _hidden(z, s, layers[:-1]), weight)
 
         grid = _grid(math.ceil(round(1 / step, 9)), self.start)
-        states = odeint(velocity, self.start[subjects, None], grid, method="rk4")
+        states = solver.solve(velocity, self.start[subjects, None], grid, chain(*layers))
         states = states[:, :, 0].transpose(0, 1)
         return Solution(states, velocity(grid[:, None], states))
 
