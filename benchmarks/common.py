@@ -6,9 +6,10 @@ from pathlib import Path
 
 from hydra import compose, initialize_config_dir
 
-from dyngmm.settings.compose import CONF, validate
+from dyngmm.settings.compose import CONF
 from dyngmm.settings.overrides import quote_text
 from dyngmm.settings.run import RunSettings
+from dyngmm.settings.validation import validate
 
 FIT_STAGES = ("dictionary", "weights", "ode")
 
@@ -44,7 +45,7 @@ def fit(snapshots, *overrides, checkpoints=None):
             log_features=settings.log_features,
             clip_outliers=settings.clip_outliers,
         )
-        return fit_model(data, settings, Training(settings.trainer, checkpoints=checkpoints))
+        return fit_model(data, settings, Training(settings.trainer, finished=checkpoints))
 
 
 def print_table(title, header, rows):

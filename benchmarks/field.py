@@ -18,8 +18,8 @@ from dyngmm.cgm.clinical.limits import TARGET_RANGE
 from dyngmm.cgm.clinical.metrics import in_range
 from dyngmm.data import simulation
 from dyngmm.data.snapshots import Snapshots
-from dyngmm.models.dynamics.field_fit import History
 from dyngmm.models.dynamics.field_paths import FieldPaths
+from dyngmm.models.dynamics.paths import History
 from dyngmm.runs.inputs import load_dataset
 
 LEVEL, FOLDS, SEEDS = 0.9, 4, 3

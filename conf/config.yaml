@@ -5,6 +5,7 @@ defaults:
   - data: trial
   - trainer: cpu
   - logger: csv
+  - callbacks: null
   - analysis: default
   - experiment: null
 
@@ -16,9 +17,12 @@ dictionary: null      # a run folder whose components to use, instead of fitting
 holdout: 0            # share of the data kept from the fit, for scoring
 holdout_times: []     # times to leave out whole, and to score apart
 holdout_seed: 0
+validation: 0         # share set aside for validation curves; 0: what a stage's sample leaves over
 log_features: []      # positive features to fit as logarithms; results keep the data's units
 clip_outliers: true   # move far outliers to the edge of the other values, and name them
 seed: 0
+ckpt_path: null       # a Lightning checkpoint, from which its stage goes on
+tags: []              # for the loggers
 out: runs/${now:%Y-%m-%d_%H-%M-%S_%f}
 overwrite: false      # whether `out` may hold a finished run
 

@@ -11,7 +11,7 @@ PACKAGE = Path(__file__).parents[1] / "src" / "dyngmm"
 # From the bottom up. Other files at the top of the package are helpers, below all of these.
 LAYERS = ["output", "settings", "core", "tables", "data", "drawing", "cgm", "models", "inference"]
 LAYERS += ["analysis", "report", "domains", "study", "runs"]
-ENTRY_POINTS = ["lightning", "estimator", "api", "cli", "__main__", "__init__"]
+ENTRY_POINTS = ["lightning", "api", "estimator", "cli", "__main__", "__init__"]
 GENERAL = ["core", "tables", "data", "drawing", "models", "inference", "analysis", "report"]
 FILES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path

@@ -20,7 +20,7 @@ def python(*arguments, **options):
 
 
 def test_the_public_names():
-    assert dir(dyngmm) == ["InputError", "fit", "fit_cgm", "load", "mmd_test", "read_cgm"]
+    assert dir(dyngmm) == ["DynGMM", "InputError", "fit", "fit_cgm", "load", "mmd_test", "read_cgm"]
     assert all(callable(getattr(dyngmm, name)) for name in dir(dyngmm))
 
 

@@ -1,2 +1,3 @@
 # View with: tensorboard --logdir runs
 name: tensorboard
+tensorboard: true

@@ -2,6 +2,7 @@
 # The paper's estimator with its measured faults mended; see docs/models.md.
 model:
   name: dyn_gmm
+  transport: false            # move mass between snapshots, in place of stage 2
   mixture:                    # stage 1
     standardise: true
     spline_sizes: [1]         # coefficients per component over time; 1: the components stand still
@@ -22,6 +23,8 @@ model:
     start: smoother           # or first_snapshot, which is always an ODE for each subject
     width: 64
     depth: 1                  # hidden layers
+    solver: rk4               # torchdiffeq's method: also euler, midpoint, dopri5 and others
+    adjoint: false            # gradients by the adjoint method
     step: 0.01                # of the solver: a share of a subject's span, or of 50 usual gaps
     learning_rate: 1.0e-4     # of Adam, for a subject's ODE; the field's L-BFGS finds its own
     epochs: 100               # of the network, at most

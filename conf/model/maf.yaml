@@ -11,3 +11,4 @@ model:
   max_steps: 5000
   batch_size: 64
   learning_rate: 1.0e-3
+  patience: 10       # epochs without a better validation loss

@@ -6,3 +6,4 @@ defaults:
 
 model:
   name: transport_gmm
+  transport: true

@@ -1,7 +1,7 @@
 """Learn how a probability distribution changes in continuous time.
 
-The names in `__all__` are the public interface; the submodules are not. They load on first use,
-so that the command line starts without torch.
+The names in `__all__` and in `dyngmm.lightning` are the public interface; the other submodules are
+not. They load on first use, so that the command line starts without torch.
 """
 
 from importlib import import_module
@@ -12,13 +12,15 @@ from dyngmm.errors import InputError
 if TYPE_CHECKING:
     from dyngmm.api import fit, fit_cgm
     from dyngmm.cgm.reading.read import read_cgm
+    from dyngmm.estimator import DynGMM
     from dyngmm.inference.mmd import mmd_test
     from dyngmm.models.registry import load
 
-__all__ = ["InputError", "fit", "fit_cgm", "load", "mmd_test", "read_cgm"]
-__version__ = "0.2.0"
+__all__ = ["DynGMM", "InputError", "fit", "fit_cgm", "load", "mmd_test", "read_cgm"]
+__version__ = "0.3.0"
 
 _HOMES = {
+    "DynGMM": "dyngmm.estimator",
     "fit": "dyngmm.api",
     "fit_cgm": "dyngmm.api",
     "load": "dyngmm.models.registry",
@@ -28,6 +30,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "lightning":
+        return import_module("dyngmm.lightning")
     if name not in _HOMES:
         raise AttributeError(f"module 'dyngmm' has no attribute '{name}'")
     return getattr(import_module(_HOMES[name]), name)

@@ -1,28 +1,28 @@
-"""Fitting from Python. The command line goes through the same `fit_model`."""
+"""Fitting from Python. The command line goes through the same `fit_and_score`."""
 
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
+from lightning import Callback
+from lightning.pytorch.loggers import Logger
 
 from dyngmm.analysis.digests import digest
-from dyngmm.cgm.sources import read_dataset
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.long_tables.frames import frame_dataset
-from dyngmm.data.module import SnapshotLoaders
-from dyngmm.errors import InputError
 from dyngmm.models.base import Model
-from dyngmm.models.registry import fit_model
 from dyngmm.models.training import Training
 from dyngmm.parallel import thread_limit
+from dyngmm.runs.data_module import SnapshotDataModule
 from dyngmm.runs.fitted import FittedRun
-from dyngmm.runs.fitting import add_scores
-from dyngmm.runs.inputs import A_FRAME, input_files, saved_origins
-from dyngmm.runs.trial import Source, Trial, path_or_frame
-from dyngmm.settings.compose import cgm_run_settings, frame_settings
-from dyngmm.settings.data import CgmData
-from dyngmm.settings.run import FitSettings
+from dyngmm.runs.fitting import fit_and_score, new_training
+from dyngmm.runs.inputs import cgm_from_python, input_files
+from dyngmm.runs.ranks import torchrun_group
+from dyngmm.runs.tracking import dashboards, log_results
+from dyngmm.runs.trial import Source, Trial
+from dyngmm.settings.compose import frame_settings
+from dyngmm.settings.idle import leaves
+from dyngmm.settings.run import TrackedSettings
 
 
 def fit(
@@ -32,7 +32,9 @@ def fit(
     subject: str | None = None,
     arm: str | None = None,
     *,
-    model: str = "dyn_gmm",
+    model: str | type = "dyn_gmm",
+    callbacks: Sequence[Callback] = (),
+    logger: Any = None,
     **settings: Any,
 ) -> Model:
     """Fit a model to a long table. Rows that share a subject and a time are one snapshot.
@@ -42,6 +44,9 @@ def fit(
     `K="auto", holdout=0.2, log_features=["x"]`. The keys of the model and of the table may drop
     their prefix, and nest as dicts: `drop_missing=True`, or `ode={"link": "softmax"}`.
 
+    `model` is a name, or a subclass of `DensityModule`. `trainer={"max_epochs": 3}`, `callbacks`
+    and `logger` go to the Lightning Trainer of every stage.
+
     >>> import dyngmm, numpy as np
     >>> days = np.repeat(["2024-03-01", "2024-03-11"], 500)
     >>> weight = np.random.default_rng(0).normal(np.repeat([60, 70], 500))
@@ -49,13 +54,20 @@ def fit(
     >>> fitted.distribution("2024-03-11").mean.round().item()
     70.0
     """
-    chosen = frame_settings(model, settings)
+    loggers, named = _loggers(logger)
+    chosen = frame_settings(model, settings | named)
     dataset = frame_dataset(frame, time, features, subject, arm, options=chosen.data)
-    return _fit(dataset, chosen)[0]
+    return _fit(dataset, chosen, settings, callbacks, loggers)[0]
 
 
 def fit_cgm(
-    source: Source, roster: Source | None = None, *, model: str = "dyn_gmm", **settings: Any
+    source: Source,
+    roster: Source | None = None,
+    *,
+    model: str | type = "dyn_gmm",
+    callbacks: Sequence[Callback] = (),
+    logger: Any = None,
+    **settings: Any,
 ) -> Trial:
     """Fit a model to a trial's CGM readings, ready for `compare`. No arm plays a part in the fit.
 
@@ -74,38 +86,42 @@ def fit_cgm(
     >>> trial.model.features, trial.model.span("A")
     (['glucose', 'rate'], (0.5, 1.5))
     """
-    given = {"path": path_or_frame(source, "source")}
-    if roster is not None:
-        given["roster"] = path_or_frame(roster, "roster")
-    frames = {key: value for key, value in given.items() if isinstance(value, pd.DataFrame)}
-    paths = {key: value if isinstance(value, str) else A_FRAME for key, value in given.items()}
-    chosen = cgm_run_settings(model, settings, paths)
-    assert isinstance(chosen.data, CgmData)
-    dataset: Dataset = read_dataset(
-        chosen.data, saved_origins(chosen), frames.get("path"), frames.get("roster")
-    )
-    fitted, training, dataset = _fit(dataset, chosen)
+    loggers, named = _loggers(logger)
+    chosen, dataset = cgm_from_python(source, roster, model, settings | named)
+    fitted, training = _fit(dataset, chosen, settings, callbacks, loggers)
     with thread_limit(chosen.trainer.threads):
-        return Trial(
-            FittedRun.of(chosen, fitted, dataset, digest(dataset), training, []),
-            input_files(chosen),
-        )
+        run = FittedRun.of(chosen, fitted, dataset, digest(dataset), training, [])
+    return Trial(run, input_files(chosen))
 
 
-def _fit(dataset: Dataset, settings: FitSettings) -> tuple[Model, Training, Dataset]:
-    """The dataset comes back with the notes of the fit."""
-    if settings.trainer.devices > 1:
-        raise InputError("Several processes need the command line: dyngmm train trainer=ddp.")
-    training = Training(settings.trainer)
-    with thread_limit(settings.trainer.threads):
-        data = SnapshotLoaders.of(dataset, settings)
-        dataset = dataset.with_notes(data.notes)
-        for note in dataset.notes:
-            warnings.warn(note, stacklevel=3)
-        model = fit_model(data, settings, training)
-        add_scores(model, data)
-    for note in model.metrics["notes"]:
-        warnings.warn(note, stacklevel=3)
-    dataset = dataset.with_notes(model.metrics["notes"])
-    model.metrics["notes"] = dataset.notes
-    return model, training, dataset
+def _loggers(logger: Any) -> tuple[list[Logger], dict[str, Any]]:
+    """Lightning's own objects, and as a setting any that are named as on the command line."""
+    if isinstance(logger, dict):
+        return [], {"logger": logger}
+    given = list(logger) if isinstance(logger, list | tuple) else [logger] if logger else []
+    names = [each for each in given if isinstance(each, str)]
+    return [each for each in given if each not in names], {"logger": names} if names else {}
+
+
+def _fit(
+    dataset: Dataset,
+    settings: TrackedSettings,
+    keys: dict[str, Any],
+    callbacks: Sequence[Callback],
+    given: list[Logger],
+) -> tuple[Model, Training]:
+    of_model = dict(settings.model)
+    typed = [f"model.{k}" if k.partition(".")[0] in of_model else k for k in leaves(keys)]
+    callbacks = list(callbacks or ()) if isinstance(callbacks, Sequence | None) else [callbacks]
+    typed += ["callbacks"] if callbacks else []
+    processes = torchrun_group(settings.trainer)
+    with thread_limit(settings.trainer.threads), dashboards(settings, given=given) as loggers:
+        training = new_training(settings, loggers, callbacks=callbacks)
+        data = SnapshotDataModule.of(dataset, settings)
+        model = fit_and_score(data, settings, training, processes, typed, _warn)
+        log_results(loggers, settings, model.metrics, training.steps)
+    return model, training
+
+
+def _warn(note: str) -> None:
+    warnings.warn(note, stacklevel=5)  # at the user's own line

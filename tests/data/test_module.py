@@ -6,6 +6,9 @@ import pytest
 from dyngmm.data import holdout, spool
 from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.snapshots import Schema, Series, Snapshots
+from dyngmm.data.views.base import Turn
+from dyngmm.data.views.rows import Rows
+from dyngmm.data.views.snapshots import WholeSnapshots
 from dyngmm.errors import InputError
 
 SCHEMA = Schema(["row"], [""], "days", "test")
@@ -56,7 +59,7 @@ def test_every_snapshot_is_served_once_from_disk(monkeypatch):
     data = SnapshotLoaders(Snapshots(SCHEMA, cohort))
     served = sorted(
         (index.item(), x[:size].tolist())
-        for step in data.predict_dataloader()
+        for step in WholeSnapshots().everything(data, Turn())
         for indices, batch in step
         for index, x, size in zip(indices, batch.x, batch.sizes, strict=True)
     )
@@ -67,6 +70,22 @@ def test_every_snapshot_is_served_once_from_disk(monkeypatch):
 
 def test_small_snapshots_count_less_in_the_reference():
     cohort = [person("a", 2, 10), person("b", 3, 30), person("c", 1, 300)]
-    reference = SnapshotLoaders(Snapshots(SCHEMA, cohort)).reference(6, 6 * 90, seed=0)
+    reference = (
+        SnapshotLoaders(Snapshots(SCHEMA, cohort)).sample(WholeSnapshots(6, 6 * 90)).training
+    )
     assert reference.sizes.tolist() == [30, 30, 90, 90, 90, 90]
     assert reference.thinned(210).sizes.tolist() == [15, 15, 45, 45, 45, 45]
+
+
+@pytest.mark.parametrize("validation", [0, 0.2])
+@pytest.mark.parametrize("view", [WholeSnapshots(8, 200), Rows()])
+def test_training_validation_and_test_share_no_row(view, validation):
+    data = SnapshotLoaders(Snapshots(SCHEMA, [person("a")]), 0.2, validation=validation)
+    batches = data.sample(view)
+    values = [b.x * data.sd + data.mean if view == Rows() else b.rows for b in batches]
+    # Whole numbers are spread by up to a half.
+    trained, validated = ({round(x) for x in rows.flatten().tolist()} for rows in values)
+    held_out = set(data.held_out[0].x[:, 0])
+    assert min(len(trained), len(validated)) > 50
+    assert not trained & validated
+    assert not (trained | validated) & held_out

@@ -83,7 +83,7 @@ def test_it_does_not_guess(model, t, subject, message):
 
 def test_it_comes_back_the_same_from_disk(model, tmp_path):
     model.save(tmp_path)
-    assert torch.load(tmp_path / "model.pt", weights_only=True)["format_version"] == 2
+    assert torch.load(tmp_path / "model.pt", weights_only=True)["format_version"] == 3
     loaded = dyngmm.load(tmp_path)
     assert torch.equal(loaded.density(X, 12.3, "007"), model.density(X, 12.3, "007"))
     with pytest.raises(dyngmm.InputError, match="overwrite=True"):

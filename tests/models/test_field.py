@@ -1,6 +1,5 @@
 """The shared field through the public interface: what it learns, its bands and its forecasts."""
 
-import doctest
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +12,6 @@ from benchmarks import field as benchmark
 from benchmarks.common import fit
 from dyngmm.analysis.describe.dynamics import learnt_dynamics
 from dyngmm.data.simulation import subjects
-from dyngmm.models import base
-from dyngmm.models.mixture import model as mixture_model
-from dyngmm.models.mixture import transport as transport_model
 from dyngmm.report.figures.field import field_figure, field_sentences
 from dyngmm.report.wording import Terms
 
@@ -206,10 +202,3 @@ def test_what_cannot_be_known_is_refused(cohort):
     assert drift.forecast([20], "b").weights.shape == (1, 2)
     with pytest.raises(dyngmm.InputError, match="known up to time 20 only"):
         drift.forecast([21], "b")
-
-
-@pytest.mark.parametrize("module", [base, mixture_model, transport_model])
-def test_the_docstrings_examples(module):
-    failed, attempted = doctest.testmod(module)
-    assert attempted
-    assert not failed

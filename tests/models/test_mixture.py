@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 import dyngmm
 from dyngmm.core.batch import PaddedSnapshots
-from dyngmm.core.dictionary import Components
+from dyngmm.core.dictionary import Components, Dictionary
 from dyngmm.core.mixture import GaussianMixture
 from dyngmm.core.mmd import component_gram
 from dyngmm.core.simplex import solve_simplex_qp
 from dyngmm.data.simulation import draw, fixed, paper
-from dyngmm.models.mixture.stage import MixtureStage, Standardiser
-from dyngmm.settings.compose import fit_settings
+from dyngmm.models.mixture.objective import MmdObjective
+from dyngmm.models.mixture.parameters import Standardiser
 from dyngmm.study.l2 import l2_distance, l2_norm
 
 TIMES = np.linspace(0, 1, 11)
@@ -27,13 +27,13 @@ def simulated(process, d, n):
     return pd.DataFrame(x, columns=["x", "y"][:d]).assign(t=TIMES.repeat(n))
 
 
-def true_stage(ridge):
-    """Stage 1 on the `fixed` process's own dictionary, with a bandwidth of 1."""
-    _, means, covariances = map(torch.tensor, fixed(0, 1))
-    chosen = fit_settings("dyn_gmm", {"K": 3, "ridge": ridge, "bandwidth": 1, "bandwidth_scale": 1})
-    frame = Standardiser(torch.zeros(1), torch.ones(1), 0, 1, 1)
-    start = Components(means[None], covariances[None])
-    return MixtureStage(start, frame, chosen, chosen.model.mixture)
+TRUTH = Components(*(torch.tensor(part)[None] for part in fixed(0, 1)[1:]))
+
+
+def objective(ridge):
+    """Stage 1's loss for the `fixed` process, with a bandwidth of 1."""
+    units = Standardiser(torch.zeros(1), torch.ones(1), 0, 1, 1)
+    return MmdObjective(units, 1, 1, ridge * torch.eye(3).double())
 
 
 def replicates(n, count):
@@ -44,9 +44,8 @@ def replicates(n, count):
 @torch.no_grad()
 def weight_errors(n, ridge):
     """Distances from the programme's solution at infinite N, where J is I times the weights."""
-    stage, batch = true_stage(ridge), replicates(n, 300)
-    quadratic, linear = stage.programme(batch, stage.sigma(batch))
-    gram = component_gram(*stage.dictionary(), torch.ones(1).double())
+    quadratic, linear = objective(ridge).programme(TRUTH, replicates(n, 300))
+    gram = component_gram(*TRUTH, torch.ones(1).double())
     limit = solve_simplex_qp(quadratic[:1], gram @ torch.tensor(fixed(0.3, 1).weights))
     return (solve_simplex_qp(quadratic, linear) - limit).norm(dim=1).numpy()
 
@@ -66,10 +65,9 @@ def test_the_error_falls_as_one_over_root_n():
 
 
 def test_the_gradient_needs_no_derivative_of_the_weights():
-    stage, batch = true_stage(1e-3), replicates(30, 2)
-    sigma = stage.sigma(batch)
-    parameters = tuple(stage.dictionary.parameters())
-    assert torch.autograd.gradcheck(lambda *_: stage.loss(batch, sigma), parameters)
+    mmd, dictionary = objective(1e-3), Dictionary(TRUTH)
+    sample, parameters = mmd.prepare(replicates(30, 2)), tuple(dictionary.parameters())
+    assert torch.autograd.gradcheck(lambda *_: mmd.loss(dictionary(), sample)[0], parameters)
 
 
 def test_a_planted_mixture_is_recovered():

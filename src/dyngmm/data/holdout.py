@@ -10,7 +10,12 @@ from dyngmm.errors import InputError
 
 
 def split(
-    snapshots: Snapshots, share: float, seed: int, whole: float = 0.5, times: Sequence[float] = ()
+    snapshots: Snapshots,
+    share: float,
+    seed: int,
+    whole: float = 0.5,
+    times: Sequence[float] = (),
+    key: str = "holdout",
 ) -> tuple[Snapshots, Snapshots]:
     """Hold out whole inner snapshots, and whole blocks of the rest: days, or single rows.
 
@@ -34,7 +39,7 @@ def split(
         kept.append(series.select(~rows))
         held.append(series.select(rows))
     if not len(held):
-        raise InputError(f"holdout={share} keeps back no rows of this data. Raise it, or use 0.")
+        raise InputError(f"{key}={share} keeps back no rows of this data. Raise it, or use 0.")
     return kept, held
 
 

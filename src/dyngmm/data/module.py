@@ -1,145 +1,102 @@
-"""The DataModule that serves every model."""
+"""The DataModule's loaders, which serve each module the view of the snapshots that it asks for."""
 
-from collections.abc import Iterator, Sequence
-from itertools import islice
-from typing import Self
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import Any
 
-import numpy as np
 import torch
 from lightning import LightningDataModule
+from torch.utils.data import DataLoader, IterableDataset
 
-from dyngmm.core.batch import PaddedSnapshots
-from dyngmm.data import holdout
-from dyngmm.data.dataset import Dataset
-from dyngmm.data.preparation.steps import Preparation
-from dyngmm.data.snapshots import Series, Snapshots
+from dyngmm.data.split import Split
+from dyngmm.data.views.base import Sample, Turn, View
+from dyngmm.data.views.rows import Rows, scored_rows
+from dyngmm.data.views.series import WholeSeries
+from dyngmm.data.views.snapshots import WholeSnapshots
 from dyngmm.errors import InputError
-from dyngmm.settings.run import FitSettings
 
-_BATCH_ROWS = 2**17  # padding included; small enough for a batch to stay in the cache
-_BATCHES_A_STEP = 16  # which the cores share
+VIEWS = {"rows": Rows(), "snapshots": WholeSnapshots(), "series": WholeSeries(pilot=True)}
+NOTHING_LEFT_OVER = (
+    "The stage trains on all the data, so its validation loss is of data that it has seen. To set "
+    "some aside, add validation=0.1."
+)
 
 
-class SnapshotLoaders(LightningDataModule):
-    """The snapshots to fit and those held out, with each feature's mean and SD.
+class SnapshotLoaders(Split, LightningDataModule):
+    """A module's `view` is a `View`, or a name in `VIEWS`. Without one it gets rows.
 
-    It serves a seeded reference sample for training, and every snapshot for prediction.
-    Neither looks at the arms.
-
-    Attributes:
-        kept, held_out: the two parts of the data, as it came.
-        train: `kept` after the `preparation`, which is what models are fitted to.
-        notes: what a user should know about the split and the preparation.
-        origins: the date of each subject's day 0, where subjects differ in it.
+    `dyngmm.lightning.SnapshotDataModule` adds the ways to make one from a user's data.
     """
 
-    def __init__(
-        self,
-        snapshots: Snapshots,
-        share: float = 0,
-        holdout_seed: int = 0,
-        *,
-        whole: float = 0.5,
-        holdout_times: Sequence[float | str] = (),
-        log_features: Sequence[str] = (),
-        clip_outliers: bool = True,
-    ) -> None:
-        super().__init__()
-        self.kept = snapshots
-        self.held_out: Snapshots | None = None
-        self.origins: dict[str, str] = {}
-        times, notes = holdout.named_times(snapshots, holdout_times) if holdout_times else ([], [])
-        if share > 0 or times:
-            self.kept, self.held_out = holdout.split(snapshots, share, holdout_seed, whole, times)
-        self.preparation = Preparation(snapshots, log_features, clip_outliers)
-        self.logged, self.notes = self.preparation.logged, notes + self.preparation.notes
-        self.train = self.kept
-        if self.preparation.changes_fit:
-            self.train = Snapshots(snapshots.schema, map(self.preparation.for_fit, self.kept))
-        self.mean, self.sd = _moments(self.train)
-        self.times = torch.from_numpy(np.concatenate(self.train.times))  # of all snapshots
-        self._offsets = np.cumsum([0, *map(len, self.train.times)])
+    def train_dataloader(self) -> DataLoader:
+        view = self._view()
+        training = self.sample(view).training
+        return _loader(_Epoch(lambda: view.epoch(training, self._turn()), view.steps(training)))
 
-    @classmethod
-    def of(cls, dataset: Dataset, settings: FitSettings) -> Self:
-        data = cls(
-            dataset.snapshots,
-            settings.holdout,
-            settings.holdout_seed,
-            holdout_times=settings.holdout_times,
-            log_features=settings.log_features,
-            clip_outliers=settings.clip_outliers,
-        )
-        if dataset.snapshots.schema.has_windows and "origin" in dataset.quality:
-            origins = dataset.quality.set_index("subject")["origin"].dropna()
-            data.origins = {str(name): str(day) for name, day in origins.items() if str(day)}
-        return data
+    def val_dataloader(self) -> DataLoader:
+        """One batch: of the share that the user set aside, or of what the sample left over."""
+        training, validation = self.sample(self._view())
+        if validation is None:
+            warnings.warn(NOTHING_LEFT_OVER, stacklevel=2)
+        return _loader(_Epoch(lambda: [training if validation is None else validation], 1))
 
-    @property
-    def log_features(self) -> list[str]:
-        return [self.train.schema.features[index] for index in np.flatnonzero(self.logged)]
+    def test_dataloader(self) -> DataLoader:
+        """The rows of `holdout`, whatever the view."""
+        if self.held_out is None:
+            raise InputError("There are no rows to test on. Make the DataModule with holdout=0.2.")
+        return _loader(_Stream(lambda: scored_rows(self, held_out=True)))
 
-    def reference(self, max_snapshots: int, max_rows: int, seed: int) -> PaddedSnapshots:
-        """A random sample of the snapshots, and of each one's rows, in random order.
+    def predict_dataloader(self) -> DataLoader:
+        """This process's share of all the fitted data."""
+        view = self._view()
+        return _loader(_Stream(lambda: view.everything(self, self._turn())))
 
-        As in the pooled rows, a small snapshot counts less. Those above the median size count
-        alike, which bounds the padding.
-        """
-        rng = np.random.default_rng(seed)
-        chosen = np.sort(rng.permutation(len(self.times))[:max_snapshots])
-        owners = np.searchsorted(self._offsets, chosen, side="right") - 1
-        each = max_rows // len(chosen)
-        usual = np.median(np.concatenate(self.train.sizes))
-        samples = []
-        for owner in np.unique(owners):
-            own = self.train[owner].samples()
-            for index in chosen[owners == owner] - self._offsets[owner]:
-                size = len(own[index])
-                wanted = max(round(each * min(size / usual, 1)), 2)
-                rows = rng.choice(size, min(wanted, size), replace=False)
-                samples.append(torch.from_numpy(own[index][rows]))
-        return PaddedSnapshots.pad(samples, self.times[chosen])
+    def sample(self, view: View) -> Sample:
+        """The view's sample, drawn once."""
+        if view not in self._samples:
+            with torch.inference_mode(False):  # `validate` may come before `fit`
+                self._samples[view] = view.sample(self)
+        return self._samples[view]
 
-    def predict_dataloader(self) -> Iterator[list[tuple[torch.Tensor, PaddedSnapshots]]]:
-        """Every snapshot of this process's share of the subjects, with its index in `times`."""
-        batches = self._own_batches()
-        while step := list(islice(batches, _BATCHES_A_STEP)):
-            yield step
+    def score(self, model: Any) -> None:
+        """Add to a model's metrics what this data says of it. The loaders alone add nothing."""
 
-    def _own_batches(self) -> Iterator[tuple[torch.Tensor, PaddedSnapshots]]:
-        trainer = self.trainer
-        rank, processes = (trainer.global_rank, trainer.world_size) if trainer else (0, 1)
-        for subject in range(rank, len(self.train), processes):
-            for indices, batch in _batches(self.train[subject]):
-                yield torch.from_numpy(indices + self._offsets[subject]), batch
+    @cached_property
+    def _samples(self) -> dict[View, Sample]:
+        return {}
+
+    def _view(self) -> View:
+        view = getattr(self.trainer and self.trainer.lightning_module, "view", "rows")
+        if not isinstance(view, View) and view not in VIEWS:
+            raise InputError(f"A module's view cannot be {view!r}. Use {', '.join(VIEWS)}.")
+        return view if isinstance(view, View) else VIEWS[view]
+
+    def _turn(self) -> Turn:
+        if (trainer := self.trainer) is None:
+            return Turn()
+        return Turn(trainer.global_rank, trainer.world_size, trainer.current_epoch)
 
 
-def _batches(series: Series) -> Iterator[tuple[np.ndarray, PaddedSnapshots]]:
-    """Snapshots of like size together, so that little is padded."""
-    samples = series.samples()
-    waiting = np.argsort(-series.sizes, kind="stable")
-    while len(waiting):
-        indices, waiting = np.split(waiting, [max(_BATCH_ROWS // series.sizes[waiting[0]], 1)])
-        rows = [torch.from_numpy(samples[index]) for index in indices]
-        yield indices, PaddedSnapshots.pad(rows, torch.from_numpy(series.times[indices]))
+class _Stream(IterableDataset):
+    """Ready batches, made anew for each pass."""
+
+    def __init__(self, batches: Callable[[], Iterable[Any]]) -> None:
+        self.batches = batches
+
+    def __iter__(self) -> Iterator[Any]:
+        yield from self.batches()
 
 
-def _moments(snapshots: Snapshots) -> tuple[torch.Tensor, torch.Tensor]:
-    """Each feature's mean and SD. Sums are taken about the first row, to keep their precision."""
-    origin = snapshots[0].x[0]
-    total, squares = np.zeros((2, len(origin)))
-    for series in snapshots:
-        x = series.x - origin
-        total += np.ones(len(x)) @ x
-        squares += np.einsum("ij,ij->j", x, x)
-    shift = total / snapshots.n_rows
-    variance = squares / snapshots.n_rows - shift**2
-    for feature, spread, value in zip(snapshots.schema.features, variance, origin, strict=True):
-        if not np.isfinite(spread):
-            raise InputError(f"The feature '{feature}' is too large to square. Rescale it.")
-        if spread <= (1e-13 * value) ** 2:
-            raise InputError(
-                f"The feature '{feature}' is constant ({value:g}), so it has no density. "
-                "Leave it out of the features."
-            )
-    return torch.from_numpy(origin + shift), torch.from_numpy(np.sqrt(variance))
+class _Epoch(_Stream):
+    def __init__(self, batches: Callable[[], Iterable[Any]], steps: int) -> None:
+        super().__init__(batches)
+        self.steps = steps
+
+    def __len__(self) -> int:
+        return self.steps
+
+
+def _loader(batches: _Stream) -> DataLoader:
+    # With a generator of its own, it leaves torch's default one alone.
+    return DataLoader(batches, None, collate_fn=lambda batch: batch, generator=torch.Generator())

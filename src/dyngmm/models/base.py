@@ -13,17 +13,15 @@ from numpy.typing import ArrayLike
 from dyngmm.core.logarithms import Exponentiated, take_logs
 from dyngmm.core.mixture import Density, as_points
 from dyngmm.data.long_tables.columns import label
-from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.snapshots import Schema, Series
+from dyngmm.data.split import Split
 from dyngmm.data.times import Clock
 from dyngmm.errors import InputError
 from dyngmm.models import storage
 from dyngmm.models.rows import rows_by_subject
 from dyngmm.models.state import State, to_state
 from dyngmm.models.summary import summary
-from dyngmm.models.training import Training
 from dyngmm.phrases import first_few
-from dyngmm.settings.run import FitSettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,6 +37,12 @@ class Model(ABC):
         features, subjects: their names. Where there is one subject, it need not be named.
         log_features: the features that were fitted as logarithms.
         metrics: scores, convergence and seconds per stage.
+
+    The examples of the methods use this model:
+
+    >>> import dyngmm
+    >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+    >>> model = dyngmm.fit(table, "t", "x", model="kde")
     """
 
     family: ClassVar[str]  # names the class in a saved model
@@ -57,31 +61,25 @@ class Model(ABC):
         self._offsets = np.cumsum([0, *state["counts"]])
 
     @classmethod
-    def _fit(cls, data: SnapshotLoaders, settings: FitSettings, training: Training) -> Self:
-        parameters, convergence = cls._fit_parameters(data, settings, training)
-        return cls(
-            {
-                "family": cls.family,
-                "name": settings.model.name,
-                "schema": asdict(data.train.schema),
-                "subjects": data.train.subjects,
-                "arms": data.train.arms,
-                "log_features": data.log_features,
-                "origins": data.origins,
-                "counts": [len(times) for times in data.train.times],
-                "times": data.times,
-                "sizes": torch.from_numpy(np.concatenate(data.train.sizes)),
-                "parameters": to_state(parameters),
-                "metrics": {"convergence": convergence, "seconds": dict(training.seconds)},
-            }
-        )
-
-    @staticmethod
-    @abstractmethod
-    def _fit_parameters(
-        data: SnapshotLoaders, settings: FitSettings, training: Training
-    ) -> tuple[tuple, dict[str, Any]]:
-        """The parameters to save, as a named tuple, and an account of convergence."""
+    def of(
+        cls, data: Split, name: str, parameters: tuple, convergence: State, *arguments: Any
+    ) -> Self:
+        """A model of this data. `parameters` is a named tuple, which is what gets saved."""
+        state = {
+            "family": cls.family,
+            "name": name,
+            "schema": asdict(data.train.schema),
+            "subjects": data.train.subjects,
+            "arms": data.train.arms,
+            "log_features": data.log_features,
+            "origins": data.origins,
+            "counts": data.counts,
+            "times": data.times,
+            "sizes": data.sizes,
+            "parameters": to_state(parameters),
+            "metrics": {"convergence": convergence, "seconds": {}},
+        }
+        return cls(state, *arguments)
 
     @abstractmethod
     def _distributions(self, times: np.ndarray, subject: int) -> list[Density]:
@@ -90,9 +88,6 @@ class Model(ABC):
     def distribution(self, t: float, subject: str | None = None) -> Density:
         """The distribution at time `t`, with event shape `(d,)`.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", model="kde")
         >>> model.distribution(0.5).mean.round().tolist()
         [8.0]
         """
@@ -103,9 +98,6 @@ class Model(ABC):
     def distributions(self, times: ArrayLike, subject: str | None = None) -> list[Density]:
         """The distribution at each of several times.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", model="kde")
         >>> [each.mean.round().item() for each in model.distributions([0, 1])]
         [3.0, 13.0]
         """
@@ -117,9 +109,6 @@ class Model(ABC):
 
         `frame` is any table that `dyngmm.fit` takes, with the columns that the model was fitted on.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", model="kde")
         >>> model.score({"t": [0, 1], "x": [3, 3]}).exp().round(decimals=1).tolist()
         [0.2, 0.0]
         """
@@ -131,9 +120,6 @@ class Model(ABC):
     def density(self, x: ArrayLike, t: float, subject: str | None = None) -> torch.Tensor:
         """The density at points `[..., d]`.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", model="kde")
         >>> model.density([3, 13], t=0).round(decimals=1).tolist()
         [0.2, 0.0]
         """
@@ -142,9 +128,6 @@ class Model(ABC):
     def cdf(self, x: ArrayLike, t: float, subject: str | None = None) -> torch.Tensor:
         """P(X <= x in every coordinate) at points `[..., d]`.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", model="kde")
         >>> model.cdf([3, 13], t=0).round(decimals=1).tolist()
         [0.5, 1.0]
         """
@@ -153,9 +136,6 @@ class Model(ABC):
     def sample(self, n: int, t: float, subject: str | None = None, seed: int = 0) -> torch.Tensor:
         """`[n, d]` draws. Torch's global random state is left as it was.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", model="kde")
         >>> model.sample(100, t=0.5).shape
         torch.Size([100, 1])
         """
@@ -168,9 +148,6 @@ class Model(ABC):
     def snapshot_times(self, subject: str | None = None) -> np.ndarray:
         """The times at which a subject's data was fitted.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", model="kde")
         >>> model.snapshot_times().tolist()
         [0.0, 1.0]
         """
@@ -179,9 +156,6 @@ class Model(ABC):
     def span(self, subject: str | None = None) -> tuple[float, float]:
         """A subject's first and last snapshot time, between which it has a density.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", model="kde")
         >>> model.span()
         (0.0, 1.0)
         """
@@ -193,9 +167,6 @@ class Model(ABC):
 
         A notebook shows it, and its `savefig` writes it.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", model="kde")
         >>> len(model.plot().axes)
         5
         """
@@ -206,9 +177,7 @@ class Model(ABC):
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write `model.pt` into the folder, for `dyngmm.load`.
 
-        >>> import dyngmm, tempfile
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", model="kde")
+        >>> import tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     model.save(folder)
         ...     dyngmm.load(folder).name
@@ -226,6 +195,11 @@ class Model(ABC):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._state,)
+
+    def _with(self, **changes: Any) -> Self:
+        """The same fit, with other entries in its state."""
+        kind, (state, *arguments) = self.__reduce__()
+        return kind(state | changes, *arguments)
 
     def __repr__(self) -> str:
         return summary(self._state, self.schema, self._details())
@@ -271,6 +245,11 @@ class Model(ABC):
 
     def _numbers(self, times: Any, subject: int) -> np.ndarray:
         """Times of any kind in the model's unit. With windows, each subject has its own day 0."""
+        if isinstance(times, torch.Tensor) and times.requires_grad:
+            raise InputError(
+                "A fitted model has no gradient in time. Detach the time, or call the stage's "
+                "forward(t, subject) from dyngmm.lightning."
+            )
         origin = self._state.get("origins", {}).get(self.subjects[subject])
         return (Clock(origin) if origin else self.schema.clock).numbers(times)
 

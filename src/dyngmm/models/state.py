@@ -2,14 +2,18 @@
 
 from typing import Any, TypeVar, get_args, get_type_hints
 
+from torch import Tensor
+
 State = dict[str, Any]  # tensors and plain values, as `torch.load(weights_only=True)` reads
 Record = TypeVar("Record", bound=tuple)
+
+_SAVED_AS = {"standardiser": "frame"}  # fields whose name in saved models is another
 
 
 def to_state(record: Any) -> State:
     """A named tuple as a dict, and likewise those inside it."""
     return {
-        name: to_state(value) if _is_record(type(value)) else value
+        _SAVED_AS.get(name, name): to_state(value) if _is_record(type(value)) else value
         for name, value in record._asdict().items()
     }
 
@@ -17,7 +21,17 @@ def to_state(record: Any) -> State:
 def from_state(kind: type[Record], state: State) -> Record:
     """The named tuple that `to_state` was given. A field that `state` lacks takes its default."""
     hints = get_type_hints(kind)
-    return kind(**{name: _field(hints[name], state[name]) for name in hints if name in state})
+    keys = {name: _SAVED_AS.get(name, name) for name in hints}
+    return kind(**{n: _field(hints[n], state[key]) for n, key in keys.items() if key in state})
+
+
+def is_plain(value: Any) -> bool:
+    """Whether it can be saved, and loaded again without running code."""
+    if isinstance(value, dict):
+        return is_plain([*value, *value.values()])
+    if type(value) in (list, tuple):
+        return all(map(is_plain, value))
+    return isinstance(value, Tensor) or type(value) in (str, int, float, bool, type(None))
 
 
 def _field(hint: Any, value: Any) -> Any:

@@ -9,13 +9,20 @@ import torch
 
 from dyngmm.errors import InputError
 from dyngmm.files import write_file
+from dyngmm.models.state import is_plain
 from dyngmm.output.folder import writing
 
 MODEL_FILE = "model.pt"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def state_bytes(state: dict[str, Any]) -> bytes:
+    for key, value in state.get("parameters", {}).get("settings", {}).items():
+        if not is_plain(value):
+            raise InputError(
+                f"The model cannot be saved with {key}={value!r}, since loading runs no code. Give "
+                "your class numbers, text or lists of them, and build the rest inside it."
+            )
     buffer = io.BytesIO()
     torch.save({**state, "format_version": FORMAT_VERSION}, buffer)
     return buffer.getvalue()

@@ -25,6 +25,20 @@ def summary(state: State, schema: Schema, details: Sequence[str]) -> str:
     return "\n  ".join([f"{state['name']} of {first_few(features, _MOST_LISTED)}", *lines])
 
 
+def stage_2_lines(state: State) -> list[str]:
+    """What a mixture's second stage became, and after how many epochs."""
+    field, ode = (state["parameters"].get(name) for name in ("field", "ode"))
+    if not (field or ode):
+        return []
+    report = state["metrics"]["convergence"]["ode"]
+    epochs = f"{report['epochs']} epoch{'' if report['epochs'] == 1 else 's'}"
+    if ode:
+        return [f"Stage 2 is a neural ODE for each subject, after {epochs} beyond its start"]
+    kind = "neural" if field["neural"] else "linear"
+    origin = "from the saved run" if report.get("reused") else f"after {epochs}"
+    return [f"Stage 2 is one {kind} field for the cohort, {origin}"]
+
+
 def score_lines(metrics: dict[str, Any]) -> list[str]:
     """The scores that a model has, in words."""
     lines = []

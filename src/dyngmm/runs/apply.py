@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
 from dyngmm.errors import InputError
 from dyngmm.runs.folder import read_run
-from dyngmm.settings.compose import CONF
+from dyngmm.settings.compose import CONF, shipped_model
+from dyngmm.settings.idle import leaves
+from dyngmm.settings.literal import escaped
+from dyngmm.settings.model import kind_of_model
+from dyngmm.settings.overrides import keys_in
 
 _FIT_KEYS: tuple[str, ...] = ("K", "ridge", "bandwidth", "bandwidth_scale", "seed", "model")
 _FIT_KEYS += ("log_features", "clip_outliers")
@@ -20,11 +23,13 @@ _DATA_KEYS |= {"time", "subject", "time_bins"}
 def group_choices(run: str, overrides: Sequence[str]) -> list[str]:
     """The run's `model=` and `data=`, where the user chose none."""
     config, _ = read_run(Path(run).expanduser())
-    if "mixture" not in config["model"]:
-        raise InputError(f"model={config['model']['name']} in {run} has no dictionary to apply.")
-    names = {
-        group: config[group]["name"] for group in ("model", "data") if group not in _keys(overrides)
-    }
+    # Also so that no `_target_` is inherited: what a run folder names is never imported.
+    if kind_of_model(config["model"]) != "mixture":
+        raise InputError(
+            f"model={config['model'].get('name')} in {run} has no dictionary to apply."
+        )
+    saved = {"model": shipped_model(config["model"]), "data": config["data"]["name"]}
+    names = {group: name for group, name in saved.items() if group not in keys_in(overrides)}
     if "data" in names and not (CONF / "data" / f"{names['data']}.yaml").exists():
         raise InputError("Say what the new data is, as in data=cgm or data=pedap.")
     return [f"{group}={name}" for group, name in names.items()]
@@ -41,24 +46,13 @@ def inherit(config: DictConfig, overrides: Sequence[str]) -> DictConfig:
     }
     # To change a key of stage 2 is to ask for a new one.
     values["model"]["ode"]["reuse"] = not any(
-        key.startswith("model.ode") for key in _keys(overrides)
+        key.startswith("model.ode") for key in keys_in(overrides)
     )
-    given = _keys(overrides) | ({"model.name"} if "model" in _keys(overrides) else set())
+    given = keys_in(overrides)
+    given += ["model.name", "model.transport"] if "model" in given else []
     result = OmegaConf.masked_copy(config, [str(key) for key in config if key != "run"])
-    for key, value in _leaves(values).items():
+    for key, value in leaves(values).items():
         if key not in given:
-            OmegaConf.update(result, key, value, merge=False)
+            OmegaConf.update(result, key, escaped(value), merge=False)
     result.dictionary = config.run
     return result
-
-
-def _keys(overrides: Sequence[str]) -> set[str]:
-    return {override.partition("=")[0].lstrip("+") for override in overrides}
-
-
-def _leaves(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    leaves: dict[str, Any] = {}
-    for key, value in nested.items():
-        is_branch = isinstance(value, dict)
-        leaves |= _leaves(value, f"{prefix}{key}.") if is_branch else {prefix + key: value}
-    return leaves

@@ -10,9 +10,10 @@ from dyngmm.models.state import State
 from dyngmm.models.storage import read_state, state_bytes
 from dyngmm.output.folder import OutputFolder
 from dyngmm.runs.folder import UNFINISHED
+from dyngmm.settings.idle import leaves
 from dyngmm.settings.run import FitSettings
 
-_STAGES = ("choice", "dictionary", "weights", "ode", "maf", "kde", "gamlss")
+_STAGES = ("choice", "dictionary", "weights", "ode", "maf", "custom", "kde", "gamlss")
 STAGE_FILES = {stage: f"{UNFINISHED}/{stage}.pt" for stage in _STAGES}
 
 
@@ -21,7 +22,7 @@ class StageFiles:
 
     def __init__(self, folder: OutputFolder, settings: FitSettings, snapshots: Snapshots) -> None:
         self._folder, self._fit = folder, _fit_key(settings, snapshots)
-        self._found = finished_stages(folder.path, settings, snapshots)
+        self._found = _finished_stages(folder.path, settings, snapshots)
 
     def get(self, stage: str) -> State | None:
         return self._found.get(stage)
@@ -31,7 +32,7 @@ class StageFiles:
         self._folder.write(STAGE_FILES[stage], content, working=True)
 
 
-def finished_stages(folder: Path, settings: FitSettings, snapshots: Snapshots) -> dict[str, State]:
+def _finished_stages(folder: Path, settings: FitSettings, snapshots: Snapshots) -> dict[str, State]:
     """The stages that the same fit of the same data has saved. A damaged one is done again."""
     found = {}
     for stage, name in STAGE_FILES.items():
@@ -43,5 +44,8 @@ def finished_stages(folder: Path, settings: FitSettings, snapshots: Snapshots) -
 
 
 def _fit_key(settings: FitSettings, snapshots: Snapshots) -> str:
-    keys = set(FitSettings.model_fields) - {"trainer"}
-    return f"{__version__} {snapshots.checksum} {settings.model_dump_json(include=keys)}"
+    """Where it runs makes no difference."""
+    hardware = {f"trainer.{key}" for key in ("accelerator", "devices", "num_nodes", "threads")}
+    keys = leaves(settings.model_dump(include=set(FitSettings.model_fields)))
+    kept = {k: v for k, v in keys.items() if k not in hardware}
+    return f"{__version__} {snapshots.checksum} {kept}"

@@ -12,10 +12,11 @@ from omegaconf.errors import OmegaConfBaseException
 
 from dyngmm.errors import InputError
 from dyngmm.process import environment, gc_paused
+from dyngmm.runs.own_config import with_own_config
 from dyngmm.runs.slurm import with_resources
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.compose import CONF, report_settings
-from dyngmm.settings.overrides import quote_text, value_of
+from dyngmm.settings.overrides import quote_text, value_of, with_open_groups
 from dyngmm.settings.run import RunSettings
 from dyngmm.settings.study import StudySettings
 from dyngmm.settings.suggestions import keys_of, suggestion
@@ -36,7 +37,7 @@ def run_command(command: str, arguments: list[str]) -> None:
 def _train(arguments: list[str]) -> None:
     from dyngmm.runs.jobs import train_job
 
-    _run_hydra(train_job, "config", arguments)
+    _run_hydra(train_job, "config", with_own_config(arguments))
 
 
 def _apply(arguments: list[str]) -> None:
@@ -63,17 +64,19 @@ def _report(arguments: list[str]) -> None:
     keys = ", ".join(f"analysis.{key}" for key in AnalysisSettings.model_fields)
     parser.add_argument("overrides", metavar="KEY=VALUE", nargs="*", default=[], help=keys)
     parsed = parser.parse_args(arguments)
-    for override in parsed.overrides:
+    module = value_of("model._target_", parsed.overrides)
+    overrides = [word for word in parsed.overrides if not word.startswith("model._target_=")]
+    for override in overrides:
         if not override.startswith("analysis.") or "=" not in override:
             raise InputError(f"The report cannot change '{override}'. It takes {keys}.")
     folder = parsed.run.expanduser()
     config, _ = read_run(folder)
-    analysis = report_settings(config["analysis"], parsed.overrides)
+    analysis = report_settings(config["analysis"], overrides)
 
     with gc_paused():
         from dyngmm.runs.reporting import report_again
 
-    print(*report_again(folder, config, analysis), sep="\n")
+    print(*report_again(folder, config, analysis, module), sep="\n")
 
 
 def _compare(arguments: list[str]) -> None:
@@ -104,7 +107,8 @@ _COMMANDS = {
 
 def _run_hydra(job: Callable[[DictConfig], None], config_name: str, arguments: list[str]) -> None:
     # Hydra reads sys.argv, and prints errors itself unless told to raise them.
-    typed, sys.argv = sys.argv, ["dyngmm", *quote_text(with_resources(arguments))]
+    words = quote_text(with_open_groups(with_resources(arguments)))
+    typed, sys.argv = sys.argv, [sys.argv[0], *words]
     try:
         with environment(HYDRA_FULL_ERROR="1"):
             hydra.main(str(CONF), config_name, version_base="1.3")(job)()

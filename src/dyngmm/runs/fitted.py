@@ -146,7 +146,6 @@ def _provenance(dataset: Dataset, training: Training, overrides: Sequence[str]) 
             "rows": snapshots.n_rows,
             "lag_minutes": snapshots.schema.lag_minutes,
         },
-        "notes": dataset.notes,
         "overrides": list(overrides),
         "resumed_stages": training.resumed,
         "threads": torch.get_num_threads(),

@@ -1,15 +1,61 @@
-"""The scores of a fit, as both the command line and `dyngmm.fit` add them."""
+"""One fit with its scores, as both the command line and `dyngmm.fit` make it."""
 
-import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
 
-from dyngmm.analysis.scoring.blur import blur_notes
-from dyngmm.analysis.scoring.scores import scores
-from dyngmm.data.module import SnapshotLoaders
+from lightning import Callback
+from lightning.pytorch.loggers import Logger
+
 from dyngmm.models.base import Model
+from dyngmm.models.mixture.fit import shares_field
+from dyngmm.models.registry import fit_model
+from dyngmm.models.training import FinishedStages, Training
+from dyngmm.runs.data_module import SnapshotDataModule
+from dyngmm.runs.watching import DensityPictures
+from dyngmm.settings.idle import idle_notes
+from dyngmm.settings.run import TrackedSettings
+from dyngmm.settings.targets import built
 
 
-def add_scores(model: Model, data: SnapshotLoaders) -> None:
-    """The model's `metrics["notes"]` are then what the fit itself gave cause for."""
-    started = time.perf_counter()
-    model.metrics.update(scores(model, data), notes=blur_notes(model, data))
-    model.metrics["seconds"]["scores"] = time.perf_counter() - started
+def new_training(
+    settings: TrackedSettings,
+    loggers: Sequence[Logger] = (),
+    finished: FinishedStages | None = None,
+    callbacks: Sequence[Callback] = (),
+) -> Training:
+    """With the callbacks that the settings name, and then those that are given."""
+    named = [built(config, f"callbacks.{name}") for name, config in settings.callbacks.items()]
+    pictures = [DensityPictures()] if DensityPictures.has_viewer(loggers) else []
+    folder = Path(settings.out) if settings.out else None
+    callbacks = [*named, *callbacks, *pictures]
+    return Training(settings.trainer, loggers, finished, callbacks, folder, settings.ckpt_path)
+
+
+def fit_and_score(
+    data: SnapshotDataModule,
+    settings: TrackedSettings,
+    training: Training,
+    processes: AbstractContextManager[object],
+    typed: Iterable[str],
+    tell: Callable[[str], None],
+) -> Model:
+    """`typed` are the keys that the user gave. Each note is told as soon as it is known."""
+    idle = idle_notes(settings, typed, shares_field(settings.model, data))
+    for note in idle + data.notes:
+        tell(note)
+    with processes:
+        model = fit_model(data, settings, training)
+    data.score(model)  # the other processes have ended, and do not wait for this
+    notes = training.notes + _cut_short(model) + model.metrics["notes"]
+    for note in notes:
+        if note not in data.notes:
+            tell(note)
+    model.metrics["notes"] = idle + notes
+    return model
+
+
+def _cut_short(model: Model) -> list[str]:
+    if model.metrics["convergence"].get("ode", {}).get("finished", True):
+        return []
+    return ["The Trainer stopped stage 2 before its refit on all snapshots had ended."]

@@ -1,20 +1,33 @@
 """A run's data."""
 
+import os
 import time
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from dyngmm.analysis.digests import Digests, digest
 from dyngmm.cgm.reading.release import files_named
-from dyngmm.cgm.sources import Origins, cgm_dataset
+from dyngmm.cgm.sources import Origins, cgm_dataset, read_dataset
 from dyngmm.data.dataset import Dataset
+from dyngmm.data.long_tables.columns import KINDS_OF_TABLE, as_frame
 from dyngmm.data.long_tables.files import table_dataset
+from dyngmm.data.long_tables.function import function_dataset
 from dyngmm.data.simulation import simulate
 from dyngmm.runs.folder import METRICS, MODEL
 from dyngmm.runs.stored_tables import QUALITY, StoredRun
-from dyngmm.settings.data import DataSettings, JaebData, SimulationData, TableData
+from dyngmm.settings.compose import cgm_run_settings
+from dyngmm.settings.data import (
+    CgmData,
+    CustomData,
+    DataSettings,
+    JaebData,
+    SimulationData,
+    TableData,
+)
 from dyngmm.settings.run import RunSettings
 from dyngmm.tables.discovery import find_files
 
@@ -47,6 +60,8 @@ def load_dataset(settings: DataSettings, origins: Origins | None = None) -> Data
             return simulate(settings)
         case TableData():
             return table_dataset(settings, min(origins.values()) if origins else None)
+        case CustomData():
+            return function_dataset(settings, min(origins.values()) if origins else None)
         case _:
             return cgm_dataset(settings, origins or {})
 
@@ -57,6 +72,8 @@ def input_files(settings: RunSettings) -> list[Path]:
     if isinstance(data, JaebData):  # of a release, only the tables that are named
         names = filter(None, (data.readings, data.roster, data.visits))
         files = [file for name in names for file in files_named(find_files(data.path), name)]
+    elif isinstance(data, CustomData):  # its keys are the function's business
+        files = []
     else:
         keys = [
             key for key in ("path", "roster") if getattr(data, key, None) not in (None, A_FRAME)
@@ -81,3 +98,24 @@ def saved_origins(settings: RunSettings) -> dict[str, np.datetime64]:
     run.require_own_model()
     pairs = zip(quality["subject"], quality.get("origin", []), strict=False)
     return {subject: np.datetime64(origin) for subject, origin in pairs if origin}
+
+
+def path_or_frame(source: Any, name: str) -> str | pd.DataFrame:
+    if isinstance(source, str | os.PathLike):
+        return str(os.fspath(source))
+    return as_frame(source, name, f"a path, {KINDS_OF_TABLE}")
+
+
+def cgm_from_python(
+    source: Any, roster: Any, model: Any, keys: Mapping[str, Any]
+) -> tuple[RunSettings, Dataset]:
+    """The settings and the data of CGM readings and a roster, each a path or a frame."""
+    given = {"path": path_or_frame(source, "source")}
+    if roster is not None:
+        given["roster"] = path_or_frame(roster, "roster")
+    frames = {key: value for key, value in given.items() if isinstance(value, pd.DataFrame)}
+    paths = {key: value if isinstance(value, str) else A_FRAME for key, value in given.items()}
+    settings = cgm_run_settings(model, keys, paths)
+    assert isinstance(settings.data, CgmData)
+    origins = saved_origins(settings)
+    return settings, read_dataset(settings.data, origins, frames.get("path"), frames.get("roster"))

@@ -15,9 +15,10 @@ from dyngmm.cgm.reading.sections import described
 from dyngmm.data.rosters.roster import Roster
 from dyngmm.data.windows.readings import Readings, drop_repeats
 from dyngmm.errors import InputError
-from dyngmm.settings.compose import CONF, validate
+from dyngmm.settings.compose import CONF
 from dyngmm.settings.data import CgmData
 from dyngmm.settings.overrides import quote_text
+from dyngmm.settings.validation import validate
 from dyngmm.tables.discovery import one_file
 from dyngmm.tables.headers import listed
 

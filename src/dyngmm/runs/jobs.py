@@ -1,10 +1,12 @@
 """What Hydra runs for each job. Settings are checked before anything heavy is imported."""
 
+import os
 import sys
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
+from hydra.conf import HydraConf
 from hydra.core.hydra_config import HydraConfig
 from hydra.experimental.callback import Callback
 from hydra.types import RunMode
@@ -16,8 +18,10 @@ from dyngmm.output.folder import writing
 from dyngmm.process import gc_paused
 from dyngmm.runs import apply
 from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, require_no_result
-from dyngmm.settings.compose import run_settings, validate
+from dyngmm.settings.compose import run_settings
+from dyngmm.settings.overrides import keys_in
 from dyngmm.settings.study import StudySettings
+from dyngmm.settings.validation import validate
 
 
 def train_job(config: DictConfig) -> None:
@@ -25,10 +29,16 @@ def train_job(config: DictConfig) -> None:
     hydra = HydraConfig.get()
     overrides = list(hydra.overrides.task)
     if hydra.mode == RunMode.MULTIRUN:
+        if "TORCHELASTIC_RUN_ID" in os.environ:
+            raise InputError("torchrun runs one job. Start each job of the sweep by itself.")
         _sweep_job(config, overrides, Path(hydra.runtime.output_dir))
     else:
         with exit_with_one_line():
-            print(_train(config, overrides, Path(str(config.out)).expanduser()))
+            if _is_later_rank():
+                from dyngmm.runs.ranks import follow
+
+                return follow(run_settings(config))
+            print(_train(config, overrides, _run_folder(config, hydra)))
 
 
 def apply_job(config: DictConfig) -> None:
@@ -42,6 +52,21 @@ def study_job(config: DictConfig) -> None:
         from dyngmm.study.runner import run_study
 
         print(run_study(settings))
+
+
+def _is_later_rank() -> bool:
+    return "TORCHELASTIC_RUN_ID" in os.environ and os.environ["RANK"] != "0"
+
+
+def _run_folder(config: DictConfig, hydra: HydraConf) -> Path:
+    """`hydra.run.dir` is another name for `out`."""
+    out = Path(str(config.out)).expanduser()
+    if hydra.run.dir == ".":
+        return out
+    folder = Path(hydra.runtime.output_dir)
+    if "out" in keys_in(hydra.overrides.task) and Path(hydra.runtime.cwd, out).resolve() != folder:
+        raise InputError("out and hydra.run.dir both name the run folder. Give one of them.")
+    return folder
 
 
 def _sweep_job(config: DictConfig, overrides: list[str], folder: Path) -> None:

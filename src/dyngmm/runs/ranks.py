@@ -1,7 +1,8 @@
-"""The other processes of `trainer=ddp`. Each reads the data, fits in step, and writes nothing.
+"""The processes of a DDP run. Each reads the data and fits in step; only the first writes.
 
-Lightning's own launcher would run the whole command again in each, and listen on every network
-interface. These meet through a file and talk over loopback.
+torchrun starts them all itself. Otherwise the first starts the others on its own machine.
+Lightning's launcher would run the whole command again in each, and listen on every network
+interface. Ours meet through a file and talk over loopback.
 """
 
 import os
@@ -10,39 +11,72 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
+from typing import Any
 
 import torch
 
 import dyngmm
-from dyngmm.data.module import SnapshotLoaders
 from dyngmm.errors import InputError
+from dyngmm.models import hardware
 from dyngmm.models.registry import fit_model
-from dyngmm.models.training import Training
 from dyngmm.parallel import thread_limit
 from dyngmm.process import environment
-from dyngmm.runs.checkpoints import finished_stages
+from dyngmm.runs.data_module import SnapshotDataModule
+from dyngmm.runs.fitting import new_training
 from dyngmm.runs.inputs import load_inputs
 from dyngmm.settings.run import RunSettings
+from dyngmm.settings.trainer import TrainerSettings
+
+_READY = "dyngmm: ready\n"
+
+
+def other_ranks(settings: RunSettings) -> AbstractContextManager[None]:
+    """The context in which rank 0 fits. With one process it does nothing."""
+    trainer = settings.trainer
+    if hardware.under_torchrun() or trainer.num_nodes > 1 or hardware.processes(trainer) == 1:
+        return torchrun_group(trainer)
+    return _started_here(settings)
+
+
+def torchrun_group(trainer: TrainerSettings) -> AbstractContextManager[None]:
+    """The processes that torchrun started, if they are those that the settings ask for."""
+    started = int(os.environ["WORLD_SIZE"]) if hardware.under_torchrun() else 1
+    if started == (wanted := hardware.processes(trainer)):
+        return nullcontext() if wanted == 1 else _group(trainer)
+    if not hardware.under_torchrun():
+        raise InputError(
+            "Several processes need torchrun, or on one machine the command line: dyngmm train "
+            "trainer=ddp. For several nodes, run torchrun --nnodes=N train.py trainer.num_nodes=N."
+        )
+    each = int(os.environ["LOCAL_WORLD_SIZE"])
+    raise InputError(
+        f"torchrun started {started} processes, and the settings ask for {wanted}. Add "
+        f"trainer.devices={each} trainer.num_nodes={started // each}."
+    )
+
+
+def follow(settings: RunSettings, meeting: AbstractContextManager[None] | None = None) -> None:
+    """Be a rank other than 0."""
+    meeting = meeting or torchrun_group(settings.trainer)
+    data = SnapshotDataModule.of(load_inputs(settings), settings)
+    with meeting, thread_limit(settings.trainer.threads):
+        fit_model(data, settings, new_training(settings))
 
 
 @contextmanager
-def other_ranks(settings: RunSettings) -> Iterator[None]:
-    """Run the body as rank 0. With one device this does nothing."""
-    if settings.trainer.devices == 1:
-        yield
-        return
+def _started_here(settings: RunSettings) -> Iterator[None]:
     with tempfile.TemporaryDirectory() as name, ExitStack() as cleanup:
-        meeting = Path(name)
+        meeting, count = Path(name), hardware.processes(settings.trainer)
         (meeting / "settings.json").write_text(settings.model_dump_json(), encoding="utf-8")
-        ranks = [_start(rank, meeting, cleanup) for rank in range(1, settings.trainer.devices)]
+        ranks = [_start(rank, meeting, cleanup) for rank in range(1, count)]
         try:
-            if not all(process.stdout and process.stdout.readline() for process in ranks):
+            if not all(process.stdout and _READY in process.stdout for process in ranks):
                 raise RuntimeError("a process ended early")
             for process in ranks:
                 print(file=process.stdin, flush=True)
-            with _joined(0, meeting, settings):
+            with _over_loopback(0, meeting, settings.trainer):
                 yield
         except RuntimeError as error:
             if all(process.poll() is None for process in ranks):
@@ -56,7 +90,7 @@ def other_ranks(settings: RunSettings) -> Iterator[None]:
 
 
 def _start(rank: int, meeting: Path, cleanup: ExitStack) -> subprocess.Popen[str]:
-    search_path = [str(Path(dyngmm.__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
+    search_path = [str(Path(dyngmm.__file__).parents[1]), *sys.path]  # a user's modules too
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, str(rank), str(meeting)],
         env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, search_path))},
@@ -71,37 +105,37 @@ def _start(rank: int, meeting: Path, cleanup: ExitStack) -> subprocess.Popen[str
 
 
 @contextmanager
-def _joined(rank: int, meeting: Path, settings: RunSettings) -> Iterator[None]:
+def _over_loopback(rank: int, meeting: Path, trainer: TrainerSettings) -> Iterator[None]:
     loopback = next((name for _, name in socket.if_nameindex() if name.lower()[:2] == "lo"), None)
     if loopback is None:
         raise InputError("trainer=ddp finds no loopback interface here. Use trainer=cpu.")
+    if rank:
+        print(_READY, end="", flush=True)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # nobody reads on, and the pipe would fill
+        if not sys.stdin.readline():
+            raise SystemExit("Rank 0 is gone.")
+    interfaces = dict.fromkeys(("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"), loopback)
+    store, count = (meeting / "store").as_uri(), hardware.processes(trainer)
     # LOCAL_RANK tells Lightning that the processes are there already.
-    with environment(
-        LOCAL_RANK=str(rank), GLOO_SOCKET_IFNAME=loopback, NCCL_SOCKET_IFNAME=loopback
+    with (
+        environment(LOCAL_RANK=str(rank), **interfaces),
+        _group(trainer, init_method=store, rank=rank, world_size=count),
     ):
-        torch.distributed.init_process_group(
-            "gloo" if settings.trainer.accelerator == "cpu" else "nccl",
-            init_method=(meeting / "store").as_uri(),
-            rank=rank,
-            world_size=settings.trainer.devices,
-        )
-        try:
-            yield
-            torch.distributed.barrier()
-        finally:
-            torch.distributed.destroy_process_group()
+        yield
 
 
-def _follow(rank: int, meeting: Path) -> None:
-    settings = RunSettings.model_validate_json((meeting / "settings.json").read_bytes())
-    dataset = load_inputs(settings)
-    data = SnapshotLoaders.of(dataset, settings)
-    finished = finished_stages(Path(settings.out), settings, dataset.snapshots)
-    print("ready", flush=True)
-    if sys.stdin.readline():  # else rank 0 is gone
-        with _joined(rank, meeting, settings), thread_limit(settings.trainer.threads):
-            fit_model(data, settings, Training(settings.trainer, checkpoints=finished))
+@contextmanager
+def _group(trainer: TrainerSettings, **meeting: Any) -> Iterator[None]:
+    backend = "cpu:gloo,cuda:nccl" if hardware.uses_cuda(trainer.accelerator) else "gloo"
+    torch.distributed.init_process_group(backend, **meeting)
+    try:
+        yield
+        hardware.from_first_process(trainer, None)  # none leaves before all have finished
+    finally:
+        torch.distributed.destroy_process_group()
 
 
 if __name__ == "__main__":
-    _follow(int(sys.argv[1]), Path(sys.argv[2]))
+    place, folder = int(sys.argv[1]), Path(sys.argv[2])
+    chosen = RunSettings.model_validate_json((folder / "settings.json").read_bytes())
+    follow(chosen, _over_loopback(place, folder, chosen.trainer))

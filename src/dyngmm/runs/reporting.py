@@ -92,12 +92,14 @@ def make_report(
     return Report(files, lines, shared, time.perf_counter() - started)
 
 
-def report_again(path: Path, config: dict[str, Any], settings: AnalysisSettings) -> list[str]:
+def report_again(
+    path: Path, config: dict[str, Any], settings: AnalysisSettings, module: str | None = None
+) -> list[str]:
     """`dyngmm report`: replace a run's report, from its folder alone. Returns what to print."""
     with writing(path) as folder, thread_limit(1):
         folder.protect([Path(settings.roster)] if settings.roster else [])
         folder.require_free(FILES)
-        run = StoredRun(path)
+        run = StoredRun(path, module)
         run.require_own_model()
         model = run.model
         notes: list[str] = []
@@ -119,7 +121,7 @@ def report_again(path: Path, config: dict[str, Any], settings: AnalysisSettings)
 def with_arms(model: Model, comparison: Comparison) -> Model:
     """The same fit, under the arms that are compared."""
     arms = [comparison.people.arm(subject) for subject in model.subjects]
-    return model if arms == model.arms else type(model)({**model._state, "arms": arms})
+    return model if arms == model.arms else model._with(arms=arms)
 
 
 def _column_notes(everything: Participants, shown: Participants) -> list[str]:

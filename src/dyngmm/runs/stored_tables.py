@@ -31,14 +31,15 @@ _TEXT = ("subject", "arm", "feature", "origin", "kind")
 class StoredRun:
     """The folder of a finished run, for reading."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.folder = path, OutputFolder(path)
+    def __init__(self, path: Path, module: str | None = None) -> None:
+        """`module` is the class of a model of the user's own, as they named it."""
+        self.path, self.folder, self._module = path, OutputFolder(path), module
 
     @cached_property
     def model(self) -> "Model":
         from dyngmm.models.registry import load  # data is read before torch is imported
 
-        return load(self.path)
+        return load(self.path, self._module)
 
     def require_own_model(self) -> None:
         """Saving the run's model again may change its bytes, but not its account of the fit."""

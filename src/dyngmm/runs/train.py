@@ -4,23 +4,23 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from dyngmm.data.module import SnapshotLoaders
+from dyngmm.errors import InputError
 from dyngmm.files import json_text
 from dyngmm.models.base import Model
 from dyngmm.models.mixture.model import MixtureModel
-from dyngmm.models.registry import fit_model
-from dyngmm.models.summary import score_lines
-from dyngmm.models.training import Training
+from dyngmm.models.summary import score_lines, stage_2_lines
 from dyngmm.output.folder import OutputFolder
 from dyngmm.parallel import thread_limit
 from dyngmm.runs.checkpoints import STAGE_FILES, StageFiles
+from dyngmm.runs.data_module import SnapshotDataModule
 from dyngmm.runs.fitted import FILES, FittedRun, check_before_fit
-from dyngmm.runs.fitting import add_scores
-from dyngmm.runs.folder import ERROR, METRICS
+from dyngmm.runs.fitting import fit_and_score, new_training
+from dyngmm.runs.folder import ERROR, METRICS, MODEL
 from dyngmm.runs.inputs import Inputs, input_files
 from dyngmm.runs.ranks import other_ranks
 from dyngmm.runs.tracking import dashboards, log_results
 from dyngmm.runs.unblinding import read_unblinding
+from dyngmm.settings.overrides import keys_in
 from dyngmm.settings.run import RunSettings
 
 
@@ -53,21 +53,20 @@ def _train(
             analysis.roster, people, analysis, settings.data.model_dump()
         )
         dataset, people = dataset.with_notes(notes), people.unblinded(roster)
-    _print_notes(dataset.notes)
-    check_before_fit(dataset, people, analysis)
-    data = SnapshotLoaders.of(dataset, settings)
-    _print_notes(data.notes)
+    try:
+        check_before_fit(dataset, people, analysis)
+        data = SnapshotDataModule.of(dataset, settings)
+    except InputError:
+        for note in dataset.notes:  # they may explain the refusal
+            _print_note(note)
+        raise
     reading_seconds = time.perf_counter() - started
 
     with dashboards(settings, sweep) as loggers:
-        training = Training(
-            settings.trainer, loggers, StageFiles(folder, settings, dataset.snapshots)
+        training = new_training(settings, loggers, StageFiles(folder, settings, dataset.snapshots))
+        model = fit_and_score(
+            data, settings, training, other_ranks(settings), keys_in(overrides), _print_note
         )
-        with other_ranks(settings):
-            model = fit_model(data, settings, training)
-        add_scores(model, data)  # the other ranks have ended, and do not wait for this
-        _print_notes(model.metrics["notes"])
-        dataset = dataset.with_notes(data.notes + model.metrics["notes"])
         model.metrics["seconds"] = seconds = {"data": reading_seconds, **model.metrics["seconds"]}
         run = FittedRun.of(settings, model, dataset, inputs.digests, training, overrides)
         fitted = time.perf_counter()
@@ -79,18 +78,15 @@ def _train(
         folder.remove([*FILES, ERROR])  # so that nothing of an earlier run is taken for this one's
         folder.update(files)
         seconds |= {"report": report.seconds, "total": time.perf_counter() - started}
-        for logger in loggers:
-            log_results(
-                logger, settings, model.metrics, [folder.path / n for n in report.cohort_figures]
-            )
+        figures = [folder.path / name for name in report.cohort_figures]
+        log_results(loggers, settings, model.metrics, training.steps, figures, folder.path / MODEL)
         folder.write(METRICS, json_text(model.metrics))
         folder.remove(STAGE_FILES.values())
     return _summary(model, report.lines, folder.path)
 
 
-def _print_notes(notes: Sequence[str]) -> None:
-    for note in notes:
-        print(f"Note: {note}", flush=True)
+def _print_note(note: str) -> None:
+    print(f"Note: {note}", flush=True)
 
 
 def _summary(model: Model, answer: Sequence[str], folder: Path) -> str:
@@ -104,7 +100,7 @@ def _summary(model: Model, answer: Sequence[str], folder: Path) -> str:
         f"Fitted {name} to {data['source']}: {data['subjects']:,} subject(s), "
         f"{data['snapshots']:,} snapshots, {data['rows']:,} rows.",
         f"{scores}. Done in {metrics['seconds']['total']:.1f} s.",
-        *(f"{line}." for line in at_times),
+        *(f"{line}." for line in (*at_times, *stage_2_lines(model._state))),
         *answer,
         f"Run folder: {folder}",
         f"Report:     {folder / 'report.html'}",

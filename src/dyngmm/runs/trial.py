@@ -11,7 +11,6 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from dyngmm.analysis.trial.comparison import Comparison
-from dyngmm.data.long_tables.columns import KINDS_OF_TABLE, as_frame
 from dyngmm.data.rosters.participants import Participants
 from dyngmm.files import json_text
 from dyngmm.inference.design import Kind
@@ -22,16 +21,11 @@ from dyngmm.report.answer import answer
 from dyngmm.report.notes import analysis_notes
 from dyngmm.runs.fitted import FILES, FittedRun
 from dyngmm.runs.folder import METRICS, require_no_result
+from dyngmm.runs.inputs import path_or_frame
 from dyngmm.runs.unblinding import read_unblinding
 from dyngmm.settings.compose import analysis_settings
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
-
-
-def path_or_frame(source: Any, name: str) -> str | pd.DataFrame:
-    if isinstance(source, str | os.PathLike):
-        return str(os.fspath(source))
-    return as_frame(source, name, f"a path, {KINDS_OF_TABLE}")
 
 
 class Trial:
@@ -135,7 +129,7 @@ class Result:
         changed = {"out": str(path), "overwrite": overwrite, "analysis": self._comparison.settings}
         settings = run.settings.model_copy(update=changed)
         metrics = {**run.model.metrics, "notes": run.model.metrics["notes"] + self._roster_notes}
-        run = replace(run, model=type(run.model)({**run.model._state, "metrics": metrics}))
+        run = replace(run, model=run.model._with(metrics=metrics))
         with writing(path) as output, thread_limit(settings.trainer.threads):
             require_no_result(output, overwrite)
             output.protect(self._inputs)

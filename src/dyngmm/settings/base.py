@@ -1,9 +1,11 @@
 """What all groups of settings share."""
 
 import os.path
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_serializer
+
+from dyngmm.settings.targets import dotted_name
 
 Count = Annotated[int, Field(ge=1)]
 Natural = Annotated[int, Field(ge=0)]
@@ -23,3 +25,28 @@ class Group(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
     )
+
+
+class OpenGroup(Group):
+    """Settings whose further keys go to someone else's code. From Python they may be objects."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @property
+    def passed_on(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+    @model_serializer
+    def _as_plain_values(self) -> dict[str, Any]:
+        return _described(dict(self))
+
+
+def _described(value: Any) -> Any:
+    """An object is saved by its name alone."""
+    if isinstance(value, BaseModel):
+        return value.model_dump()
+    if isinstance(value, dict):
+        return {key: _described(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_described(item) for item in value]
+    return value if isinstance(value, str | int | float | None) else dotted_name(value)

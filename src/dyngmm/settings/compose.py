@@ -1,25 +1,22 @@
-"""The defaults in conf/, and the check that turns a config into settings."""
+"""Settings from the defaults in conf/ and a user's keys, for Hydra and for Python alike."""
 
 import datetime
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from omegaconf import Container, DictConfig, OmegaConf
-from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
-from pydantic import ValidationError
+from omegaconf import DictConfig, OmegaConf
 
 from dyngmm.errors import InputError
 from dyngmm.settings.analysis import AnalysisSettings
-from dyngmm.settings.base import Group
 from dyngmm.settings.data import RowOptions
-from dyngmm.settings.literal import escaped, unescaped
+from dyngmm.settings.literal import escaped
+from dyngmm.settings.model import MixtureSettings, MixtureStageSettings, OdeSettings, kind_of_model
 from dyngmm.settings.overrides import CAVEAT, text_of
-from dyngmm.settings.run import FitSettings, FrameSettings, RunSettings
-from dyngmm.settings.suggestions import keys_of, suggestion
-
-G = TypeVar("G", bound=Group)
+from dyngmm.settings.run import MIXTURE_KEYS, SPLIT_KEYS, FitSettings, FrameSettings, RunSettings
+from dyngmm.settings.targets import TARGET
+from dyngmm.settings.validation import G, resolve, validate
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, and at the top level in a checkout.
@@ -27,27 +24,43 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1
 
 
 def run_settings(config: DictConfig) -> RunSettings:
-    """The checked config. Keys that a user's file from an earlier release lacks take defaults."""
-    values = resolve(config)
-    data, model = (values.get(group, {}).get("name") for group in ("data", "model"))
-    shipped: list[Any] = [
-        OmegaConf.load(CONF / "config.yaml"),
-        {"analysis": _group_option("analysis", "default")},
-    ]
-    with suppress(InputError):  # an unknown name is for `validate` to refuse
+    """The checked config. Keys that a user's own file lacks take their defaults."""
+    return validate(RunSettings, with_defaults(resolve(config)))
+
+
+def with_defaults(values: dict[str, Any]) -> dict[str, Any]:
+    """A run's values on top of the shipped files that its model and its data come from."""
+    shipped: list[Any] = [OmegaConf.load(CONF / "config.yaml")]
+    groups = {"analysis": "default", "trainer": "cpu"}
+    if model := shipped_model(values.get("model")):
         shipped.append(_group_option("model", model))
-        shipped.append({"data": _group_option("data", "pedap" if data == "jaeb" else data)})
-    defaults: Any = OmegaConf.to_container(OmegaConf.merge(*shipped))
+    if data := _shipped_data(values.get("data")):
+        groups["data"] = data
+        values = values | {"data": values["data"] | {"name": _group_option("data", data).name}}
+    shipped += [{group: _group_option(group, name)} for group, name in groups.items()]
+    defaults: Any = OmegaConf.to_container(OmegaConf.merge(*shipped, {"logger": {}}))
+    for group in ("model", "data"):  # what the user must give has no default
+        defaults[group] = {k: v for k, v in defaults.get(group, {}).items() if v != "???"}
     known = {key: defaults[key] for key in RunSettings.model_fields if key in defaults}
-    return validate(RunSettings, _filled(values, known))
+    return _filled(values, known)
 
 
-def fit_settings(model: str, overrides: Mapping[str, Any]) -> FitSettings:
+def shipped_model(model: Any) -> str | None:
+    """The option of `model=` whose defaults these keys stand on."""
+    kind = kind_of_model(model)
+    if kind == "mixture" and model.get("transport"):
+        return "transport_gmm"
+    if isinstance(model, dict) and TARGET not in model and model.get("name") in _options("model"):
+        return model["name"]
+    return "dyn_gmm" if kind == "mixture" else kind
+
+
+def fit_settings(model: Any, overrides: Mapping[str, Any]) -> FitSettings:
     """What `train model=MODEL KEY=VALUE ...` would fit with, without Hydra's global state."""
     return _composed(FitSettings, model, overrides, {})
 
 
-def frame_settings(model: str, overrides: Mapping[str, Any]) -> FrameSettings:
+def frame_settings(model: Any, overrides: Mapping[str, Any]) -> FrameSettings:
     """The same with the keys of a table's rows, which may drop their `data.`."""
     table = _group_option("data", "table")
     defaults = {f"data.{key}": table[key] for key in RowOptions.model_fields}
@@ -55,16 +68,37 @@ def frame_settings(model: str, overrides: Mapping[str, Any]) -> FrameSettings:
         f"data.{key}" if key in RowOptions.model_fields else key: value
         for key, value in overrides.items()
     }
-    return _composed(FrameSettings, model, defaults | given, {})
+    return _composed(FrameSettings, model, {"out": ""} | defaults | given, {"logger": "csv"})
 
 
 def cgm_run_settings(
-    model: str, overrides: Mapping[str, Any], paths: dict[str, str]
+    model: Any, overrides: Mapping[str, Any], paths: dict[str, str]
 ) -> RunSettings:
     """The same for `train data=cgm`, with the keys of the data and the analysis."""
     groups = {"data": "cgm", "analysis": "default", "logger": "csv"}
     literal = {f"data.{key}": escaped(path) for key, path in paths.items()}
     return _composed(RunSettings, model, {"out": "", **overrides, **literal}, groups)
+
+
+def stage_settings(
+    model: str, keys: Mapping[str, Any], group: str
+) -> tuple[FitSettings, MixtureSettings]:
+    """Those of a mixture's stage. The keys of its `group`, `mixture` or `ode`, may stand bare."""
+    bare = (MixtureStageSettings if group == "mixture" else OdeSettings).model_fields
+    for key in keys.keys() & FitSettings.model_fields.keys() - {*MIXTURE_KEYS, "seed"}:
+        owner = "the DataModule" if key in SPLIT_KEYS else "your Trainer, or to dyngmm.fit"
+        raise InputError(f"A stage has no setting '{key}'. Give it to {owner}.")
+    ordered = sorted(keys.items(), key=lambda item: item[0] in bare)  # a bare key has the last word
+    fit = fit_settings(model, {f"{group}.{k}" if k in bare else k: v for k, v in ordered})
+    if not isinstance(fit.model, MixtureSettings):
+        raise InputError(f"model={model} is no mixture, and has no such stage. Use dyn_gmm.")
+    return fit, fit.model
+
+
+def model_settings(kind: type[G], model: str, keys: Mapping[str, Any]) -> G:
+    """The keys under `model` alone."""
+    defaults = resolve(_group_option("model", model))["model"]
+    return validate(kind, defaults | _plain(dict(keys)), prefix="model.")
 
 
 def analysis_settings(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> AnalysisSettings:
@@ -87,18 +121,31 @@ def report_settings(saved: Mapping[str, Any], overrides: Sequence[str]) -> Analy
     )
 
 
-def _composed(kind: type[G], model: str, overrides: Mapping[str, Any], groups: dict[str, str]) -> G:
+def _composed(kind: type[G], model: Any, overrides: Mapping[str, Any], groups: dict[str, str]) -> G:
+    """`model` is a name or a class. `trainer` and `logger` are a group's options, or its keys."""
     options = {key: _plain(value) for key, value in overrides.items()}
-    groups = {**groups, "trainer": options.pop("trainer", "cpu")}
-    config = OmegaConf.merge(
-        OmegaConf.load(CONF / "config.yaml"),
-        _group_option("model", model),
-        {group: _group_option(group, name) for group, name in groups.items()},
+    if not isinstance(model, str):
+        model, options = "custom", options | {TARGET: model}
+    chosen: dict[str, Any] = {"trainer": "cpu", **groups}
+    for group in chosen.keys() & {"trainer", "logger"}:
+        if isinstance(options.get(group), str | list):
+            chosen[group] = options.pop(group)
+    shipped = [
+        {group: _group_option(group, name)}
+        for group, names in chosen.items()
+        for name in ([names] if isinstance(names, str) else names)
+    ]
+    merged: Any = OmegaConf.to_container(
+        OmegaConf.merge(
+            OmegaConf.load(CONF / "config.yaml"), _group_option("model", model), *shipped
+        )
     )
-    assert isinstance(config, DictConfig)
-    config = OmegaConf.masked_copy(config, list(kind.model_fields))
+    known = {key: value for key, value in merged.items() if key in kind.model_fields}
+    config = OmegaConf.create(known, flags={"allow_objects": True})
     for key, value in options.items():
-        of_model = key.split(".")[0] in config.model
+        first = key.split(".")[0]
+        is_ours = first in kind.model_fields
+        of_model = first in known["model"] or (model == "custom" and not is_ours)
         OmegaConf.update(
             config,
             f"model.{key}" if of_model else key,
@@ -107,39 +154,26 @@ def _composed(kind: type[G], model: str, overrides: Mapping[str, Any], groups: d
     return validate(kind, config)
 
 
-def validate(kind: type[G], config: DictConfig | Mapping[str, Any], prefix: str = "") -> G:
-    """Check every key, and name the first that is wrong."""
-    values = resolve(config) if isinstance(config, DictConfig) else config
-    try:
-        return kind.model_validate(values)
-    except ValidationError as error:
-        raise InputError(_describe(error, kind, values, prefix)) from None
+def _shipped_data(data: Any) -> str | None:
+    """The option of `data=` by its name; under a name of the user's, by its keys."""
+    if not isinstance(data, dict):
+        return None
+    options = {name: _group_option("data", name) for name in _options("data")}
+    if TARGET in data:
+        return "custom"
+    named = [name for name, option in options.items() if option.name == data.get("name")]
+    fitting = [name for name, option in options.items() if data.keys() <= {*option}]
+    return named[0] if named else fitting[0] if len(fitting) == 1 else None
 
 
-def resolve(config: DictConfig) -> Any:
-    """The config's values. The caveat is the user's text, and is never interpolated."""
-    written: Any = OmegaConf.to_container(config)
-    analysis = written.get("analysis")
-    if not isinstance(analysis, dict) or analysis.get("caveat") is None:
-        return _interpolated(config)
-    values = _interpolated(OmegaConf.merge(config, {"analysis": {"caveat": None}}))
-    values["analysis"]["caveat"] = unescaped(analysis["caveat"])
-    return values
+def _options(group: str) -> list[str]:
+    return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
 
 
-def _interpolated(config: Container) -> Any:
-    try:
-        return OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    except MissingMandatoryValue as error:
-        raise InputError(f"{error.full_key} is needed. Add {error.full_key}=...") from None
-    except OmegaConfBaseException as error:
-        raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
-
-
+@cache
 def _group_option(group: str, name: str) -> DictConfig:
-    """One file of a config group, on top of those that its defaults list names."""
-    names = sorted(path.stem for path in (CONF / group).glob("*.yaml"))
-    if name not in names:
+    """One file of a config group, on top of those that its defaults list names. Read only."""
+    if name not in (names := _options(group)):
         raise InputError(f"There is no {group}={name}. Choose from {', '.join(names)}.")
     option = OmegaConf.load(CONF / group / f"{name}.yaml")
     assert isinstance(option, DictConfig)
@@ -173,40 +207,5 @@ def _plain(value: Any) -> Any:
         return value.isoformat()
     if str(getattr(value, "dtype", "")).startswith("datetime64["):  # `tolist` may give integers
         value = value.astype(str)
-    return _plain(value.tolist()) if hasattr(value, "tolist") else value
-
-
-def _describe(
-    error: ValidationError, kind: type[Group], values: Mapping[str, Any], prefix: str
-) -> str:
-    problems = error.errors()
-    key, value = _locate(problems[0]["loc"], values)
-    if problems[0]["type"] == "extra_forbidden":
-        near = suggestion(prefix + key, keys_of(kind, prefix))
-        return f"There is no setting {prefix}{key}.{near or ' Remove it, or check its spelling.'}"
-    if problems[0]["type"] == "missing":
-        return f"The setting {problems[0]['loc'][-1]} is missing{f' from {key}' if key else ''}."
-    # A key with several allowed types fails once for each; a failed range says the most.
-    of_key = [problem for problem in problems if _locate(problem["loc"], values)[0] == key]
-    telling = [problem for problem in of_key if problem["type"] == "value_error"]
-    telling = (
-        telling
-        or [problem for problem in of_key if not problem["type"].endswith("_type")]
-        or of_key
-    )
-    reasons = " or ".join(
-        dict.fromkeys(problem["msg"].removeprefix("Value error, ") for problem in telling)
-    )
-    reasons = reasons.replace("Input should", "it should", 1).replace("Input should ", "")
-    shown = "" if isinstance(value, Mapping) else f"={value}"
-    return f"{prefix}{key}{shown} is not valid: {reasons.rstrip('.')}."
-
-
-def _locate(location: tuple[int | str, ...], values: Any) -> tuple[str, Any]:
-    """The dotted key and its value. Pydantic's location also holds the names of types."""
-    path = []
-    for part in location:
-        if isinstance(values, Mapping) and part in values:
-            path.append(str(part))
-            values = values[part]
-    return ".".join(path), values
+    is_array = hasattr(value, "tolist") and not isinstance(value, type)
+    return _plain(value.tolist()) if is_array else value

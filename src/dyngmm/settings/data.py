@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_validator
 
 from dyngmm.settings.base import (
     Count,
@@ -11,6 +11,7 @@ from dyngmm.settings.base import (
     Names,
     Natural,
     NonNegative,
+    OpenGroup,
     Positive,
     Seed,
     Share,
@@ -162,6 +163,20 @@ class TableData(RowOptions):
     encoding: Encoding | None
 
 
+class CustomData(RowOptions, OpenGroup):
+    """A user's function that returns a long table. Further keys are its arguments."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Literal["custom"]
+    time: str
+    features: Annotated[Names, Field(min_length=1)]
+    subject: str | None
+    arm: str | None
+    randomisation: float | None
+
+
 DataSettings = Annotated[
-    TrialData | SimulationData | CgmData | JaebData | TableData, Field(discriminator="name")
+    TrialData | SimulationData | CgmData | JaebData | TableData | CustomData,
+    Field(discriminator="name"),
 ]

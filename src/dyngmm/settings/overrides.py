@@ -1,5 +1,6 @@
 """Command-line overrides, made safe for Hydra's grammar."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,9 +12,15 @@ from hydra.errors import HydraException
 from dyngmm.settings.literal import escaped
 
 CAVEAT = "analysis.caveat"
+_SAME_AS = {
+    "logger=null": "logger=none",
+    "logger=false": "logger=none",
+    "callbacks=null": "callbacks=[]",
+}
+_ADDS_TO_TRAINER = re.compile(r"trainer\.(?!(accelerator|devices|num_nodes|threads|max_epochs)=)")
 
 # Left bare, `out=2024_01` would be a number and `data.path=a (1).csv` a syntax error.
-_TEXT_KEYS = {"out", "run", "dictionary", "analysis.roster", "analysis.arm"} | {
+_TEXT_KEYS = {"out", "run", "dictionary", "ckpt_path", "analysis.roster", "analysis.arm"} | {
     f"data.{key}"
     for key in ("path", "roster", "arm", "time", "date", "subject", "glucose", "sheet", "rows")
 }
@@ -70,3 +77,12 @@ def _quoted(argument: str, sweeping: bool) -> str:
 
 def _is_quoted(value: str) -> bool:
     return len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+
+
+def keys_in(overrides: Sequence[str]) -> list[str]:
+    return [override.partition("=")[0].lstrip("+") for override in overrides]
+
+
+def with_open_groups(arguments: Sequence[str]) -> list[str]:
+    """Any argument of the Trainer needs no `+`, and `logger=null` is no logger."""
+    return [_SAME_AS.get(a, f"++{a}" if _ADDS_TO_TRAINER.match(a) else a) for a in arguments]

@@ -5,34 +5,21 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationInfo, field_validator
 
 from dyngmm.settings.analysis import AnalysisSettings
-from dyngmm.settings.base import Count, Group, NonNegative, OneOrMore, Positive, Seed
+from dyngmm.settings.base import Count, Group, Location, NonNegative, OneOrMore, Positive, Seed
 from dyngmm.settings.data import DataSettings, RowOptions
 from dyngmm.settings.limits import MOST_COMPONENTS, at_most
 from dyngmm.settings.model import ModelSettings
+from dyngmm.settings.trainer import Callbacks, LoggerSettings, TrainerSettings
 
-
-class TrainerSettings(Group):
-    accelerator: Literal["cpu", "gpu"]
-    devices: Count
-    threads: Count
-
-
-class CsvLogger(Group):
-    name: Literal["csv"]
-
-
-class TensorboardLogger(Group):
-    name: Literal["tensorboard"]
-
-
-class WandbLogger(Group):
-    name: Literal["wandb"]
-    project: str
-    entity: str | None
-    mode: Literal["offline", "online", "disabled", "dryrun", "run", "shared"]
-
-
-LoggerSettings = Annotated[CsvLogger | TensorboardLogger | WandbLogger, Field(discriminator="name")]
+MIXTURE_KEYS = ("K", "ridge", "bandwidth", "bandwidth_scale")
+SPLIT_KEYS = (
+    "holdout",
+    "holdout_seed",
+    "holdout_times",
+    "validation",
+    "log_features",
+    "clip_outliers",
+)
 
 
 class FitSettings(Group):
@@ -48,16 +35,17 @@ class FitSettings(Group):
     seed: Seed
     model: ModelSettings
     trainer: TrainerSettings
-    # A run of format 1 has none of these keys.
+    # Runs of earlier formats lack these keys.
     holdout_times: OneOrMore[float | str] = Field(default_factory=list)
     log_features: OneOrMore[str] = Field(default_factory=list)
     clip_outliers: bool = True
+    validation: Annotated[float, Field(ge=0, lt=1)] = 0
+    ckpt_path: Location | None = None
+    callbacks: Callbacks = Field(default_factory=dict)
 
-    @property
-    def count(self) -> int:
-        """K, once it has been chosen."""
-        assert self.K != "auto"
-        return self.K
+    def stage_keys(self) -> dict[str, Any]:
+        """All that a mixture's stages depend on, as `dyngmm.fit` takes it."""
+        return self.model_dump(include=set(MIXTURE_KEYS) | {"seed"}) | self.model.model_dump()
 
     @field_validator("holdout_times", "log_features", mode="before")
     @classmethod
@@ -76,15 +64,21 @@ class FitSettings(Group):
         return ridge
 
 
-class FrameSettings(FitSettings):
+class TrackedSettings(FitSettings):
+    """A fit that loggers may watch."""
+
+    out: str
+    logger: LoggerSettings
+    tags: OneOrMore[str] = Field(default_factory=list)
+
+
+class FrameSettings(TrackedSettings):
     """The keys of `dyngmm.fit`."""
 
     data: RowOptions
 
 
-class RunSettings(FitSettings):
-    out: str
+class RunSettings(TrackedSettings):
     overwrite: bool
     data: DataSettings
-    logger: LoggerSettings
     analysis: AnalysisSettings

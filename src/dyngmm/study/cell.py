@@ -22,10 +22,11 @@ from dyngmm.models.mixture.model import MixtureModel
 from dyngmm.models.registry import fit_model
 from dyngmm.models.training import Training
 from dyngmm.parallel import thread_limit
-from dyngmm.settings.compose import fit_settings, validate
+from dyngmm.settings.compose import fit_settings
 from dyngmm.settings.data import SimulationData
 from dyngmm.settings.run import FitSettings
 from dyngmm.settings.study import Contender
+from dyngmm.settings.validation import validate
 from dyngmm.study.l2 import l2_distance, l2_norm
 
 TIMES = 11

@@ -1,6 +1,6 @@
 """Baseline: for each subject, one Gaussian with a smooth mean and log SD."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,27 +37,6 @@ class GamlssModel(Model):
         super().__init__(state)
         self._parameters = from_state(Splines, state["parameters"])
 
-    @staticmethod
-    def _fit_parameters(
-        data: SnapshotLoaders, settings: FitSettings, training: Training
-    ) -> tuple[Splines, dict[str, Any]]:
-        assert isinstance(settings.model, GamlssSettings)
-        size, features = settings.model.spline_size, data.train.schema.features
-        if len(features) > 1:
-            raise InputError(
-                f"model=gamlss fits one feature (d=1), and the data has {len(features)}. "
-                f"Keep one, as in data.features=[{features[0]}], or choose another model."
-            )
-
-        def fit() -> Splines:
-            centre, scale = data.mean.item(), data.sd.item()
-            fits = [_fit(series, centre, scale, size) for series in progress(data.train, "GAMLSS")]
-            coefficients, converged = zip(*fits, strict=True)
-            return Splines(torch.stack(coefficients), all(converged))
-
-        parameters = training.stage("gamlss", Splines, fit)
-        return parameters, {"converged": parameters.converged}
-
     def _distributions(self, times: np.ndarray, subject: int) -> list[Density]:
         coefficients = self._parameters.coefficients[subject]
         curves = evaluate_spline(coefficients, _in_span(times, self._times(subject)))
@@ -66,6 +45,27 @@ class GamlssModel(Model):
             GaussianMixture(one, mean.view(1, 1), (2 * log_sd).exp().view(1, 1, 1))
             for mean, log_sd in curves
         ]
+
+
+def fit_gamlss(data: SnapshotLoaders, settings: FitSettings, training: Training) -> Model:
+    assert isinstance(settings.model, GamlssSettings)
+    size, features = settings.model.spline_size, data.train.schema.features
+    if len(features) > 1:
+        raise InputError(
+            f"model=gamlss fits one feature (d=1), and the data has {len(features)}. "
+            f"Keep one, as in data.features=[{features[0]}], or choose another model."
+        )
+
+    def fit() -> Splines:
+        centre, scale = data.mean.item(), data.sd.item()
+        fits = [_fit(series, centre, scale, size) for series in progress(data.train, "GAMLSS")]
+        coefficients, converged = zip(*fits, strict=True)
+        return Splines(torch.stack(coefficients), all(converged))
+
+    parameters = training.stage("gamlss", Splines, fit)
+    return GamlssModel.of(
+        data, settings.model.name, parameters, {"converged": parameters.converged}
+    )
 
 
 def _fit(series: Series, centre: float, scale: float, size: int) -> tuple[Tensor, bool]:

@@ -1,7 +1,7 @@
 """Baseline: a Gaussian KDE of each snapshot by Scott's rule, mixed linearly between times."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -31,17 +31,6 @@ class KdeModel(Model):
         super().__init__(state)
         self._parameters = from_state(Kernels, state["parameters"])
 
-    @staticmethod
-    def _fit_parameters(
-        data: SnapshotLoaders, settings: FitSettings, training: Training
-    ) -> tuple[Kernels, dict[str, Any]]:
-        def fit() -> Kernels:
-            samples = [torch.from_numpy(x) for series in data.train for x in series.samples()]
-            kernels = torch.stack([_scott(sample, data.sd) for sample in samples])
-            return Kernels(torch.cat(samples), kernels)
-
-        return training.stage("kde", Kernels, fit), {}
-
     @cached_property
     def _samples(self) -> tuple[Tensor, ...]:
         return self._parameters.rows.split(self._state["sizes"].tolist())
@@ -60,6 +49,15 @@ class KdeModel(Model):
                 kernels = self._parameters.kernels[index].expand(len(rows), -1, -1)
                 parts.append((rows.new_full([len(rows)], share / len(rows)), rows, kernels))
         return GaussianMixture(*map(torch.cat, zip(*parts, strict=True)))
+
+
+def fit_kde(data: SnapshotLoaders, settings: FitSettings, training: Training) -> Model:
+    def fit() -> Kernels:
+        samples = [torch.from_numpy(x) for series in data.train for x in series.samples()]
+        kernels = torch.stack([_scott(sample, data.sd) for sample in samples])
+        return Kernels(torch.cat(samples), kernels)
+
+    return KdeModel.of(data, settings.model.name, training.stage("kde", Kernels, fit), {})
 
 
 def _scott(sample: Tensor, pooled_sd: Tensor) -> Tensor:

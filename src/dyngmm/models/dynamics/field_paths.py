@@ -10,9 +10,11 @@ from torch import Tensor
 
 from dyngmm.core.dynamics.extended_kalman import SmoothedStates, smooth_along
 from dyngmm.core.dynamics.kalman import Belief
+from dyngmm.core.dynamics.shared_field import SharedField
 from dyngmm.core.simplex import LINKS, positive_part
-from dyngmm.models.dynamics.field_fit import DIRECTIONS, FittedField, History, blocks_of
-from dyngmm.models.dynamics.stage import SUBJECTS_AT_ONCE
+from dyngmm.data.views.series import SUBJECTS_AT_ONCE
+from dyngmm.models.dynamics.field_fit import DIRECTIONS, FittedField, blocks_of
+from dyngmm.models.dynamics.paths import History
 
 # Effective numbers of parameters for each direction. A network's grows as the root of its data.
 _LINEAR_PARAMETERS, _NEURAL_PARAMETERS_PER_ROOT = 4, 0.6
@@ -41,8 +43,11 @@ class Estimate(NamedTuple):
 class FieldPaths:
     """Puts subjects on the field, a group at a time, and keeps the last groups' states."""
 
-    def __init__(self, fitted: FittedField, history: History) -> None:
-        self.fitted, self.fields, self._history = fitted, fitted.modules(), history
+    def __init__(
+        self, fitted: FittedField, history: History, fields: list[SharedField] | None = None
+    ) -> None:
+        """A stage in training gives its live `fields`."""
+        self.fitted, self.fields, self._history = fitted, fields or fitted.modules(), history
         self._offsets = np.cumsum([0, *history.counts])
         self._kept: dict[int, list[SmoothedStates]] = {}
 
@@ -79,10 +84,10 @@ class FieldPaths:
         return smoothed
 
     def _smooth(self, group: int) -> list[SmoothedStates]:
-        first, (counts, *columns) = group * SUBJECTS_AT_ONCE, self._history
-        counts = counts[first : first + SUBJECTS_AT_ONCE]
+        first = group * SUBJECTS_AT_ONCE
+        counts = self._history.counts[first : first + SUBJECTS_AT_ONCE]
         rows = slice(self._offsets[first], self._offsets[first + len(counts)])
-        series = self.fitted.units.series(History(counts, *(part[rows] for part in columns)))
+        series = self.fitted.units.series(self._history.select(counts, rows))
         return list(map(smooth_along, self.fields, blocks_of(series)))
 
     def _states(

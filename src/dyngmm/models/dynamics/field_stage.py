@@ -1,77 +1,101 @@
-"""Stage 2 for a cohort: training the shared field by the likelihood of its snapshots."""
+"""Stage 2 for a cohort: one shared field, trained by the likelihood of the snapshots' weights."""
 
-from copy import deepcopy
+import math
+from contextlib import nullcontext
 
 import torch
+from lightning.pytorch.utilities import move_data_to_device
 from torch import Tensor
 
-from dyngmm.core.dynamics.extended_kalman import extended_filter, linearised
 from dyngmm.core.dynamics.field_checks import predictive_scores
-from dyngmm.core.dynamics.kalman import log_likelihood, run_filter
-from dyngmm.core.dynamics.shared_field import SharedField
-from dyngmm.core.dynamics.smoother import PaddedSeries
+from dyngmm.core.dynamics.solver import Solver
+from dyngmm.data.views.series import SeriesBatch, Stretches
+from dyngmm.errors import InputError
+from dyngmm.models.dynamics.field_fit import FieldFit, FittedField
+from dyngmm.models.dynamics.field_paths import FieldPaths
+from dyngmm.models.dynamics.field_schedule import Phase
+from dyngmm.models.dynamics.paths import History
 from dyngmm.models.dynamics.stage import DynamicsStage
-from dyngmm.settings.model import OdeSettings
-
-_STEPS = 6  # of L-BFGS in an epoch
-_LEAST_GAIN = 0.003  # in nats for each snapshot; a smaller one is not worth another epoch
-_DIVERGED = 1e6  # the loss that turns the line search back
+from dyngmm.models.state import State, from_state, to_state
 
 
 class FieldStage(DynamicsStage):
-    """Maximises the posterior. An epoch linearises the field anew, and takes a few L-BFGS steps.
+    """Runs the phases of `field_schedule.py`. Past a subject's span, `forward` is a forecast.
 
-    A batch is the subjects to fit, and any held-out ones. With those, `best` is the field as it was
-    when it predicted them best. Every process of DDP does the same work, since the sample is small.
+    The sample is small, so under DDP every process does the same work.
     """
 
-    def __init__(self, name: str, field: SharedField, settings: OdeSettings) -> None:
-        super().__init__(name, settings)
-        self.field, self.best = field, deepcopy(field.state_dict())
-        self._points: Tensor | None = None
+    @property
+    def view(self) -> Stretches:
+        return self.field.view
 
-    def loss(self, series: PaddedSeries, points: Tensor) -> Tensor:
-        """Minus the log posterior, for each snapshot."""
-        fit = log_likelihood(*linearised(self.field, series, points))
-        decay = self.settings.weight_decay * sum(p.square().sum() for p in self.field.layers)
-        return (self.field.penalty() + decay - fit) / series.precision.count_nonzero()
+    @property
+    def default_epochs(self) -> int:
+        return 0 if self.field.finished else -1
 
-    def training_step(self, batch: tuple[PaddedSeries, PaddedSeries | None], _: int) -> None:
-        (series, held_out), optimiser = batch, self.optimizers()
-        assert not isinstance(optimiser, list)
-        points, losses = self._linearise(series), []
+    def fitted(self) -> FittedField:
+        return self.field.fitted()
 
-        def closure() -> Tensor:
-            optimiser.zero_grad()
-            loss = self.loss(series, points)
-            if not loss.isfinite():
-                loss = _DIVERGED + self.field.penalty()
-            self.manual_backward(loss)
-            losses.append(loss.item())
-            return loss
+    def training_step(self, batch: SeriesBatch, _: int) -> None:
+        schedules, optimisers = self.field.schedules, self.optimizers()
+        optimisers = optimisers if isinstance(optimisers, list) else [optimisers]
+        self._use_adjoint(self.settings.adjoint)
+        self.field.epochs += not self.field.finished
+        unshared = getattr(self.trainer.strategy, "block_backward_sync", nullcontext)
+        for index, data in enumerate(self.field.split(batch)):
+            if (schedule := schedules[index]).finished:
+                continue
+            with unshared():
+                curves = schedule.train_epoch(data, optimisers[index], self.manual_backward)
+            for name, value in curves.items():
+                self._log_curve(name, value)
+            if schedule.phase.epoch == 0:
+                renewed = list(self.trainer.optimizers)
+                renewed[index] = schedule.new_optimiser()
+                self.trainer.optimizers = renewed
+        self._use_adjoint(False)  # it gives `forward` no gradient in time
+        self._log_training_loss(math.fsum(schedule.loss for schedule in schedules))
+        if self.field.finished:
+            self._stop()
 
-        optimiser.step(closure=closure)
-        self.log(f"{self.name}/loss", min(losses))
-        if held_out is not None:
-            loss = -predictive_scores(self.field, held_out).mean().item()
-            if self.stop_unless_gaining(loss, to_beat=self.best_loss - _LEAST_GAIN):
-                self.best = deepcopy(self.field.state_dict())
-        if not self.field.neural:  # too stiff to overfit, so it runs until it has converged
-            self.trainer.should_stop = losses[0] - min(losses) < _LEAST_GAIN
+    def configure_optimizers(self) -> list[torch.optim.Optimizer] | None:
+        """With K=1 there is nothing to train."""
+        return [schedule.new_optimiser() for schedule in self.field.schedules] or None
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        trained = [parameter for parameter in self.parameters() if parameter.requires_grad]
-        return torch.optim.LBFGS(
-            trained, max_iter=_STEPS, max_eval=3 * _STEPS, history_size=30,
-            line_search_fn="strong_wolfe",
-        )  # fmt: skip
+    def _searches_lines(self) -> bool:
+        return True
 
-    @torch.no_grad()
-    def _linearise(self, series: PaddedSeries) -> Tensor:
-        """Move the points of linearisation to the filter's means."""
-        if self._points is None:
-            self._points = extended_filter(self.field, series).after.mean[..., 0]
-        elif self.field.neural:
-            run = run_filter(*linearised(self.field, series, self._points))
-            self._points = run.after.mean[..., 0]
-        return self._points
+    def _use_adjoint(self, adjoint: bool) -> None:
+        for schedule in self.field.schedules:
+            schedule.field.solver = Solver(self.settings.solver, adjoint)
+
+    def _build(self) -> None:
+        if not self.history.has_gaps:
+            raise InputError("No subject has two snapshots, so there is no field. Use OdeStage.")
+        self.automatic_optimization = False
+        self.field = FieldFit(self.history, self.settings, self.fit_settings.seed)
+
+    def _paths(self, history: History) -> FieldPaths:
+        fitted = self.fitted()
+        fitted = fitted._replace(units=move_data_to_device(fitted.units, self.device))
+        return FieldPaths(fitted, history, [schedule.field for schedule in self.field.schedules])
+
+    def _series_loss(self, batch: SeriesBatch) -> Tensor:
+        loss = torch.zeros(())
+        for schedule, data in zip(self.field.schedules, self.field.split(batch), strict=True):
+            series = data.held_out if data.is_held_out.any() else data.series
+            loss = loss - predictive_scores(schedule.field, series).mean()
+        return loss
+
+    def _progress(self) -> State:
+        blocks = [(to_state(s.phase), s.loss, dict(s.report)) for s in self.field.schedules]
+        return super()._progress() | {"blocks": blocks, "epochs": self.field.epochs}
+
+    def _restore(self, progress: State) -> None:
+        if "blocks" not in progress:
+            raise InputError("That checkpoint is from an OdeStage. Open it with that class.")
+        super()._restore(progress)
+        self.field.epochs = progress["epochs"]
+        for schedule, saved in zip(self.field.schedules, progress["blocks"], strict=True):
+            phase, schedule.loss, schedule.report = saved
+            schedule.phase = from_state(Phase, phase)

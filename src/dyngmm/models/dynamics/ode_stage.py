@@ -5,172 +5,199 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from scipy.interpolate import PchipInterpolator
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
+from torch.utils.checkpoint import checkpoint
 
 from dyngmm.core.dynamics.smoother import PaddedSeries, choose_drift, smooth
+from dyngmm.core.dynamics.solver import Solver
 from dyngmm.core.dynamics.subject_ode import SubjectOde, matched_ode, random_ode
 from dyngmm.core.simplex import LINKS
-from dyngmm.models.dynamics.stage import SUBJECTS_AT_ONCE, DynamicsStage
-from dyngmm.models.training import Training, WholeBatch
-from dyngmm.settings.model import OdeSettings
+from dyngmm.data.views.series import SUBJECTS_AT_ONCE, SeriesBatch, WholeSeries
+from dyngmm.errors import InputError
+from dyngmm.models.dynamics.paths import FittedOde, History, OdePaths, interpolate
+from dyngmm.models.dynamics.stage import DynamicsStage
+from dyngmm.models.state import State, from_state, to_state
 
 _MATCH_POINTS = 8  # per hidden unit
 _LEAST_GAIN, _LEAST_SNAPSHOTS = 0.002, 0.25  # of the held-out loss; a smaller gain is noise
 
 
-class FittedOde(NamedTuple):
-    """Stage 2's result: each subject's starting state and network."""
-
-    start: Tensor  # [P, K]
-    layers: list[Tensor]
-    clock: Tensor  # the ODE's time at each snapshot
-    link: str
-    step: float
-    report: dict[str, Any]
-
-
-class Targets(NamedTuple):
-    """The weights that the ODEs should pass through."""
-
-    series: PaddedSeries
-    clock: Tensor  # [P, m]: the ODE's time at each snapshot
+class _Phase(NamedTuple):
+    name: str  # new, pilot, final or finished
+    most_epochs: int = 0
+    epoch: int = 0
+    best_epoch: int = 0
+    best_loss: float = math.inf
 
 
 class OdeStage(DynamicsStage):
-    """Minimises the paper's trajectory loss, with each snapshot counted by its precision.
+    """Minimises the paper's trajectory loss by Adam, with each snapshot counted by its precision.
 
-    `held_out` is the precision of the snapshots that only say when to stop.
+    A pilot without the held-out snapshots finds the number of epochs that predicts them best. Then
+    every ODE starts afresh, and trains for so many on all snapshots.
     """
 
-    clock: Tensor
-    weights: Tensor
-    roles: Tensor
+    ode: SubjectOde
+    _phase: _Phase
 
-    def __init__(
-        self, flow: SubjectOde, targets: Targets, held_out: Tensor, settings: OdeSettings
-    ) -> None:
-        super().__init__("stage2_pilot" if held_out.any() else "stage2", settings)
-        self.flow = flow
-        self.register_buffer("clock", targets.clock)
-        self.register_buffer("weights", targets.series.values)
-        self.register_buffer("roles", torch.stack([targets.series.precision, held_out]))
+    @property
+    def view(self) -> WholeSeries:
+        return WholeSeries(self.fit_settings.seed, pilot=self.settings.patience is not None)
 
-    def errors(self, subjects: Tensor) -> Tensor:
-        """The sums of squared errors on the fitted and on the held-out snapshots."""
-        states = self.flow(subjects, self.settings.step).at(self.clock[subjects])
-        residuals = LINKS[self.settings.link].to_weights(states) - self.weights[subjects]
-        return (self.roles[:, subjects] * residuals.square().sum(-1)).sum((1, 2))
+    @property
+    def default_epochs(self) -> int:
+        has_pilot = self.view.draw(*self.history[:2]).held_out.any()
+        return -1 if self.settings.epochs and (has_pilot or not self.view.pilot) else 0
 
-    def training_step(self, everyone: Tensor, _: int) -> None:
-        optimiser = self.optimizers()
-        assert not isinstance(optimiser, list)
-        optimiser.zero_grad()
-        rank, processes = self.global_rank, self.trainer.world_size
-        totals = self.weights.new_zeros(2)
-        for group in everyone.split(SUBJECTS_AT_ONCE * processes):
-            subjects = group[rank::processes]
-            errors = self.errors(subjects)
-            loss = errors[0] + self.settings.weight_decay * self.flow.squared_norm(subjects)
-            self.manual_backward(processes * loss)  # DDP averages what should be a sum
-            totals += errors.detach()
-        optimiser.step()
-        totals = self.trainer.strategy.reduce(totals, reduce_op="sum")
-        fitted, held_out = (totals / self.roles.sum((1, 2))).tolist()
-        self.log(f"{self.name}/loss", fitted)
-        if not math.isnan(held_out):
-            least = max(_LEAST_GAIN, _LEAST_SNAPSHOTS / self.roles[1].count_nonzero().item())
-            self.stop_unless_gaining(held_out, to_beat=self.best_loss * (1 - least))
+    def fitted(self) -> FittedOde:
+        phase, settings = self._phase, self.settings
+        return FittedOde(
+            start=self.ode.start.to("cpu", copy=True),
+            layers=[layer.detach().to("cpu", copy=True) for layer in self.ode.layers],
+            clock=self._clock[self._series.precision > 0],
+            link=settings.link,
+            step=settings.step,
+            report={
+                "epochs": phase.epoch,
+                "smoother_drift": self._drift,
+                "finished": phase.name == "finished" or not self.default_epochs,
+            },
+            solver=settings.solver,
+        )
+
+    def on_train_batch_start(self, batch: SeriesBatch, _: int) -> None:
+        if self._phase.name != "new":
+            return
+        if not self.default_epochs:
+            self._phase = _Phase("finished")
+        elif (held_out := self._held_out(batch).cpu()).any():
+            self._phase = _Phase("pilot", self.settings.epochs)
+            self._restart(self._series.precision * ~held_out, held_out.any(1))
+        else:
+            self._phase = _Phase("final", self.settings.epochs)
+
+    def training_step(self, batch: SeriesBatch, _: int) -> Tensor:
+        held_out = self._held_out(batch) & (self._phase.name == "pilot")
+        subjects = held_out.any(1) if held_out.any() else torch.ones_like(held_out[:, 0])
+        precision = self._series.precision.to(self.device) * subjects[:, None]
+        roles = torch.stack([precision * ~held_out, precision * held_out])
+        processes = self.trainer.world_size
+        share = subjects.nonzero()[self.global_rank :: processes, 0]
+        errors = self._errors(share, roles, Solver(self.settings.solver, self.settings.adjoint))
+        totals = self.trainer.strategy.reduce(errors.detach().clone(), reduce_op="sum")
+        self._losses = (totals / roles.sum((1, 2))).tolist()
+        loss = errors[0] + self.settings.weight_decay * self.ode.squared_norm(share)
+        return processes * loss  # DDP averages what should be a sum
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        if self._phase.name == "finished":  # it stays as it is, however long a Trainer goes on
+            optimizer.zero_grad()
+
+    def on_train_batch_end(self, _: Any, batch: SeriesBatch, __: int) -> None:
+        fitted, held_out = self._losses
+        self._log_training_loss(fitted)
+        if self._phase.name == "pilot":
+            self._log_curve("stage2_pilot/loss", fitted)
+            self._log_curve("stage2_pilot/held_out_loss", held_out)
+            self._phase = self._after_pilot_epoch(held_out, int(batch.held_out.sum()))
+        elif self._phase.name == "final":
+            self._phase = self._phase._replace(epoch=self._phase.epoch + 1)
+        if self._phase.name != "pilot" and self._phase.epoch == self._phase.most_epochs:
+            self._phase = self._phase._replace(name="finished")
+            self._stop()
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.Adam(self.parameters(), self.settings.learning_rate)
 
+    def _after_pilot_epoch(self, loss: float, held_out: int) -> _Phase:
+        """`loss` is from before the epoch's step, so `best_epoch` counts the steps that help."""
+        phase = self._phase
+        if loss < phase.best_loss * (1 - max(_LEAST_GAIN, _LEAST_SNAPSHOTS / held_out)):
+            phase = phase._replace(best_epoch=phase.epoch, best_loss=loss)
+        is_patient = phase.epoch - phase.best_epoch != self.settings.patience
+        if is_patient and phase.epoch + 1 < phase.most_epochs:
+            return phase._replace(epoch=phase.epoch + 1)
+        self._restart(self._series.precision, slice(None))
+        self.trainer.optimizers[0].state.clear()
+        return _Phase("final", phase.best_epoch)
 
-def fit_ode(
-    times: list[np.ndarray],
-    weights: Tensor,
-    precision: Tensor,
-    metric: Tensor,
-    settings: OdeSettings,
-    seed: int,
-    training: Training,
-) -> FittedOde:
-    """Fit every subject's ODE. `weights` and `precision` have a row per snapshot."""
-    targets = _targets(times, weights, precision, settings)
-    drift = choose_drift(targets.series, metric) if settings.start == "smoother" else None
+    def _errors(self, subjects: Tensor, roles: Tensor, solver: Solver) -> Tensor:
+        """The sum of squared errors under each `[P, m]` set of precisions in `roles`."""
+        clock, targets = self._clock.to(self.device), self._series.values.to(self.device)
 
-    def train(targets: Targets, held_out: Tensor, epochs: int) -> OdeStage:
-        flow = _start(targets, drift, settings, seed)
-        stage = OdeStage(flow, targets, held_out, settings)
-        if epochs:
-            training.fit(stage, WholeBatch(torch.arange(len(held_out))), epochs, "Weight ODE")
-        return stage
+        def of_group(group: Tensor) -> Tensor:
+            states = self.ode(group, self.settings.step, solver).at(clock[group])
+            residuals = LINKS[self.settings.link].to_weights(states) - targets[group]
+            return (roles[:, group] * residuals.square().sum(-1)).sum((1, 2))
 
-    epochs = settings.epochs
-    if settings.patience is not None:
-        pilot, held_out = _pilot(targets, seed)
-        epochs = train(pilot, held_out, epochs).best_epoch if held_out.any() else 0
-    stage = train(targets, torch.zeros_like(targets.clock), epochs)
-    return FittedOde(
-        start=stage.flow.start,
-        layers=[layer.detach() for layer in stage.flow.layers],
-        clock=targets.clock[targets.series.precision > 0],
-        link=settings.link,
-        step=settings.step,
-        report={"epochs": epochs, "smoother_drift": drift},
-    )
+        *earlier, last = subjects.split(SUBJECTS_AT_ONCE)
+        if not torch.is_grad_enabled() or solver.adjoint:
+            return sum(map(of_group, earlier), of_group(last))
+        # Solved again in the backward pass, so that one group's steps are in memory at a time.
+        parts = [checkpoint(of_group, group, use_reentrant=False) for group in earlier]
+        return sum(parts, of_group(last))
 
+    def _series_loss(self, batch: SeriesBatch) -> Tensor:
+        held_out, precision = self._held_out(batch), self._series.precision.to(self.device)
+        precision = precision * held_out if held_out.any() else precision
+        subjects = precision.any(1).nonzero()[:, 0]
+        errors = self._errors(subjects, precision[None], Solver(self.settings.solver))
+        return errors[0] / precision.sum()
 
-def interpolate(knots: np.ndarray, values: np.ndarray, at: np.ndarray) -> Tensor:
-    """A smooth curve through the values that never overshoots them."""
-    if len(knots) == 1:
-        return torch.from_numpy(values.repeat(len(at), axis=0))
-    with np.errstate(over="ignore"):  # it takes reciprocals of slopes, however flat
-        return torch.from_numpy(PchipInterpolator(knots, values)(at))
+    def _held_out(self, batch: SeriesBatch) -> Tensor:
+        """`[P, m]`."""
+        return pad_sequence(list(batch.held_out.split(self.history.counts)), batch_first=True)
 
+    def _build(self) -> None:
+        counts, times, weights, _ = self.history
+        metric, identifiability = self.first.dictionary.weight_noise(times)
+        sizes, smooths = self.sizes.numpy(), self.settings.start == "smoother"
+        precision = identifiability * torch.from_numpy(np.minimum(sizes / np.median(sizes), 1))
+        # The clock runs from 0 to 1 over a subject's span. For the smoother it is half way to even
+        # steps, so that snapshots close together in a long span are still resolved.
+        evenness = 0.5
+        if not smooths:  # as in the paper
+            evenness, precision = 0.0, torch.ones_like(precision)
+        elapsed = [series - series[0] for series in times.split(counts)]
+        clocks = [
+            evenness * torch.from_numpy(np.linspace(0, 1, len(t)))
+            + (1 - evenness) * t / (t[-1].item() or 1)
+            for t in elapsed
+        ]
+        self._series = PaddedSeries.pad(counts, torch.cat(elapsed), weights, precision)
+        self._clock = pad_sequence(clocks, batch_first=True)
+        self._drift = choose_drift(self._series, metric) if smooths else None
+        self._phase = _Phase("new")
+        self.ode = self._untrained(self._series.precision, slice(None))
 
-def _targets(
-    times: list[np.ndarray], weights: Tensor, precision: Tensor, settings: OdeSettings
-) -> Targets:
-    # The clock runs from 0 to 1 over a subject's span. For the smoother it is half way to even
-    # steps, so that snapshots close together in a long span are still resolved.
-    evenness = 0.5
-    if settings.start != "smoother":  # as in the paper
-        evenness, precision = 0.0, torch.ones_like(precision)
-    clocks = [
-        evenness * np.linspace(0, 1, len(t)) + (1 - evenness) * (t - t[0]) / (np.ptp(t) or 1)
-        for t in times
-    ]
-    counts = [len(t) for t in times]
-    elapsed = torch.from_numpy(np.concatenate([t - t[0] for t in times]))
-    padded = pad_sequence([torch.from_numpy(clock) for clock in clocks], batch_first=True)
-    return Targets(PaddedSeries.pad(counts, elapsed, weights, precision), padded)
+    def _untrained(self, precision: Tensor, subjects: Tensor | slice) -> SubjectOde:
+        """These subjects' ODEs at their start, knowing the snapshots that have a precision."""
+        settings, to_state = self.settings, LINKS[self.settings.link].to_state
+        series = self._series._replace(precision=precision).select(subjects)
+        network = settings.width, settings.depth, self.fit_settings.seed
+        if self._drift is None:
+            return random_ode(to_state(series.values[:, 0]).clone(), *network)
+        grid = torch.from_numpy(np.linspace(0, 1, _MATCH_POINTS * settings.width + 1))
+        smoothed = to_state(smooth(series, self._drift))
+        parts = zip(self._clock[subjects], smoothed, series.precision > 0, strict=True)
+        paths = [interpolate(clock[seen], states[seen], grid) for clock, states, seen in parts]
+        return matched_ode(torch.stack(paths), *network)
 
+    @torch.no_grad()
+    def _restart(self, precision: Tensor, subjects: Tensor | slice) -> None:
+        fresh = self._untrained(precision, subjects).state_dict()
+        for name, value in self.ode.state_dict().items():
+            value[subjects] = fresh[name].to(value)
 
-def _start(targets: Targets, drift: float | None, settings: OdeSettings, seed: int) -> SubjectOde:
-    to_state = LINKS[settings.link].to_state
-    if drift is None:
-        first = to_state(targets.series.values[:, 0]).clone()
-        return random_ode(first, settings.width, settings.depth, seed)
-    grid = np.linspace(0, 1, _MATCH_POINTS * settings.width + 1)
-    smoothed = to_state(smooth(targets.series, drift)).numpy()
-    paths = [
-        interpolate(clock[seen], states[seen], grid)
-        for clock, states, seen in zip(
-            targets.clock.numpy(), smoothed, targets.series.precision.numpy() > 0, strict=True
-        )
-    ]
-    return matched_ode(torch.stack(paths), settings.width, settings.depth, seed)
+    def _paths(self, history: History) -> OdePaths:
+        return OdePaths(self.fitted(), history, self.ode)
 
+    def _progress(self) -> State:
+        return super()._progress() | {"phase": to_state(self._phase)}
 
-def _pilot(targets: Targets, seed: int) -> tuple[Targets, Tensor]:
-    """A sample of the subjects, with every fourth inner snapshot left out."""
-    generator = torch.Generator().manual_seed(seed)
-    chosen = torch.randperm(len(targets.clock), generator=generator)[:SUBJECTS_AT_ONCE]
-    times, values, precision = targets.series.select(chosen)
-    position = torch.arange(times.shape[1])
-    inner = (position > 0) & (position < (precision > 0).sum(1, keepdim=True) - 1)
-    held_out = inner & ((position + torch.arange(len(chosen))[:, None]) % 4 == 2)
-    fitted = PaddedSeries(times, values, precision * ~held_out)
-    return Targets(fitted, targets.clock[chosen]), precision * held_out
+    def _restore(self, progress: State) -> None:
+        if "phase" not in progress:
+            raise InputError("That checkpoint is from a FieldStage. Open it with that class.")
+        super()._restore(progress)
+        self._phase = from_state(_Phase, progress["phase"])

@@ -5,12 +5,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from torch import Tensor
 
+from dyngmm.core.mixture import row_log_densities
 from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.snapshots import Snapshots
+from dyngmm.data.views.snapshots import WholeSnapshots
 from dyngmm.errors import InputError
-from dyngmm.settings.run import FitSettings
+from dyngmm.models.mixture.parameters import TwoStages
 
 CANDIDATES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32)
 _SHARE, _MOST_ROWS = 0.2, 300_000
@@ -27,7 +30,7 @@ class Choice(NamedTuple):
 
 def choose_count(
     data: SnapshotLoaders,
-    settings: FitSettings,
+    seed: int,
     score: Callable[[SnapshotLoaders, int], Tensor],
 ) -> Choice:
     """The smallest K within two standard errors of the best.
@@ -35,10 +38,10 @@ def choose_count(
     `score` fits K components, and gives each held-out row's log-density. Those rows come from the
     training data, so the run's own held-out score stays honest.
     """
-    inner = _inner_split(data.kept, settings)
+    inner = _inner_split(data, seed)
     assert inner.held_out is not None
-    groups, rows = _groups(inner.held_out), inner.reference(256, 4096, settings.seed).rows
-    distinct = len(rows.unique(dim=0))
+    groups, sample = _groups(inner.held_out), inner.sample(WholeSnapshots(256, 4096, seed)).training
+    distinct = len(sample.rows.unique(dim=0))
     scores: dict[int, np.ndarray] = {}
     for count in (count for count in CANDIDATES if count == 1 or 2 * count <= distinct):
         scores[count] = score(inner, count).numpy()
@@ -48,20 +51,38 @@ def choose_count(
     return choice
 
 
-def _inner_split(snapshots: Snapshots, settings: FitSettings) -> SnapshotLoaders:
+def held_out_scores(fitted: TwoStages, data: SnapshotLoaders) -> Tensor:
+    """The log-density of each held-out row under stage 1 alone, in the data's units."""
+    assert data.held_out is not None
+    (standardiser, components, _, _), weights = fitted.dictionary, fitted.weights
+    cohort = [data.preparation.for_fit(series, fine=True) for series in data.held_out]
+    held = {series.subject: series.times for series in cohort}
+    pairs = zip(data.train.subjects, data.train.times, strict=True)
+    scored = torch.tensor(np.concatenate([np.isin(t, held.get(name, [])) for name, t in pairs]))
+    times = standardiser.times(data.times[scored])
+    means, covariances = standardiser.in_data_units(components).at(times)
+    covariances = covariances.expand(-1, weights.shape[1], -1, -1)
+    x = torch.from_numpy(np.concatenate([series.x for series in cohort]))
+    sizes = torch.from_numpy(np.concatenate(data.held_out.sizes))
+    each = row_log_densities(x, sizes, weights[scored], means, covariances)
+    return each - x[:, data.logged].sum(1)
+
+
+def _inner_split(data: SnapshotLoaders, seed: int) -> SnapshotLoaders:
     """Of a large cohort, some subjects are enough."""
+    snapshots = data.kept
     count = math.ceil(len(snapshots) * _MOST_ROWS / snapshots.n_rows)
-    chosen = np.sort(np.random.default_rng(settings.seed).permutation(len(snapshots))[:count])
+    chosen = np.sort(np.random.default_rng(seed).permutation(len(snapshots))[:count])
     some = Snapshots(snapshots.schema, (snapshots[index] for index in chosen))
     if max(sizes.max() for sizes in some.sizes) < 1 / _SHARE:
         raise InputError("The snapshots are too small for K=auto to spare rows. Give K a number.")
     return SnapshotLoaders(
         some,
         _SHARE,
-        settings.seed,
+        seed,
         whole=0,
-        log_features=settings.log_features,
-        clip_outliers=settings.clip_outliers,
+        log_features=data.log_features,
+        clip_outliers=data.clips_outliers,
     )
 
 

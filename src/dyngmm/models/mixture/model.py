@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,17 +13,14 @@ from torch import Tensor
 
 from dyngmm.core.logarithms import lognormal_moments
 from dyngmm.core.mixture import Density, GaussianMixture, row_log_densities
-from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.snapshots import Series
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model
-from dyngmm.models.dynamics.field_fit import History, linear_field
+from dyngmm.models.dynamics.field_fit import linear_field
 from dyngmm.models.dynamics.field_paths import Estimate, FieldPaths
-from dyngmm.models.dynamics.paths import OdePaths, StraightPaths
-from dyngmm.models.mixture.fit import TwoStages, fit_two_stages, history_of
+from dyngmm.models.dynamics.paths import History, OdePaths, StraightPaths
+from dyngmm.models.mixture.parameters import TwoStages
 from dyngmm.models.state import State, from_state
-from dyngmm.models.training import Training
-from dyngmm.settings.run import FitSettings
 
 _FEWEST_GRID_STEPS, _MOST_GRID_STEPS = 20, 120
 _MOST_PRINTED = 12  # components
@@ -50,6 +47,12 @@ class MixtureModel(Model):
 
     Attributes:
         shares_field: whether stage 2 is one field for the cohort.
+
+    The examples of the methods use this model:
+
+    >>> import dyngmm
+    >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
+    >>> model = dyngmm.fit(table, "t", "x", K=2)
     """
 
     family = "mixture"
@@ -58,8 +61,8 @@ class MixtureModel(Model):
         super().__init__(state)
         self._parameters = from_state(TwoStages, state["parameters"])
         dictionary, _, ode, field = self._parameters
-        self._frame = dictionary.frame
-        self._components = self._frame.in_data_units(dictionary.components)
+        self._standardiser = dictionary.standardiser
+        self._components = self._standardiser.in_data_units(dictionary.components)
         self.shares_field = field is not None
         self._paths: FieldPaths | StraightPaths = StraightPaths(self._history)
         if field is not None:
@@ -69,18 +72,9 @@ class MixtureModel(Model):
         self.K: int = self._components.means.shape[1]
         self.moves = self._components.moves
 
-    @staticmethod
-    def _fit_parameters(
-        data: SnapshotLoaders, settings: FitSettings, training: Training
-    ) -> tuple[TwoStages, dict[str, Any]]:
-        return fit_two_stages(data, settings, training)
-
     def weights(self, times: ArrayLike, subject: str | None = None) -> Tensor:
         """The mixture weights, `[len(times), K]`.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", K=2)
         >>> model.weights([0, 1]).round().tolist()
         [[1.0, 0.0], [0.0, 1.0]]
         """
@@ -133,9 +127,6 @@ class MixtureModel(Model):
     def components(self, t: float | None = None) -> pd.DataFrame:
         """Means and covariances in the data's units; if they move, at `t` or else at mid-time.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", K=2)
         >>> model.components()["mean_x"].round().tolist()
         [3.0, 13.0]
         """
@@ -152,9 +143,6 @@ class MixtureModel(Model):
     def snapshot_weights(self) -> pd.DataFrame:
         """Stage 1: each snapshot's own weights, before any smoothing in time.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", K=2)
         >>> list(model.snapshot_weights())
         ['subject', 'arm', 'time', 'n', 'alpha_1', 'alpha_2']
         """
@@ -165,9 +153,6 @@ class MixtureModel(Model):
     def trajectories(self) -> pd.DataFrame:
         """Stage 2: the weights on a common grid, inside each subject's span.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", K=2)
         >>> model.trajectories()["time"].head(3).tolist()
         [0.0, 0.05, 0.1]
         """
@@ -180,9 +165,6 @@ class MixtureModel(Model):
     def snapshot_distributions(self, subject: str | None = None) -> list[Density]:
         """Stage 1's mixture at each of `snapshot_times`.
 
-        >>> import dyngmm
-        >>> table = {"t": [0] * 5 + [1] * 5, "x": [1, 2, 3, 4, 5, 11, 12, 13, 14, 15]}
-        >>> model = dyngmm.fit(table, "t", "x", K=2)
         >>> len(model.snapshot_distributions())
         2
         """
@@ -194,7 +176,7 @@ class MixtureModel(Model):
 
     def gaussians(self, t: float | None = None) -> tuple[Tensor, Tensor]:
         """Means `[K, d]` and covariances `[K, d, d]`, of the logarithms of any `log_features`."""
-        first, last = self._frame.first_time, self._frame.last_time
+        first, last = self._standardiser.first_time, self._standardiser.last_time
         time = (first + last) / 2
         if self.moves and t is not None:
             (time,) = self.schema.clock.numbers(t)
@@ -207,7 +189,7 @@ class MixtureModel(Model):
     @property
     def horizon(self) -> float:
         """The last time at which the components are known."""
-        return self._frame.last_time if self.moves else np.inf
+        return self._standardiser.last_time if self.moves else np.inf
 
     @property
     def has_bands(self) -> bool:
@@ -245,7 +227,7 @@ class MixtureModel(Model):
         counts = torch.tensor([len(series.times) for series in cohort])
         owners = torch.tensor([self._index(series.subject) for series in cohort])
         weights = self._paths.weights(owners.repeat_interleave(counts), times)
-        means, covariances = self._components.at(self._frame.times(times))
+        means, covariances = self._components.at(self._standardiser.times(times))
         return row_log_densities(x, sizes, weights, means, covariances.expand(-1, self.K, -1, -1))
 
     def _details(self) -> list[str]:
@@ -253,14 +235,16 @@ class MixtureModel(Model):
         table = means.assign(mean_weight=self._parameters.weights.mean(0).numpy())
         text = table.to_string(index=False, float_format="{:.3g}".format, max_rows=_MOST_PRINTED)
         chosen = ", chosen on held-out rows" if "choice_of_K" in self.metrics["convergence"] else ""
-        return [f"K={self.K}{chosen}{', at mid-time' * self.moves}:", *text.splitlines()]
+        return [f"K={self.K}{chosen}{', at mid-time' if self.moves else ''}:", *text.splitlines()]
 
     def _mixtures(self, times: np.ndarray, weights: Tensor) -> list[Density]:
         parts = zip(weights, *self._components_at(times), strict=True)
         return [GaussianMixture(*mixture) for mixture in parts]
 
     def _components_at(self, times: np.ndarray) -> tuple[Tensor, Tensor]:
-        means, covariances = self._components.at(self._frame.times(torch.tensor(times).double()))
+        means, covariances = self._components.at(
+            self._standardiser.times(torch.tensor(times).double())
+        )
         return means.expand(len(times), -1, -1), covariances.expand(len(times), self.K, -1, -1)
 
     def _weights(self, times: np.ndarray, subject: int) -> Tensor:
@@ -269,7 +253,7 @@ class MixtureModel(Model):
     @cached_property
     def _history(self) -> History:
         state = self._state
-        return history_of(self._parameters, state["counts"], state["times"], state["sizes"])
+        return self._parameters.history(state["counts"], state["times"], state["sizes"])
 
     def _table(self, counts: list[int], times: ArrayLike, weights: Tensor) -> pd.DataFrame:
         return pd.DataFrame(

@@ -1,143 +1,219 @@
 """Stage 1: the dictionary, and each snapshot's weights, by minimum MMD."""
 
-import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Self
 
 import torch
-from lightning import LightningModule
+from lightning.pytorch.utilities import move_data_to_device
 from torch import Tensor
+from torch.distributions import Distribution
 
 from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components, Dictionary
 from dyngmm.core.gaussians import divergences
-from dyngmm.core.mmd import component_gram, median_distance, sample_affinity
 from dyngmm.core.simplex import solve_simplex_qp
-from dyngmm.parallel import in_threads
-from dyngmm.settings.model import MixtureStageSettings
-from dyngmm.settings.run import FitSettings
+from dyngmm.data.module import SnapshotLoaders
+from dyngmm.data.split import Scales
+from dyngmm.data.views.base import Turn
+from dyngmm.data.views.snapshots import SnapshotBatch, WholeSnapshots
+from dyngmm.errors import InputError
+from dyngmm.models.base import Model
+from dyngmm.models.dynamics.paths import History, StraightPaths
+from dyngmm.models.mixture.choice import Choice, choose_count, held_out_scores
+from dyngmm.models.mixture.model import MixtureModel
+from dyngmm.models.mixture.objective import KernelSample, MmdObjective
+from dyngmm.models.mixture.parameters import FittedDictionary, Standardiser, TwoStages
+from dyngmm.models.mixture.start import first_components
+from dyngmm.models.mixture.transport import TransportModel
+from dyngmm.models.stage import Stage
+from dyngmm.models.state import State, from_state, to_state
+from dyngmm.models.training import Training
+from dyngmm.parallel import in_threads, thread_limit
+from dyngmm.settings.compose import stage_settings
 
 
-class Standardiser(NamedTuple):
-    """The units in which the kernel sees the data, and the dictionary its times."""
+class SnapshotWeights(NamedTuple):
+    """What `predict` gives for a batch, in both stages."""
 
-    centre: Tensor  # [d]
-    scale: Tensor  # [d]
-    first_time: float
-    last_time: float
-    pooled_distance: float  # the bandwidth of a snapshot in which no two rows differ
-
-    def times(self, times: Tensor) -> Tensor:
-        return (times - self.first_time) / ((self.last_time - self.first_time) or 1)
-
-    def batch(self, batch: PaddedSnapshots) -> PaddedSnapshots:
-        x = (batch.x - self.centre.to(batch.x)) / self.scale.to(batch.x)
-        return PaddedSnapshots(x, batch.sizes, self.times(batch.times))
-
-    def in_data_units(self, components: Components) -> Components:
-        means, covariances = components.square()
-        scale = self.scale
-        return Components(self.centre + scale * means, covariances * scale * scale[:, None])
+    snapshots: Tensor  # [N], indices among all fitted snapshots, by subject and then by time
+    weights: Tensor  # [N, K]
 
 
-class MixtureStage(LightningModule):
-    """Trains on the reference sample, and predicts the weights of any snapshot.
+class _Weighed(NamedTuple):
+    """All snapshots' weights, and the parameters that they were solved for."""
+
+    parameters: Tensor
+    least_sds: Tensor  # [K, d]
+    history: History
+
+
+class MixtureStage(Stage):
+    """Trains the components on a sample of snapshots, and predicts the weights of all.
 
     An epoch is one of the paper's iterations. Adam takes its steps with the weights held fixed.
     L-BFGS solves for them at every step; by the envelope theorem the gradient is the same.
+    In `forward`, the weights run in straight lines from one snapshot to the next.
     """
 
-    ridge: Tensor
+    stage_key, curve_prefix = "dictionary", "stage1"
 
-    def __init__(
-        self,
-        start: Components,
-        frame: Standardiser,
-        fit: FitSettings,
-        settings: MixtureStageSettings,
-    ) -> None:
+    def __init__(self, model: str = "dyn_gmm", **keys: Any) -> None:
+        """`keys` are those of `dyngmm.fit`, such as `K`; those of `mixture` may stand bare."""
         super().__init__()
-        self.automatic_optimization = False
-        self.dictionary = Dictionary(start)
-        self.start = Dictionary(start).requires_grad_(False)
-        self.frame, self.settings = frame, settings
-        self.bandwidth, self.bandwidth_scale = fit.bandwidth, fit.bandwidth_scale
-        ridge = torch.tensor(fit.ridge, dtype=torch.float64).expand(start.means.shape[1])
-        self.register_buffer("ridge", ridge.diag())
+        self.fit_settings, self.model_settings = stage_settings(model, keys, "mixture")
+        self.save_hyperparameters(self.fit_settings.stage_keys())
+        self.settings = self.model_settings.mixture
         self.losses: list[float] = []
-        self.converged = False
-        self._weights: Tensor | None = None
+        self.choice: Choice | None = None
+        self._data: SnapshotLoaders | None = None
+        self._weighed: _Weighed | None = None
+        self._kept: Components | None = None
+        self._sample_weights: Tensor | None = None
+        self._samples: dict[bool, tuple[Tensor, KernelSample]] = {}  # by `training`
 
-    def sigma(self, batch: PaddedSnapshots) -> Tensor:
-        """Each snapshot's bandwidth, in the frame's units."""
-        if self.bandwidth == "median":
-            pairs = zip(batch.x, batch.sizes.tolist(), strict=True)
-            medians = batch.x.new_tensor([median_distance(x[:size]) for x, size in pairs])
-            return self.bandwidth_scale * medians.nan_to_num(self.frame.pooled_distance)
-        return torch.full_like(batch.times, self.bandwidth_scale * self.bandwidth)
+    @classmethod
+    def from_data(cls, data: SnapshotLoaders, model: str = "dyn_gmm", **keys: Any) -> Self:
+        """A stage whose components start at the data's k-means clusters."""
+        stage = cls(model, **keys)
+        stage._attach(data)
+        return stage
 
-    def programme(self, batch: PaddedSnapshots, sigma: Tensor) -> tuple[Tensor, Tensor]:
-        """Each snapshot's I + diag(ridge), and J."""
-        means, covariances = self.dictionary().at(batch.times)
-        gram = component_gram(means, covariances, sigma)
-        return gram + self.ridge, sample_affinity(batch, means, covariances, sigma)
+    @classmethod
+    def choose_count(cls, data: SnapshotLoaders, keys: State, training: Training) -> Choice:
+        """`K=auto`, by stage 1 alone."""
 
-    def loss(self, batch: PaddedSnapshots, sigma: Tensor, solve: bool = True) -> Tensor:
-        """The mean penalised MMD^2 less its constant, with snapshots weighted by their rows."""
-        quadratic, linear = self.programme(batch, sigma)
-        if solve or self._weights is None:
-            self._weights = solve_simplex_qp(quadratic, linear, self._weights)
-        weights = self._weights
-        each = (weights * ((quadratic @ weights[..., None])[..., 0] - 2 * linear)).sum(1)
-        return (each * batch.sizes).sum() / batch.sizes.sum()
+        def score(inner: SnapshotLoaders, count: int) -> Tensor:
+            candidate: State = keys | {"K": count}
+            stage = cls.from_data(inner, **candidate)
+            training.fit(stage, inner)
+            return held_out_scores(stage.result(inner), inner)
 
-    def departure(self, batch: PaddedSnapshots) -> Tensor:
-        """The mean KL divergence from the start, times the free parameters per row.
+        return choose_count(data, keys["seed"], score)
 
-        A kernel wider than a component hardly sees its shape, and would let it collapse on noise.
-        """
-        start, now = self.start(), self.dictionary()
-        each = divergences(start.at(batch.times), now.at(batch.times))
-        return each.mean() * start.free_parameters / batch.sizes.sum()
+    @property
+    def view(self) -> WholeSnapshots:
+        settings, seed = self.settings, self.fit_settings.seed
+        steps = 1 if self._searches_lines() else settings.steps
+        return WholeSnapshots(settings.reference_snapshots, settings.reference_rows, seed, steps)
 
-    def training_step(self, reference: tuple[PaddedSnapshots, Tensor], _: int) -> None:
-        optimiser = self.optimizers()
-        assert not isinstance(optimiser, list)
-        alternating = self.settings.optimiser == "adam"
-        if not self.losses:
-            self.losses.append(self.loss(*reference).item())
-        # Kernel values shrink with d, while the optimisers' tolerances are absolute.
-        unit = abs(self.losses[0]) or 1.0
+    @property
+    def default_epochs(self) -> int:
+        return self.settings.iterations
 
-        def closure() -> Tensor:
-            optimiser.zero_grad()
-            loss = self.loss(*reference, solve=not alternating) / unit
-            loss = loss + self.settings.shrinkage * self.departure(reference[0])
-            self.manual_backward(loss)
-            return loss
+    @property
+    def converged(self) -> bool:
+        gain = self.losses[-2] - self.losses[-1] if len(self.losses) > 1 else torch.inf
+        return abs(gain / self._unit) < self.settings.tolerance
 
-        for _ in range(self.settings.steps if alternating else 1):
-            optimiser.step(closure=closure)
+    def start_at(self, standardiser: Standardiser, components: Components) -> None:
+        self.objective = MmdObjective.of(standardiser, components, self.fit_settings)
+        self.dictionary = Dictionary(components)
+        self.start = Dictionary(components).requires_grad_(False)
+        self._weighed, self._samples = None, {}
+
+    def keep(self, dictionary: FittedDictionary) -> None:
+        """Weigh snapshots on a finished dictionary, exactly as it is."""
+        self.start_at(dictionary.standardiser, dictionary.components)
+        self._kept = dictionary.components
+
+    def forward(self, t: Tensor, subject: Tensor) -> Distribution:
+        weighed = move_data_to_device(self._weighed or self._weigh(self._data), self.device)
+        assert self._scales is not None
+        times = self._scales.data_times(t)
+        weights = StraightPaths(weighed.history).weights(subject, times)
+        components = self.dictionary().sorted().widened(weighed.least_sds)
+        return self.objective.standardiser.mixtures(components, weights, times, self._scales)
+
+    def means(self) -> Tensor:
+        """The components' means `[K, d]` at mid-time, in the data's units or their logarithms."""
+        components = self.objective.standardiser.in_data_units(self.dictionary().sorted())
+        return components.at(components.means.new_tensor([0.5]))[0][0].detach().cpu()
+
+    def fitted_dictionary(self, data: SnapshotLoaders) -> FittedDictionary:
+        """The components in order, and none narrower than the data's rounding allows."""
         with torch.no_grad():
-            self.losses.append(self.loss(*reference).item())
-        self.log("stage1/loss", self.losses[-1])
-        gain = (self.losses[-2] - self.losses[-1]) / unit
-        self.converged = math.fabs(gain) < self.settings.tolerance
-        self.trainer.should_stop = self.converged
+            components = self.dictionary().sorted().widened(self._least_sds(data))
+        (_, count, d), start = components.means.shape, self.start()
+        schema = {key: getattr(data.train.schema, key) for key in ("features", "lag_minutes")}
+        return FittedDictionary(
+            self.objective.standardiser,
+            Components(*(part.detach().cpu() for part in components)),
+            schema=schema | {"log_features": data.log_features},
+            report={
+                "converged": self.converged,
+                "iterations": max(len(self.losses) - 1, 0),
+                "loss": self.losses[-1] if self.losses else None,
+                "shared_covariance": start.covariances.shape[1] < count,
+                "spherical_covariance": start.covariances.shape[2] < d,
+                "mean_spline_size": len(start.means),
+                "covariance_spline_size": len(start.covariances),
+            },
+        )
 
-    def predict_step(self, items: list[tuple[Tensor, PaddedSnapshots]], _: int) -> list[Tensor]:
-        """The snapshots' indices, and the two terms of their programmes."""
-        return [torch.cat(parts) for parts in zip(*in_threads(self._terms, items), strict=True)]
+    def result(self, data: SnapshotLoaders) -> TwoStages:
+        """The dictionary, with every snapshot's weights."""
+        self._attach(data)
+        return TwoStages(self.fitted_dictionary(data), self._weigh(data).history.weights)
 
-    @torch.no_grad()  # which each thread needs for itself
-    def _terms(self, item: tuple[Tensor, PaddedSnapshots]) -> tuple[Tensor, Tensor, Tensor]:
-        indices, batch = item[0], self.frame.batch(item[1])
-        return indices, *self.programme(batch, self.sigma(batch))
+    def unscored_model(self, data: SnapshotLoaders) -> Model:
+        kind = TransportModel if self.model_settings.transports else MixtureModel
+        result = self.result(data)
+        convergence: State = {"dictionary": result.dictionary.report}
+        convergence |= {"choice_of_K": self.choice.curve} if self.choice else {}
+        return kind.of(data, self.model_settings.name, result, convergence)
+
+    def on_after_batch_transfer(self, batch: Any, _: int) -> Any:
+        """Standardise a sample and find its bandwidths, once for as long as it stays the same."""
+        if not isinstance(batch, PaddedSnapshots):
+            return batch
+        known = self._samples.get(self.training)
+        if known is None or known[0].device != batch.x.device or not known[0].equal(batch.x):
+            known = self._samples[self.training] = batch.x, self.objective.prepare(batch)
+        return known[1]
+
+    def on_train_batch_start(self, sample: KernelSample, _: int) -> None:
+        self._weighed = None
+        if not self.losses:
+            self._evaluate(sample)
+
+    def training_step(self, sample: KernelSample, _: int) -> Tensor:
+        components, times = self.dictionary(), sample.rows.times
+        loss, self._sample_weights = self.objective.loss(
+            components, sample, self._sample_weights, solve=self._searches_lines()
+        )
+        # A kernel wider than a component hardly sees its shape, and would let it collapse on
+        # noise. So it is drawn to the start, by the KL divergence times the parameters per row.
+        start = self.start()
+        try:
+            departure = divergences(start.at(times), components.at(times)).mean()
+        except torch.linalg.LinAlgError:
+            raise self._diverged("a covariance is singular") from None
+        departure = departure * start.free_parameters / sample.rows.sizes.sum()
+        return loss / self._unit + self.settings.shrinkage * departure
+
+    def on_train_batch_end(self, _: Any, sample: KernelSample, index: int) -> None:
+        if index + 1 == self.trainer.num_training_batches:
+            self._evaluate(sample)
+            self._log_training_loss(self.losses[-1])
+            if self.converged:
+                self._stop()
+
+    def on_test_start(self) -> None:
+        self._weigh(self._data)
+
+    def on_predict_start(self) -> None:
+        assert self._data is not None
+        self._predicting = self._as_saved(self._data)
+
+    def predict_step(self, batches: list[SnapshotBatch], _: int) -> SnapshotWeights:
+        return self._solve(self._predicting, batches)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        if self.settings.optimiser == "adam":
-            return torch.optim.Adam(self.parameters(), self.settings.learning_rate)
+        parameters = self.dictionary.parameters()
+        if not self._searches_lines():
+            return torch.optim.Adam(parameters, self.settings.learning_rate)
         return torch.optim.LBFGS(
-            self.parameters(),
+            parameters,
             self.settings.learning_rate,
             max_iter=self.settings.steps,
             tolerance_grad=1e-9,
@@ -145,3 +221,104 @@ class MixtureStage(LightningModule):
             history_size=30,
             line_search_fn="strong_wolfe",
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_data": None}  # a copy need not hold the rows
+
+    def _searches_lines(self) -> bool:
+        return self.settings.optimiser == "lbfgs"
+
+    @property
+    def _unit(self) -> float:
+        """Kernel values shrink with d, while the optimisers' tolerances are absolute."""
+        return (abs(self.losses[0]) if self.losses else 0) or 1.0
+
+    @torch.no_grad()
+    def _evaluate(self, sample: KernelSample) -> None:
+        loss, self._sample_weights = self.objective.loss(
+            self.dictionary(), sample, self._sample_weights
+        )
+        self.losses.append(loss.item())
+
+    def _validation_loss(self, batch: KernelSample) -> Tensor:
+        return self.objective.loss(self.dictionary(), batch)[0]
+
+    def _attach(self, data: SnapshotLoaders) -> None:
+        """The first data sets the start. Any later data with the same features can be weighed."""
+        self._data = data
+        self._adopt(data.scales)
+        if hasattr(self, "dictionary"):
+            return
+        fit, count = self.fit_settings, self.fit_settings.K
+        with thread_limit(fit.trainer.threads):
+            if count == "auto":
+                self.choice = self.choose_count(data, fit.stage_keys(), Training(fit.trainer))
+                count = self.choice.K
+            sample = data.sample(self.view).training
+            self.start_at(*first_components(data, sample, count, self.settings, fit.seed))
+
+    def _adopt(self, scales: Scales) -> None:
+        if self._scales is not None and self._scales.checksum != scales.checksum:
+            if not scales.logged.equal(self._scales.logged):
+                raise InputError("The data has other features than the stage. Use the same.")
+            self._weighed = self._sample_weights = None
+        self._scales = scales
+
+    def _least_sds(self, data: SnapshotLoaders) -> Tensor:
+        standardiser = self.objective.standardiser
+        means = standardiser.in_data_units(self.dictionary().sorted()).means
+        least = data.preparation.least_sds(means.mean(0).numpy(force=True))
+        return (torch.tensor(least) / standardiser.scale).to(means)
+
+    def _as_saved(self, data: SnapshotLoaders) -> Components:
+        components = self._kept or self.fitted_dictionary(data).components
+        return move_data_to_device(components, self.device)
+
+    def _solve(self, components: Components, batches: list[SnapshotBatch]) -> SnapshotWeights:
+        terms = in_threads(lambda batch: self.objective.programme(components, batch.rows), batches)
+        weights = solve_simplex_qp(*map(torch.cat, zip(*terms, strict=True)))
+        return SnapshotWeights(torch.cat([batch.snapshots for batch in batches]), weights)
+
+    @torch.inference_mode(False)  # stage 2 trains on the result
+    @torch.no_grad()
+    def _weigh(self, data: SnapshotLoaders | None) -> _Weighed:
+        """What `predict` gives, without a Trainer. It is kept until the parameters change."""
+        parameters = torch.cat([part.flatten() for part in self.dictionary.parameters()]).cpu()
+        if self._weighed is None or not self._weighed.parameters.equal(parameters):
+            if data is None:
+                raise InputError("The stage has no data to weigh. Call to_model(data) first.")
+            components, steps = self._as_saved(data), self.view.everything(data, Turn())
+            with thread_limit(self.fit_settings.trainer.threads):
+                weights = in_order(
+                    self._solve(components, move_data_to_device(step, self.device))
+                    for step in steps
+                )
+            history = History(data.counts, data.times, weights, data.sizes)
+            self._weighed = _Weighed(parameters, self._least_sds(data).cpu(), history)
+        return self._weighed
+
+    def _progress(self) -> State:
+        weighed = self._weighed if self._data is None else self._weigh(self._data)
+        return {
+            "standardiser": to_state(self.objective.standardiser),
+            "start": to_state(self.start()),
+            "losses": list(self.losses),
+            "choice": self.choice and to_state(self.choice),
+            "sample_weights": self._sample_weights,
+            "weighed": weighed and to_state(weighed),
+        }
+
+    def _restore(self, progress: State) -> None:
+        start = move_data_to_device(from_state(Components, progress["start"]), "cpu")
+        if self.fit_settings.K not in ("auto", count := start.means.shape[1]):
+            raise InputError(f"That checkpoint has K={count}. Use the same, or name another.")
+        self.start_at(from_state(Standardiser, progress["standardiser"]), start)
+        self.losses, self._sample_weights = list(progress["losses"]), progress["sample_weights"]
+        self.choice = progress["choice"] and from_state(Choice, progress["choice"])
+        self._weighed = progress["weighed"] and from_state(_Weighed, progress["weighed"])
+
+
+def in_order(parts: Iterable[SnapshotWeights]) -> Tensor:
+    """The weights of all snapshots, `[snapshots, K]`, from the outputs of `predict`."""
+    snapshots, weights = map(torch.cat, zip(*parts, strict=True))
+    return weights[snapshots.argsort()].cpu()

@@ -56,7 +56,7 @@ class TransportModel(MixtureModel):
             )
         if start == end or not points.numel():
             return points
-        centre, scale = self._frame.centre, self._frame.scale
+        centre, scale = self._standardiser.centre, self._standardiser.scale
         rows, generator = (rows - centre) / scale, torch.Generator()
         moved = self._parcels(index).carry(rows, start, end, generator.manual_seed(seed))
         return undo_logs(centre + scale * moved, self._logged).reshape(points.shape)
@@ -74,7 +74,9 @@ class TransportModel(MixtureModel):
     def _under_way(self, t: float, subject: int) -> GaussianMixture:
         parcels = self._parcels(subject)
         standard = Components(*(part[None] for part in parcels.at(t)))
-        return GaussianMixture(parcels.masses, *(p[0] for p in self._frame.in_data_units(standard)))
+        return GaussianMixture(
+            parcels.masses, *(p[0] for p in self._standardiser.in_data_units(standard))
+        )
 
     def _parcels(self, subject: int) -> Parcels:
         latest = self._latest
