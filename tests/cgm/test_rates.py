@@ -103,7 +103,7 @@ def test_nightscout_offsets_tell_the_two_hours_apart(tmp_path):
     written = shown_at(true, true + offsets - 120)
     rates = from_file(exports.write_nightscout(tmp_path / "a.json", written, offsets.tolist()))
     assert rates == pytest.approx(SLOPE)
-    assert len(rates) == len(true) - 12 - 1
+    assert len(rates) == len(true) - 1
 
 
 def every(minutes, days, start=0):

@@ -63,7 +63,7 @@ def read_dataset(
         )
     else:
         cohort = FrameCohort(readings, settings)
-        source, order, notes = "CGM readings", None, []
+        source, order, notes = "CGM readings", None, cohort.notes
     if roster is None:
         return window_cohort(cohort, settings, source, origins).with_notes(notes)
     roster.fill(settings.date_order, order)

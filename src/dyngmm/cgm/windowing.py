@@ -58,16 +58,27 @@ def _measure(person: Timeline, window_days: float) -> tuple[pd.DataFrame, _Windo
     glucose, rows = person.x[:, 0], person.in_windows
     events = find_events(person.elapsed, glucose, person.minutes, person.interval)
     events.insert(0, "subject", person.subject)
+    starting = onsets(events, person.elapsed)
+    events = _on_wall_clock(events, person)
     if not len(rows):
         return events, None
     trace = Trace(
         person.subject,
         person.arm,
-        person.elapsed[rows] / DAY,
+        person.wall_clock[rows] / DAY,
         glucose[rows],
         person.minutes[rows],
         person.window[rows],
-        onsets(events, person.elapsed)[rows],
+        starting[rows],
     )
     metrics = window_metrics(trace, window_days)
     return events, _WindowMeasures(metrics, hourly_totals(trace), thin_trace(trace))
+
+
+def _on_wall_clock(events: pd.DataFrame, person: Timeline) -> pd.DataFrame:
+    """Each event starts when the wearer's clock showed, and lasts as long as it really did."""
+    first = person.elapsed.searchsorted((events["start"].to_numpy() * DAY).round())
+    ahead = (person.wall_clock[first] - person.elapsed[first]) / DAY
+    if not ahead.any():
+        return events
+    return events.assign(**{end: (events[end] + ahead).round(6) for end in ("start", "end")})

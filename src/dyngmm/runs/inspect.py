@@ -13,7 +13,8 @@ from dyngmm.cgm.reading.export import Export
 from dyngmm.cgm.reading.read import open_cohort, options_of
 from dyngmm.cgm.reading.sections import described
 from dyngmm.data.rosters.roster import Roster
-from dyngmm.data.windows.readings import Readings, drop_repeats
+from dyngmm.data.windows.readings import Readings
+from dyngmm.data.windows.repeats import drop_repeats
 from dyngmm.errors import InputError
 from dyngmm.settings.compose import CONF
 from dyngmm.settings.data import CgmData
@@ -65,7 +66,7 @@ def _settings(arguments: Sequence[str]) -> CgmData:
 
 def _account(export: Export, people: list[Readings]) -> Iterator[str]:
     people = list(map(drop_repeats, people))
-    ends = [person.time[[0, -1]] for person in people if len(person.time)]
+    ends = [(person.time.min(), person.time.max()) for person in people if len(person.time)]
     span = " to ".join(str(end(ends)).replace("T", " ") for end in (np.min, np.max)) if ends else ""
     dropped = sum((Counter(person.dropped) for person in people), Counter[str]())
     reasons = ", ".join(f"{n:,} {reason.replace('_', ' ')}" for reason, n in dropped.items())

@@ -1,5 +1,6 @@
 """From CGM files, as people have them, to each person's readings.
 
 Start at `read.py`. `recognition.py` finds a file's layout among `formats/`, `extraction.py` takes
-the readings from its rows, and `cohort.py` gathers the files into people.
+the readings from its rows, `cohort.py` gathers the files into people, and `joining.py` puts each
+person's on one line of time.
 """

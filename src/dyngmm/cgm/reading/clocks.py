@@ -1,4 +1,4 @@
-"""From a row's time cells to the time on the wearer's own clock."""
+"""From a row's time cells to the time on the wearer's own clock, and its offset from UTC."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,7 +33,7 @@ class Stamps(NamedTuple):
 
 class LocalTimes(NamedTuple):
     time: np.ndarray  # datetime64[s]
-    offset: np.ndarray | int  # minutes ahead of UTC; 0 if not known
+    ahead: np.ndarray | None  # seconds ahead of UTC, if known
     in_utc: bool  # the wearer's own clock is unknown
 
 
@@ -76,7 +76,7 @@ def read_stamps(
         written = np.nan_to_num(written)
     utc_column, stated = section.column(rows, "utc_time"), _stated_offsets(section, rows)
     zoned = ~np.isnan(written) & ~from_utc
-    if utc_column is None and not zoned.any():
+    if utc_column is None and stated is None and not zoned.any():
         return Stamps(local)
 
     utc = np.full(len(rows), _ABSENT)
@@ -97,15 +97,18 @@ def local_times(
     """One person's times. `zone` serves those of which nothing but UTC is known."""
     local = np.concatenate([part.local for part in parts])
     if all(part.utc is None for part in parts):
-        return LocalTimes(resolved(local, calendar, order), 0, False)
+        return LocalTimes(resolved(local, calendar, order), None, False)
     utc = np.concatenate([_or(part.utc, _ABSENT, len(part.local)) for part in parts])
     offset = np.concatenate([_or(part.offset, np.nan, len(part.local)) for part in parts])
     has_local, has_utc = local != _ABSENT, utc != _ABSENT
     time = resolved(np.where(has_local, local, utc), calendar, order)
+    if not has_utc.any() and np.isnan(offset).all():
+        return LocalTimes(time, None, False)
     moment = resolved(np.where(has_utc, utc, local), calendar, order)
 
     apart = np.rint((time - moment).astype(float) / 60 / _QUARTER) * _QUARTER
-    offset = np.where(has_local & has_utc & (np.abs(apart) < 15 * 60), apart, offset)
+    has_both = has_local & has_utc & (np.abs(apart) < 15 * 60)
+    offset = np.where(has_both, apart, offset)
     if zone is not None:
         unknown = ~has_local & (np.isnan(offset) | (offset == 0))
         offset[unknown] = _offsets_in(zone, moment[unknown])
@@ -114,7 +117,8 @@ def local_times(
     # An offset of 0 beside offsets of an hour is Britain's winter. Otherwise it means unknown.
     is_unknown = np.abs(offset).max() != 60 and not (has_local & (offset == 0)).any()
     in_utc = zone is None and is_unknown and bool((offset == 0).any())
-    return LocalTimes(time, offset.astype(np.int64), in_utc)
+    ahead = np.where(has_both, (time - moment).astype(np.int64), 60 * offset.astype(np.int64))
+    return LocalTimes(time, ahead, in_utc)
 
 
 def resolved(stamps: np.ndarray, calendar: Calendar, order: str) -> np.ndarray:

@@ -5,11 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
-from dyngmm.cgm.reading import devices, identity, naming, plausibility, side_tables
+from dyngmm.cgm.reading import identity, naming, plausibility, side_tables
 from dyngmm.cgm.reading.export import Export
 from dyngmm.cgm.reading.extraction import NO_ID, Piece
+from dyngmm.cgm.reading.joining import Joiner
 from dyngmm.cgm.reading.options import Options
 from dyngmm.cgm.reading.plain import PLAIN
 from dyngmm.cgm.reading.recognition import NoReadings, first_section
@@ -17,7 +16,7 @@ from dyngmm.cgm.reading.sections import Evidence, described
 from dyngmm.cgm.reading.side_tables import Attempt
 from dyngmm.data.notes import listing
 from dyngmm.data.spool import Spool
-from dyngmm.data.windows.readings import MAX_YEARS, Readings, join_readings
+from dyngmm.data.windows.readings import MAX_YEARS, Readings
 from dyngmm.errors import InputError
 from dyngmm.progress import progress
 from dyngmm.tables.dates.split import DAY_ZERO
@@ -56,17 +55,15 @@ class Cohort:
         return sorted({export.layout.name for export in self._orders})
 
     def __iter__(self) -> Iterator[Readings]:
-        duplicates, clashing, doubled, in_utc, undated = identity.DuplicateFinder(), [], [], [], []
+        joiner, duplicates = Joiner(), identity.DuplicateFinder()
+        clashing, in_utc, undated = [], [], []
         for subject in progress(self.subjects, "Gathering"):
-            readings = self._gather(subject)
+            readings = self._gather(subject, joiner)
             duplicates.add(readings)
-            self._refuse_several_people(
-                readings, share := identity.clashing_share(readings, within=150)
-            )
+            share = identity.clashing_share(readings, within=150)
+            self._refuse_several_people(readings, share)
             if share > 0.05:
                 clashing.append(f"{subject} ({share:.0%})")
-            if count := readings.dropped.get("second_device"):
-                doubled.append(f"{subject} ({count})")
             if any(id_in_file in export.in_utc for export, id_in_file in self._people[subject]):
                 in_utc.append(subject)
             if any(export.lacks_dates for export, _ in self._people[subject]):
@@ -77,11 +74,10 @@ class Cohort:
             "Whole days of readings are the same (one person's files belong in one sub-folder)": [
                 f"{first} and {second}" for first, second in duplicates.pairs
             ],
-            "A second device's readings were left out where the first has some": doubled,
             "Only UTC is known, so night and day may be wrong (set data.timezone), for": in_utc,
             f"The files give no dates, so days are counted from {DAY_ZERO} for": undated,
         }
-        self.notes += [note for pair in found.items() for note in listing(*pair)]
+        self.notes += joiner.notes + [note for pair in found.items() for note in listing(*pair)]
 
     def parts(self) -> Iterator[tuple[Export, list[Readings]]]:
         """Each file that was read with its people's readings, before files are joined."""
@@ -89,7 +85,7 @@ class Cohort:
             source: subject for subject, sources in self._people.items() for source in sources
         }
         for export, order in self._orders.items():
-            parts = (export.readings(id_in_file, order) for id_in_file in export.ids)
+            parts = (Joiner().join([export.readings(one, order)]) for one in export.ids)
             yield export, [replace(part, subject=owners[export, part.subject]) for part in parts]
 
     @contextmanager
@@ -192,7 +188,7 @@ class Cohort:
                 people[named if id_in_file == NO_ID else id_in_file].append((export, id_in_file))
         return people
 
-    def _gather(self, subject: str) -> Readings:
+    def _gather(self, subject: str, joiner: Joiner) -> Readings:
         sources = self._people[subject]
         parts = [
             export.readings(id_in_file, self._orders[export]) for export, id_in_file in sources
@@ -201,8 +197,7 @@ class Cohort:
             exports = (export for export, _ in sources)
             identity.check_files_agree(subject, list(zip(exports, parts, strict=True)))
         changes = [export.clock_changes(self._orders[export]) for export, _ in sources]
-        readings = devices.without_second_devices(replace(join_readings(parts), subject=subject))
-        return readings.with_clock_changes(np.concatenate(changes))
+        return joiner.join([replace(part, subject=subject) for part in parts], changes)
 
     def _refuse_several_people(self, readings: Readings, clashing: float) -> None:
         """A plain table may hold several people under an id column that was not recognised."""

@@ -5,22 +5,16 @@ import numpy as np
 from dyngmm.data.windows.readings import Readings
 from dyngmm.data.windows.sampling import is_dense
 
-_OFFSETS = 2**12  # room in a clock's number for the minutes from UTC
 _FEWEST = 12  # readings that have to overlap, for two devices to count as worn at once
 _NEAR = 150  # seconds
 _SHIFTS = 1800 * np.array(sorted(range(-28, 29), key=abs))  # between two clocks, in seconds
 _PROBES = 200
 
 
-def clock_numbers(device: np.ndarray, offset: np.ndarray | int) -> np.ndarray:
-    """A number for each device at each offset from UTC."""
-    return device * _OFFSETS + offset
-
-
 def without_meters(readings: Readings) -> Readings:
     """Without the devices that measure only now and then, if any measures often."""
     by_device = _rows_by_device(readings)
-    meters = [rows for rows in by_device if not is_dense(readings.seconds[rows])]
+    meters = [rows for rows in by_device if not is_dense(readings.instants[rows])]
     if not 0 < len(meters) < len(by_device):
         return readings
     return readings.without(np.isin(np.arange(len(readings.time)), np.hstack(meters)), "not_sensor")
@@ -28,7 +22,7 @@ def without_meters(readings: Readings) -> Readings:
 
 def without_second_devices(readings: Readings) -> Readings:
     """Where devices overlap, the readings of the one that has more. The others fill its gaps."""
-    seconds, glucose = readings.seconds, readings.values
+    seconds, glucose = readings.instants, readings.values
     doubled = np.zeros(len(seconds), bool)
     by_device = [rows for rows in _rows_by_device(readings) if len(rows) >= _FEWEST]
     for rank, rows in enumerate(by_device):
@@ -39,9 +33,9 @@ def without_second_devices(readings: Readings) -> Readings:
             covered |= _copied(seconds[main], glucose[main], seconds[rows], glucose[rows])
             if covered.sum() >= _FEWEST:
                 nearest = main[_nearest(seconds[main], seconds[rows])]
-                is_repeat = (seconds[nearest] == seconds[rows]) & (
-                    glucose[nearest] == glucose[rows]
-                )
+                is_repeat = seconds[nearest] == seconds[rows]
+                is_repeat &= readings.time[nearest] == readings.time[rows]
+                is_repeat &= glucose[nearest] == glucose[rows]
                 doubled[rows[covered & ~is_repeat]] = True  # a repeat is counted as one later
     return readings.without(doubled, "second_device")
 
@@ -50,8 +44,8 @@ def _rows_by_device(readings: Readings) -> list[np.ndarray]:
     """Each device's rows in time order, from the device with most."""
     if not len(readings.time) or not np.ptp(readings.clocks):
         return []
-    device = (readings.clocks + _OFFSETS // 2) // _OFFSETS
-    order = np.lexsort((readings.values, readings.seconds, device))
+    device = readings.clocks
+    order = np.lexsort((readings.values, readings.instants, device))
     return sorted(np.split(order, np.flatnonzero(np.diff(device[order])) + 1), key=len)[::-1]
 
 

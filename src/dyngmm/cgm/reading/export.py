@@ -77,7 +77,8 @@ class Export:
             id_in_file,
             self._with_days(local.time) if self._undated else local.time,
             np.concatenate([glucose.in_mg_dl(p.values, person.units[p.unit]) for p in pieces]),
-            clock=devices.clock_numbers(np.concatenate(device), local.offset),
+            clock=np.concatenate(device),
+            ahead=local.ahead,
             dropped=dict(person.dropped),
         )
         impossible = (readings.values < self.layout.lowest) | (readings.values > glucose.HIGHEST)

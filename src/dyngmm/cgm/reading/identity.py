@@ -1,15 +1,17 @@
 """Checks that one subject's readings are one person's, and that two subjects' are not."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from dyngmm.cgm.reading.export import Export
-from dyngmm.data.windows.readings import Readings, drop_repeats
+from dyngmm.data.windows.readings import Readings
+from dyngmm.data.windows.repeats import drop_repeats
 from dyngmm.errors import InputError
 
-_LONGEST_CLOCK_CHANGE = np.timedelta64(3, "h")
+_LONGEST_CLOCK_CHANGE = 3 * 3600  # seconds
 _ONE_DEVICE, _TWO_DEVICES = 2, 30  # mg/dL, the median difference between exports
 
 
@@ -18,26 +20,29 @@ def clashing_share(readings: Readings, within: int) -> float:
 
     It is a half for two whole series on the same times, and 0 for an hour that a clock repeats.
     """
-    gaps = np.diff(readings.seconds)
+    gaps = np.diff(readings.instants)
     if (gaps > within).all() or (gaps < -within).all():
         return 0.0
-    order = np.lexsort((readings.seconds, readings.clocks))
-    gaps, steps = np.diff(readings.seconds[order]), np.abs(np.diff(readings.values[order]))
+    order = np.lexsort((readings.instants, readings.clocks))
+    gaps, steps = np.diff(readings.instants[order]), np.abs(np.diff(readings.values[order]))
     near = (np.diff(readings.clocks[order]) == 0) & (gaps <= within)
-    times = readings.time[order[1:][near & (steps > np.where(gaps, _TWO_DEVICES, _ONE_DEVICE))]]
+    times = readings.instants[order[1:][near & (steps > np.where(gaps, _TWO_DEVICES, _ONE_DEVICE))]]
     lasting = len(times) and np.ptp(times) >= _LONGEST_CLOCK_CHANGE
     return len(times) / len(order) if lasting else 0.0
 
 
 def check_files_agree(subject: str, exports: Sequence[tuple[Export, Readings]]) -> None:
     """Refuse files that differ where they overlap. Two kinds of device may differ a little."""
+    if any(part.ahead is None for _, part in exports):
+        exports = [(export, replace(part, ahead=None)) for export, part in exports]
     filled = [(export, drop_repeats(part)) for export, part in exports if len(part.time)]
     for (one, first), (other, second) in combinations(filled, 2):
-        inside = (second.time >= first.time[0]) & (second.time <= first.time[-1])
-        if not inside.any() or np.ptp(second.time[inside]) < _LONGEST_CLOCK_CHANGE:
+        ours, theirs = first.instants, second.instants
+        inside = (theirs >= ours[0]) & (theirs <= ours[-1])
+        if not inside.any() or np.ptp(theirs[inside]) < _LONGEST_CLOCK_CHANGE:
             continue
-        after = np.searchsorted(first.time, second.time[inside])
-        close = first.time[after] - second.time[inside] <= np.timedelta64(15, "m")
+        after = np.searchsorted(ours, theirs[inside])
+        close = ours[after] - theirs[inside] <= 15 * 60
         differences = np.abs(first.values[after] - second.values[inside])[close]
         allowed = _ONE_DEVICE if one.layout.name == other.layout.name else _TWO_DEVICES
         if len(differences) > 12 and np.median(differences) > allowed:

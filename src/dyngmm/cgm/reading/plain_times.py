@@ -34,17 +34,18 @@ _EPOCH = re.compile(r"([12]\d{9})(\d{3})*(\.\d+)?")
 
 
 def time_columns(section: Section, sample: Sample) -> dict[str, list[int]]:
-    """The columns of the time, of its date if that stands apart, and of UTC to fall back on."""
+    """The columns of the time, of its date if that stands apart, and of UTC or the offset."""
     by_name, is_chosen = section.candidates("time"), section.is_chosen("time")
     time = by_name if is_chosen else _time(sample) or by_name
     if len(time) != 1:
         return {"time": time}
-    picked = {"time": time, "utc_offset": []}  # a time that is not UTC needs none
+    picked = {"time": time, "utc_offset": []}
     if not _is_utc(sample, time[0]):
-        if "" in sample.all_cells(time[0]):
-            picked["utc_time"] = _same_moments(sample, time[0], utc=True)[:1]
+        picked["utc_time"] = _same_moments(sample, time[0], utc=True)[:1]
+        if not picked["utc_time"] and not sample.mostly(time[0], _has_offset):
+            del picked["utc_offset"]
     elif not is_chosen and (local := _same_moments(sample, time[0], utc=False)):
-        picked |= {"time": local[:1], "utc_time": time if "" in sample.all_cells(local[0]) else []}
+        picked |= {"time": local[:1], "utc_time": time}
     elif by_name != time and by_name == matching(sample.names, TIME[:1]) != []:
         picked |= {"time": by_name, "utc_time": time}  # a local time that is empty at first
     else:
@@ -92,6 +93,10 @@ def _is_stamp(text: str) -> bool:
     return ":" in text and is_date(text)
 
 
+def _has_offset(text: str) -> bool:
+    return ":" in text and not np.isnan(written_offset(text))
+
+
 def _is_date_alone(text: str) -> bool:
     parts = None if text.isdigit() else date_and_hour(re.sub(MIDNIGHT, "", text))
     return parts is not None and parts.hour < 0
@@ -110,12 +115,14 @@ def _is_utc(sample: Sample, index: int) -> bool:
 
 def _same_moments(sample: Sample, index: int, utc: bool) -> list[int]:
     """The columns that show the same moments as this one, on UTC's clock or on another."""
-    minutes, found = np.array(list(map(_minute, sample.all_cells(index)))), []
-    for other in sample.holding(lambda text: not np.isnan(_minute(text))):
+    others = sample.holding(lambda text: not np.isnan(_minute(text)))
+    found = []
+    for other in (other for other in others if other != index and _is_utc(sample, other) == utc):
+        minutes = np.array(list(map(_minute, sample.all_cells(index))))
         apart = (np.array(list(map(_minute, sample.all_cells(other)))) - minutes + 1) % 15
         apart = apart[~np.isnan(apart)]
         is_same = 10 * (apart <= 2).sum() >= 9 * len(apart) > 0
-        if is_same and _is_utc(sample, other) == utc and not _is_bookkeeping(sample.names[other]):
+        if is_same and not _is_bookkeeping(sample.names[other]):
             found.append(other)
     return found
 

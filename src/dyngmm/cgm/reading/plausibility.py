@@ -9,7 +9,8 @@ import numpy as np
 
 from dyngmm.cgm.reading.export import Export
 from dyngmm.cgm.reading.sections import described
-from dyngmm.data.windows.readings import Readings, drop_repeats
+from dyngmm.data.windows.readings import Readings
+from dyngmm.data.windows.repeats import drop_repeats
 from dyngmm.data.windows.sampling import is_dense
 from dyngmm.errors import InputError
 
@@ -54,10 +55,10 @@ def _fault(readings: Readings) -> str | None:
     impossible, missing = (readings.dropped.get(reason, 0) for reason in ("impossible", "missing"))
     if impossible >= max(_FEW_VALUES, 2 * len(readings.time)):
         return "most values are ones that no sensor shows"
-    if not (np.diff(readings.seconds) > 0).all():
+    if not (np.diff(readings.instants) > 0).all():
         readings = drop_repeats(readings)
-    gaps = np.diff(readings.seconds)
-    if is_dense(readings.seconds):
+    gaps = np.diff(readings.instants)
+    if is_dense(readings.instants):
         return _continuity_fault(readings, gaps)
     if missing >= max(_FEW_TIMES, 5 * len(readings.time)):
         return "the column of values is nearly empty"

@@ -15,7 +15,7 @@ from dyngmm.cgm.reading.options import Options
 from dyngmm.cgm.reading.release import files_named
 from dyngmm.data.notes import listing
 from dyngmm.data.rosters.roster import Roster
-from dyngmm.data.windows.readings import drop_repeats
+from dyngmm.data.windows.repeats import drop_repeats
 from dyngmm.errors import InputError
 from dyngmm.settings.data import CgmData
 from dyngmm.settings.spelling import (
@@ -59,8 +59,8 @@ def read_cgm(
     name columns. What a run would list in its report is raised as warnings.
 
     Returns:
-        Columns `subject` (text), `time` (on the device's clock) and `glucose` (mg/dL), sorted by
-        subject and time, with one row for each.
+        Columns `subject` (text), `time` (on the device's clock) and `glucose` (mg/dL), by subject
+        and in the order in which they were read. A time comes twice only if the clock was set back.
 
     >>> import dyngmm, pathlib, tempfile
     >>> text = "time,glucose (mg/dL)\\n2024-03-14 08:00,104\\n2024-03-14 08:05,110\\n"

@@ -33,8 +33,12 @@ def assign_windows(
     }
     index = since // round(DAY * settings.window_days)
     new = np.append(True, (np.diff(index) != 0) | (np.diff(period) != 0))
-    times = starts[period[new]] / DAY + (index[new] + 0.5) * settings.window_days
-    return Windows(times, np.cumsum(new) - 1, dropped)
+    # A clock that is set back may return to a window.
+    windows, of_run = np.unique(
+        np.column_stack([period[new], index[new]]), axis=0, return_inverse=True
+    )
+    times = starts[windows[:, 0]] / DAY + (windows[:, 1] + 0.5) * settings.window_days
+    return Windows(times, of_run.ravel()[np.cumsum(new) - 1], dropped)
 
 
 def _seconds(day: np.datetime64 | None, origin: np.datetime64, default: float) -> float:

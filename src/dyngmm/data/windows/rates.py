@@ -1,12 +1,13 @@
-"""Rates of change over one lag, never across a gap, a change of the clock or two devices.
+"""Rates of change over one lag, never across a gap, two devices or a clock in doubt.
 
-A clock that was set back without a record shows in the times: for a while, two series of readings
-run side by side.
+Where no instants tell of a clock that was set back, it shows in the times: for a while, two series
+of readings run side by side.
 """
 
 import numpy as np
 
-from dyngmm.data.windows.readings import Readings, one_per_time
+from dyngmm.data.windows.readings import Readings
+from dyngmm.data.windows.repeats import one_per_time
 from dyngmm.data.windows.sampling import WEEK, local_intervals
 from dyngmm.data.windows.signal import Signal
 
@@ -40,7 +41,7 @@ def derivatives(readings: Readings, lag_minutes: float, signal: Signal) -> np.nd
 
 def _clocks_end_to_end(readings: Readings) -> np.ndarray:
     """Seconds, with each clock moved by whole weeks to a stretch of its own."""
-    seconds = readings.seconds
+    seconds = readings.instants
     if readings.clock is None:
         return seconds
     return seconds + readings.clock * np.int64((np.ptp(seconds) // WEEK + 2) * WEEK)

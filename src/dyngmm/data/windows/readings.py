@@ -16,8 +16,10 @@ MAX_YEARS = 15  # of one person's readings; more means a mistyped year
 class Readings:
     """One person's sensor readings, in any order and possibly repeated.
 
-    Only readings with the same number in `clock` are joined by a rate. Each device has its own
-    number, and a new one after its clock is changed. A negative number is a clock in doubt.
+    `time` gives the hour and the day, and `instants` the order and the time that passed.
+
+    Only readings with the same number in `clock` are joined by a rate. Each device has a number,
+    and a new one after a recorded change of its clock. A negative number is a clock in doubt.
     """
 
     subject: str
@@ -27,6 +29,7 @@ class Readings:
     randomised: np.datetime64 | None = None
     clock: np.ndarray | None = None
     dropped: dict[str, int] = field(default_factory=dict)  # rows left out so far, by reason
+    ahead: np.ndarray | None = None  # seconds by which `time` is ahead of a clock that is never set
 
     @classmethod
     def none(cls, subject: str, dropped: dict[str, int]) -> "Readings":
@@ -35,6 +38,11 @@ class Readings:
     @property
     def seconds(self) -> np.ndarray:
         return self.time.astype("datetime64[s]", copy=False).view(np.int64)
+
+    @property
+    def instants(self) -> np.ndarray:
+        """Seconds on a clock that is never set."""
+        return self.seconds if self.ahead is None else self.seconds - self.ahead
 
     @property
     def columns(self) -> np.ndarray:
@@ -54,8 +62,14 @@ class Readings:
         """The rows at these indices. The others are counted as dropped for `reason`."""
         dropped = self.dropped | {reason: self.dropped.get(reason, 0) + len(self.time) - len(rows)}
         clock = None if self.clock is None else self.clock[rows]
+        ahead = None if self.ahead is None else self.ahead[rows]
         return replace(
-            self, time=self.time[rows], values=self.values[rows], clock=clock, dropped=dropped
+            self,
+            time=self.time[rows],
+            values=self.values[rows],
+            clock=clock,
+            dropped=dropped,
+            ahead=ahead,
         )
 
     def without(self, mask: np.ndarray, reason: str) -> "Readings":
@@ -71,6 +85,7 @@ class Readings:
 
 
 def join_readings(parts: Sequence[Readings]) -> Readings:
+    """The rows of all parts, on the wall clock alone. `clock_changes.py` adds the instants."""
     dropped: Counter[str] = Counter()
     for part in parts:
         dropped.update(part.dropped)
@@ -80,21 +95,5 @@ def join_readings(parts: Sequence[Readings]) -> Readings:
         values=np.concatenate([part.values for part in parts]),
         clock=np.concatenate([part.clocks for part in parts]),
         dropped=dict(dropped),
+        ahead=None,
     )
-
-
-def one_per_time(seconds: np.ndarray, *ranks: np.ndarray) -> np.ndarray:
-    """Indices in time order. Of rows that share a time, the lowest by `ranks` in turn."""
-    if (np.diff(seconds) > 0).all():
-        return np.arange(len(seconds))
-    order = np.argsort(seconds, kind="stable")
-    is_first = np.append(True, np.diff(seconds[order]) > 0)
-    tied = ~(is_first & np.append(is_first[1:], True))  # only these few need sorting by rank
-    rows = order[tied]
-    order[tied] = rows[np.lexsort([key[rows] for key in (*reversed(ranks), seconds)])]
-    return order[is_first]
-
-
-def drop_repeats(readings: Readings) -> Readings:
-    """Sort, and keep the lowest value at each time, so that the order of rows does not matter."""
-    return readings.keep(one_per_time(readings.seconds, *readings.columns), "repeated")

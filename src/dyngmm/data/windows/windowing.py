@@ -13,7 +13,8 @@ from dyngmm.data.snapshots import Schema, Series, Snapshots
 from dyngmm.data.spool import Spool
 from dyngmm.data.windows import rates, sampling
 from dyngmm.data.windows.periods import DAY, assign_windows
-from dyngmm.data.windows.readings import MAX_YEARS, Readings, one_per_time
+from dyngmm.data.windows.readings import MAX_YEARS, Readings
+from dyngmm.data.windows.repeats import distinct_rows, one_per_time
 from dyngmm.data.windows.signal import Signal
 from dyngmm.errors import InputError
 from dyngmm.parallel import in_threads
@@ -28,16 +29,17 @@ Measures = TypeVar("Measures")
 
 
 class Timeline(NamedTuple):
-    """All of one person's distinct readings in time order, for a signal's measures."""
+    """All of one person's distinct readings in their true order, for a signal's measures."""
 
     subject: str
     arm: str
-    elapsed: np.ndarray  # seconds from day 0
+    elapsed: np.ndarray  # seconds from day 0, on a clock that is never set
+    wall_clock: np.ndarray  # and on the wearer's, which gives the hour and the day
     x: np.ndarray  # [n, features], with NaN for a rate that is unknown
     minutes: np.ndarray  # the wear time that each reading stands for
     interval: np.ndarray  # its sensor's, in seconds
     window: np.ndarray  # the time of its window
-    in_windows: np.ndarray  # the indices of those that count in a usable window
+    in_windows: np.ndarray  # the indices of those in a usable window, sorted by the wall clock
 
 
 class _Windowed(NamedTuple):
@@ -62,7 +64,7 @@ def cut_windows(
     `origins` holds day 0 of people whom an earlier run saw.
     """
     people = Spool(cohort)
-    times = (person.seconds[one_per_time(person.seconds)] for person in people)
+    times = (person.instants[one_per_time(person.instants)] for person in people)
     lag = settings.lag_minutes or sampling.cohort_lag(times)
     schema = Schema(
         features=list(signal.features),
@@ -146,14 +148,15 @@ def _window(
     lag: float,
 ) -> tuple[Series | None, Timeline, dict[str, int]]:
     x = rates.derivatives(person, lag, signal)
-    rows = _distinct(person.seconds, x)
-    seconds, x = person.seconds[rows], x[rows]
+    rows = distinct_rows(person, x)
+    seconds, x = person.instants[rows], x[rows]
     complete = ~np.isnan(x).any(axis=1)
     interval = sampling.local_intervals(seconds)
-    elapsed = seconds - origin.astype("datetime64[s]").astype(np.int64)
+    day_0 = origin.astype("datetime64[s]").astype(np.int64)
+    wall_clock = person.seconds[rows] - day_0
 
     worn = sampling.wear_minutes(seconds, interval)
-    times, window, dropped = assign_windows(elapsed, origin, periods, settings)
+    times, window, dropped = assign_windows(wall_clock, origin, periods, settings)
     counting = ~np.any(list(dropped.values()), 0)
     rated = complete & counting
     sizes = np.bincount(window[rated], minlength=len(times))
@@ -161,24 +164,26 @@ def _window(
     coverage = np.bincount(window[rated], covered, len(times)) / (1440 * settings.window_days)
     usable = (coverage >= settings.least_share - 1e-12) & (sizes > 1)
     inside = usable[window] & counting
-    kept = inside & complete
+    in_windows = np.flatnonzero(inside)[np.argsort(wall_clock[inside], kind="stable")]
+    kept = in_windows[complete[in_windows]]
 
-    blocks = (elapsed[kept] // DAY).astype(np.int32)
+    blocks = (wall_clock[kept] // DAY).astype(np.int32)
     series = None
     if usable.any():
         series = Series(person.subject, person.arm, times[usable], sizes[usable], x[kept], blocks)
     timeline = Timeline(
         person.subject,
         person.arm,
-        elapsed,
+        seconds - day_0,
+        wall_clock,
         x,
         worn,
         interval,
         times[window],
-        np.flatnonzero(inside),
+        in_windows,
     )
     counts = {
-        "readings_kept": kept.sum(),
+        "readings_kept": len(kept),
         "dropped_repeated": person.dropped.get("repeated", 0) + len(person.time) - len(rows),
         "dropped_no_rate": (inside & ~complete).sum(),
         "dropped_sparse_window": (counting & ~inside).sum(),
@@ -188,19 +193,6 @@ def _window(
         "windows_dropped": ((np.bincount(window, counting) > 0) & ~usable).sum(),
     }
     return series, timeline, {name: int(count) for name, count in counts.items()}
-
-
-def _distinct(seconds: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Rows in time order without repeats, of which one with a rate is kept.
-
-    The same value again within seconds is a repeat too: some exports round the time.
-    """
-    rows = one_per_time(seconds, *x.T)
-    soon = np.flatnonzero(np.diff(seconds[rows]) < 60)
-    if len(soon):
-        slow = sampling.local_intervals(seconds[rows])[soon] > 120
-        soon = soon[slow & (x[rows[soon], 0] == x[rows[soon + 1], 0])]
-    return np.delete(rows, np.where(np.isnan(x[rows[soon], -1]), soon, soon + 1))
 
 
 def _no_window(signal: Signal, settings: Windowing, lag: float) -> str:
