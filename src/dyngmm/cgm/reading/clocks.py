@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from dyngmm.cgm.reading.sections import Section, names_utc
+from dyngmm.errors import InputError
 from dyngmm.tables.cells import Column, Rows
 from dyngmm.tables.dates.spellings import written_offset
 from dyngmm.tables.dates.split import DAY_NUMBER, TIME_OF_DAY, date_with_time, on_day_zero
@@ -82,7 +83,10 @@ def read_stamps(
     utc = np.full(len(rows), _ABSENT)
     if utc_column is not None:
         filled = ~utc_column.missing()
-        utc[filled] = _in_utc(*calendar.read(utc_column[filled]))
+        try:
+            utc[filled] = _in_utc(*calendar.read(utc_column[filled]))
+        except InputError:  # it stops the file only if a row has no other time
+            utc[from_utc] = _in_utc(*calendar.read(utc_column[from_utc]))
     utc[zoned], local[zoned] = _in_utc(local[zoned], written[zoned]), _ABSENT
     if stated is None:
         return Stamps(local, utc, written)

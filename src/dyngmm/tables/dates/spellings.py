@@ -23,7 +23,8 @@ _SPACED = re.compile(
     rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?{_FIELD}{_BETWEEN}{_FIELD}{_BETWEEN}"
     r"(\d{4}|\d\d?)[.日]?(?:(?:t| at |[-,_ ]+)(\d\d?)(?:[.h]([0-5]\d)(?:\.([0-5]\d))?)?)?"
 )
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t_ ]?(\d\d)(?:([0-5]\d)([0-5]\d)?)?)?")
+# Any other year would take some Unix times, such as 1557091800, for dates.
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ ]?(\d\d)(?:([0-5]\d)([0-5]\d)?)?)?")
 _ZONE = r"(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?)?"
 _REST = re.compile(
     r"(?P<minute>[0-5]?\d)(?::(?P<second>[0-5]?\d(?:[.,]\d+)?))? *(?:(?P<half>[ap])\.? ?m\.?)? *"
