@@ -52,8 +52,8 @@ def test_the_arm_column_is_named_or_obvious(enrolled):
     rows = [["id", "sex"], ["007", "f"], ["008", "m"], ["009", "F"]]
     assert enrolled(rows).snapshots.arms == ["", "", ""]
     dataset = enrolled(rows, arm="Sex")
-    assert dataset.snapshots.arms == ["f", "m", "F"]
-    assert dataset.notes == ["Taken as different arms, though spelled almost alike: 'F' and 'f'."]
+    assert dataset.snapshots.arms == ["f", "m", "f"]
+    assert "took: 'F' (1 person, first at" in dataset.notes[0]
 
 
 def test_the_columns_that_were_used_are_named(enrolled):

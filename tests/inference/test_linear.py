@@ -152,6 +152,6 @@ def test_the_tipping_point_is_where_the_interval_reaches_zero():
 
 
 def test_a_word_among_numbers_is_refused():
-    with pytest.raises(InputError, match="also '12y'"):
+    with pytest.raises(InputError, match="'12y' is no number"):
         Variable.read("age", [*map(str, range(20, 30)), "12y", "NA"])
     assert Variable.read("hba1c", ["7,5", "", "8"]).values[[0, 2]].tolist() == [7.5, 8]

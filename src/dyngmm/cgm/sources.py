@@ -66,7 +66,7 @@ def read_dataset(
         source, order, notes = "CGM readings", None, cohort.notes
     if roster is None:
         return window_cohort(cohort, settings, source, origins).with_notes(notes)
-    roster.fill(settings.date_order, order)
+    roster.fill(cohort.subjects, settings.date_order, order)
     notes += roster.compare(cohort.subjects) + roster.gaps(cohort.subjects)
     enrolled = (person.enrolled(roster) for person in cohort)
     return window_cohort(enrolled, settings, source, origins, roster.participants).with_notes(notes)

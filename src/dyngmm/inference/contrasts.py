@@ -77,7 +77,7 @@ def plan_contrasts(
 ) -> list[Contrast]:
     """The contrasts among `subjects`, or an error for a design that cannot be estimated."""
     covariates, strata, subgroups = (
-        find_variables(key, getattr(settings, key), people.characteristics, subjects)
+        find_variables(key, getattr(settings, key), people, subjects)
         for key in ("covariates", "strata", "subgroups")
     )
     if design.kind is Kind.BEFORE_AFTER:  # a change within a person needs neither

@@ -1,17 +1,15 @@
 """People's characteristics as terms of a linear model."""
 
-from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dyngmm.data.rosters.participants import as_number, is_missing
+from dyngmm.data.rosters.participants import Participants
+from dyngmm.data.rosters.values import FEW_VALUES, Scale, read_values
 from dyngmm.errors import InputError
 from dyngmm.inference.linear import with_missing_filled
-from dyngmm.tables.headers import named
-
-_FEW_VALUES = 5  # a numeric subgroup with no more than these is taken by category
+from dyngmm.settings.analysis import AnalysisSettings
 
 
 class Variable(NamedTuple):
@@ -23,21 +21,8 @@ class Variable(NamedTuple):
 
     @classmethod
     def read(cls, name: str, cells: Sequence[str], categorical: bool = False) -> "Variable":
-        """It is numeric if all its cells are numbers."""
-        levels = sorted({cell for cell in cells if not is_missing(cell)})
-        numbers = {level: as_number(level) for level in levels}
-        words = [level for level in levels if not np.isfinite(numbers[level])]
-        if not categorical and not words:
-            return cls(name, np.array([numbers.get(cell, np.nan) for cell in cells]))
-        if not categorical and len(levels) - len(words) > max(_FEW_VALUES, len(words)):
-            raise InputError(
-                f"The column {name!r} holds numbers, and also {words[0]!r}. Correct that cell, or "
-                "leave it empty."
-            )
-        index = {level: place for place, level in enumerate(levels)}
-        return cls(
-            name, np.array([index.get(cell, np.nan) for cell in cells], float), tuple(levels)
-        )
+        """It is numeric if its cells are numbers."""
+        return cls(*read_values(name, cells, scale="levels" if categorical else None)[:3])
 
     def among(self, people: np.ndarray) -> "Variable":
         return self._replace(values=self.values[people])
@@ -58,33 +43,37 @@ class Variable(NamedTuple):
 
     def by_category(self) -> "Variable":
         """The same, with a number that has few values as categories."""
-        if self.levels or len(self.distinct) > _FEW_VALUES:
+        if self.levels or len(self.distinct) > FEW_VALUES:
             return self
         codes = np.where(np.isnan(self.values), np.nan, self.distinct.searchsorted(self.values))
         return Variable(self.name, codes, tuple(f"{value:g}" for value in self.distinct))
 
 
 def find_variables(
-    key: str,
-    names: Sequence[str],
-    characteristics: Mapping[str, Mapping[str, str]],
-    subjects: Sequence[str],
+    key: str, names: Sequence[str], people: Participants, subjects: Sequence[str]
 ) -> list[Variable]:
     """The columns that `analysis.KEY` names."""
-    known, variables = list(characteristics), {}
-    for name in names:
-        if not (found := named(known, name)):
-            close = get_close_matches(name, known, 1)
-            remedy = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(known)}."
-            raise InputError(
-                f"analysis.{key} names {name!r}, which is no known column with one value for each "
-                "person, other than the id, the arm and the dates. "
-                f"{remedy if known else 'Give a roster that has it, as analysis.roster.'}"
-            )
-        column = known[found[0]]
-        cells = [characteristics[column].get(subject, "") for subject in subjects]
-        variables[column] = Variable.read(column, cells, categorical=key == "strata")
-    return list(variables.values())
+    scale: Scale | None = "levels" if key == "strata" else None
+    columns = (people.column(name, subjects, f"analysis.{key}", scale) for name in names)
+    return list({column.name: Variable(*column[:3]) for column in columns}.values())
+
+
+def column_notes(
+    people: Participants, subjects: Sequence[str], settings: AnalysisSettings
+) -> list[str]:
+    """How each named column was read, and which cells of any column in the report are in doubt."""
+    notes, used = [], set()
+    for name in settings.columns:
+        scale: Scale | None = "levels" if name in settings.strata else None
+        column = people.column(name, subjects, "analysis", scale)
+        notes += [column.account, *column.doubts]
+        used.add(column.name)
+    for name in people.without_identifiers().characteristics:
+        try:
+            notes += [] if name in used else people.column(name, subjects, "analysis").doubts
+        except InputError as error:
+            notes.append(f"{error} Until then, it is in no table.")
+    return list(dict.fromkeys(notes))
 
 
 def strata_of(variables: Sequence[Variable], count: int) -> Variable:

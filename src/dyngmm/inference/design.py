@@ -1,8 +1,5 @@
 """What is compared: which arms, in which kind of trial, and over which span."""
 
-import json
-import re
-import shlex
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -11,14 +8,11 @@ import numpy as np
 from dyngmm.data.rosters.participants import Participants
 from dyngmm.data.snapshots import Schema
 from dyngmm.errors import InputError
-from dyngmm.phrases import first_few
+from dyngmm.inference.reference import choose_arms
 from dyngmm.settings.analysis import AnalysisSettings
 
 EVERYONE = "everyone"
 AFTER, BEFORE = "after", "before"
-MOST_ARMS = 8
-_CONTROL = re.compile(r"(control|ctrl|placebo|sham|standard|usual|untreated|sc\b|no\b)", re.I)
-_MOST_LABELS = 20  # in a message
 
 
 class Kind(StrEnum):
@@ -39,6 +33,7 @@ class Design:
     start: float
     end: float
     randomisation: float | None  # set only if there is data on both sides of it
+    notes: tuple[str, ...] = ()  # on the choice of arms
 
     @classmethod
     def choose(
@@ -58,8 +53,7 @@ class Design:
                 f"{first:g} to {last:g} ({schema.time_label}): change analysis.start or "
                 "analysis.end."
             )
-        labels = {period.arm for periods in people.periods.values() for period in periods}
-        arms = _arms(labels, settings.arms)
+        arms, notes = choose_arms(people, settings.arms)
         has_start = randomisation is not None and (people.has_dates or not schema.has_windows)
         if arms:
             switches = any(
@@ -70,7 +64,7 @@ class Design:
             kind, arms = Kind.BEFORE_AFTER, (AFTER, BEFORE)
         else:
             kind = Kind.DESCRIPTIVE
-        return cls(kind, arms, max(start, first), min(end, last), randomisation)
+        return cls(kind, arms, max(start, first), min(end, last), randomisation, notes)
 
     @property
     def pairs(self) -> list[tuple[str, str]]:
@@ -89,29 +83,3 @@ class Design:
         if self.kind is not Kind.PARALLEL:
             return {EVERYONE: np.ones(len(arms), bool)}
         return {arm: arms == arm for arm in self.arms}
-
-
-def _arms(found: set[str], named: list[str] | None) -> tuple[str, ...]:
-    # The reference is a label that reads like a control, else the first in order.
-    labels = sorted(found - {""}, key=lambda label: (not _CONTROL.match(label), label))
-    listed = first_few([repr(label) for label in labels], _MOST_LABELS)
-    if labels and len(named or labels) > MOST_ARMS:
-        raise InputError(
-            f"There are {len(labels)} arms: {listed}. Name up to {MOST_ARMS} to compare, with the "
-            f"reference last, as in {_override(labels[-1], labels[0])}."
-        )
-    if named is None:
-        return (*labels[1:], labels[0]) if len(labels) > 1 else ()
-    for label in named:
-        if label not in labels:
-            remedy = f"Choose from {listed}" if labels else "The data has no arms, so remove it"
-            raise InputError(f"analysis.arms names {label!r}, which is no arm. {remedy}.")
-        if named.count(label) > 1:
-            raise InputError(f"analysis.arms names {label!r} twice. Choose from {listed}.")
-    return tuple(named)
-
-
-def _override(*labels: str) -> str:
-    """Quoted for both the shell and the config's grammar."""
-    pair = json.dumps(labels, ensure_ascii=False, separators=(",", ":"))
-    return shlex.quote(f"analysis.arms={pair}")

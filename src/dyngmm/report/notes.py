@@ -2,6 +2,7 @@
 
 from dyngmm.analysis.digests import Digests
 from dyngmm.analysis.trial.comparison import Comparison
+from dyngmm.inference.covariates import column_notes
 from dyngmm.inference.design import Kind
 from dyngmm.report.domain import Domain
 
@@ -28,9 +29,5 @@ def analysis_notes(comparison: Comparison, digests: Digests, domain: Domain) -> 
         and not comparison.people.has_arms
     ):
         notes.append("No arms are known. To unblind, add analysis.roster=FILE to `dyngmm report`.")
-    if design.kind is Kind.PARALLEL and len(design.arms) > 2 and settings.arms is None:
-        notes.append(
-            f"The reference arm is {design.arms[-1]!r}. For another, list the arms in "
-            "analysis.arms with the reference last."
-        )
+    notes += [*design.notes, *column_notes(comparison.people, outcomes.subjects, settings)]
     return notes

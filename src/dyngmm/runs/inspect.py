@@ -83,7 +83,7 @@ def _account(export: Export, people: list[Readings]) -> Iterator[str]:
 
 
 def _match(roster: Roster, cohort: Cohort, settings: CgmData) -> list[str]:
-    roster.fill(settings.date_order, cohort.date_order)
+    roster.fill(cohort.subjects, settings.date_order, cohort.date_order)
     found = set(roster.ids) & set(cohort.subjects)
     return [
         f"Roster: {len(found):,} of its {len(set(roster.ids)):,} ids have files.",

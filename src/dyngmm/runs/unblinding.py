@@ -32,16 +32,16 @@ def read_unblinding(
         else one_file(source, "analysis.roster", encoding=data.get("encoding"))
     )
     roster = Roster(
-        listed, settings.arm, data.get("subject"), "analysis.arm", usual_arm=data.get("arm")
+        listed, settings.arm, data.get("subject"), "analysis.arm", data.get("arm"), fitted
     )
+    subjects = list(fitted.periods)
     # Dates that fit two orders are right in the one that gives the fit's.
     for order in ("dmy", "mdy"):
         with suppress(InputError):
-            roster.fill(order, None)
+            roster.fill(subjects, order, None)
             fitted.unblinded(roster.participants)
             break
     else:
-        roster.fill(data.get("date_order"), "dmy")
+        roster.fill(subjects, data.get("date_order"), "dmy")
         fitted.unblinded(roster.participants)
-    subjects = list(fitted.periods)
     return Unblinding(roster.participants, roster.compare(subjects) + roster.gaps(subjects))

@@ -176,6 +176,7 @@ class Grid:
     preview: Callable[[], Rows] | None = None  # the first rows, where `head` is the header alone
     n_inherited: int = 0  # the last columns, which repeat fields of what encloses the records
     guessed_encoding: Callable[[], str] = str  # known once the rows have been read
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by column and cell
 
 
 def batches(rows: Iterable[Sequence[str]], first_line: int) -> Iterator[Rows]:

@@ -14,7 +14,7 @@ from dyngmm.errors import InputError
 from dyngmm.phrases import first_few
 from dyngmm.tables.cells import Column, Grid, Rows, squash
 from dyngmm.tables.discovery import File
-from dyngmm.tables.formats import delimited, markup, parquet, records, sas, workbook
+from dyngmm.tables.formats import delimited, markup, parquet, records, sas, stata_spss, workbook
 from dyngmm.tables.formats.text import Text
 
 _JSON_START = re.compile(r'\s*(\[\s*[][{]|\{\s*["}])')
@@ -122,6 +122,8 @@ def _grids(file: File) -> Iterator[Grid]:
         return workbook.grids(file)
     if magic.startswith(sas.MAGIC):
         return sas.grids(file, magic)
+    if stata_spss.MAGIC.match(magic):
+        return stata_spss.grids(file, magic)
     text = Text(file)
     start = next(text.blocks(1024), "")
     if not start:

@@ -3,8 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
-from functools import partial
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +19,9 @@ _SPELLING = {
     )
     for mark, thousands in (".,", ",.")
 }
+_WITH_UNIT = re.compile(r"([-+\N{MINUS SIGN}]?[\d.,' ]{0,20}\d)\s*((?:[%‰°]|[^\W\d_]).{0,19})")
+# The ends of `1st`, of the stage `2A`, and of codes and dates such as `4B7` and `14MAR2024`.
+_NO_UNIT = re.compile(r"(?i)st|nd|rd|th|[abcefiknopqrtvwxz]|[^/]*(\d[^/]+|[014-9])")
 
 
 def plain_numbers(column: Column) -> np.ndarray | None:
@@ -55,16 +58,25 @@ def read_numbers(columns: Sequence[Column], decimal: str | None) -> list[np.ndar
     plain = [None if decimal == "comma" else plain_numbers(column) for column in columns]
     if all(values is not None for values in plain):
         return [values for values in plain if values is not None]
-    marks = {MARKS[decimal]} if decimal else _marks_in_use(columns)
-    return [column.map(partial(_number, marks=marks), float) for column in columns]
+    numerals = [without_shared_unit(column.distinct()[0])[0] for column in columns]
+    in_use = (numeral for by_cell in numerals for numeral in by_cell.values())
+    marks = {MARKS[decimal]} if decimal else marks_in_use(in_use)
+
+    def values_of(column: Column, by_cell: dict[str, str]) -> np.ndarray:
+        return column.map(lambda text: number(by_cell[text], marks), float)
+
+    return list(map(values_of, columns, numerals))
 
 
-def _marks_in_use(columns: Sequence[Column]) -> set[str]:
-    options = (interpretations(text) for column in columns for text in column.distinct()[0])
-    return {mark for fitting in options if len(fitting) == 1 for mark in fitting}
+def marks_in_use(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell shows beyond doubt."""
+    return {
+        mark for fitting in map(interpretations, texts) if len(fitting) == 1 for mark in fitting
+    }
 
 
-def _number(text: str, marks: set[str]) -> float:
+def number(text: str, marks: set[str], remedy: str = "Set data.decimal to point or comma") -> float:
+    """A cell's value under these marks. A ValueError's text ends the sentence "The cell ..."."""
     if text.lower() in MISSING:
         raise ValueError("is missing (NaN). Fill it in or remove the row")
     options = interpretations(text)
@@ -74,7 +86,32 @@ def _number(text: str, marks: set[str]) -> float:
     if len(values) > 1 and not marks and "." in text:
         return options["."]
     if len(values) > 1:
-        raise ValueError("could have decimals or thousands. Set data.decimal to point or comma")
+        raise ValueError(f"could have decimals or thousands. {remedy}")
     if not values:
         raise ValueError("is not a number. Correct it or remove the row")
     return values.pop()
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """`("8.5", "%")` for `8.5 %`. Any other text stays whole, with no unit."""
+    match = _WITH_UNIT.fullmatch(text)
+    if not match or interpretations(text) or not interpretations(match[1]):
+        return text, ""
+    return (text, "") if _NO_UNIT.fullmatch(match[2]) else (match[1], match[2])
+
+
+def without_shared_unit(texts: Collection[str]) -> tuple[dict[str, str], str]:
+    """Each of these distinct cells without the unit that most of them have, and that unit."""
+    parts = {text: split_unit(text) for text in texts}
+    units = Counter(_unit_key(unit) for _, unit in parts.values())
+    shared = next((unit for unit, count in units.items() if 2 * count > len(parts)), "")
+    if not shared:
+        return {text: text for text in texts}, ""
+    having = {text: part for text, part in parts.items() if _unit_key(part[1]) == shared}
+    numerals = {text: having[text][0] if text in having else text for text in texts}
+    return numerals, max((unit for _, unit in having.values()), key=len)
+
+
+def _unit_key(unit: str) -> str:
+    key = re.sub(r"[\s^]|\.$|(?<=[a-z]{3})s$", "", unicodedata.normalize("NFKC", unit).casefold())
+    return "year" if key in ("y", "yr", "yrs") else key

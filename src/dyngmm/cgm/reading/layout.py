@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dyngmm.cgm.reading.vocabulary import NO_SENSOR, SENSOR_KIND
-from dyngmm.data.rosters.roster import LOOSE_ID, PERSON
+from dyngmm.data.rosters.ids import LOOSE_ID, PERSON
 from dyngmm.tables.cells import squash
 from dyngmm.tables.headers import Table
 

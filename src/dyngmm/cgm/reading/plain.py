@@ -12,7 +12,7 @@ from dyngmm.cgm.reading.options import Options
 from dyngmm.cgm.reading.plain_times import DATE, FOREIGN_TIME, TIME, is_undated, time_columns
 from dyngmm.cgm.reading.sections import Evidence, Section
 from dyngmm.cgm.reading.vocabulary import BRAND, GLUCOSE, MG_WORD, SENSOR, UNIT, any_of
-from dyngmm.data.rosters.roster import LOOSE_ID, PERSON
+from dyngmm.data.rosters.ids import LOOSE_ID, PERSON
 from dyngmm.tables.cells import squash
 from dyngmm.tables.headers import Table, matching
 from dyngmm.tables.sample import Sample, narrowed

@@ -14,7 +14,7 @@ from dyngmm.cgm.reading.options import Options
 from dyngmm.cgm.reading.plain import PLAIN
 from dyngmm.cgm.reading.sections import Evidence, Section
 from dyngmm.data.notes import listing
-from dyngmm.data.rosters.roster import LOOSE_ID
+from dyngmm.data.rosters.ids import LOOSE_ID
 from dyngmm.errors import InputError
 from dyngmm.tables import headers, limits
 from dyngmm.tables.cells import Grid, Rows

@@ -10,8 +10,10 @@ import numpy as np
 from dyngmm.cgm.reading.cohort import Cohort
 from dyngmm.cgm.reading.options import Options
 from dyngmm.data.notes import listing
+from dyngmm.data.rosters.ids import id_column, table_of_people
 from dyngmm.data.rosters.participants import Participants, Period
-from dyngmm.data.rosters.roster import Roster, id_column, read_days, table_of_people
+from dyngmm.data.rosters.periods import read_days
+from dyngmm.data.rosters.roster import Roster
 from dyngmm.data.windows.readings import Readings
 from dyngmm.errors import InputError
 from dyngmm.settings.data import JaebData
@@ -33,7 +35,7 @@ class Release:
         self._visits, starts = self._read_visits()
         options = Options(unit=settings.unit, date_order=settings.date_order)
         self._cohort = Cohort([readings], options)
-        self._roster.fill(settings.date_order, self._cohort.date_order)
+        self._roster.fill(self._cohort.subjects, settings.date_order, self._cohort.date_order)
         self._roster.date_from(starts)
         self.notes = self._roster.compare(self._cohort.subjects)
         if settings.visits and not self._visits:

@@ -79,9 +79,12 @@ class Cells:
     def column(self, name: Any, rows: np.ndarray) -> Column:
         """The cells at these positions, as text."""
         texts = pa.array(list(map(str, self._frame[name].iloc[rows])), pa.string())
-        places = [self._locate(index).rpartition(" ") for index in self._frame.index[rows]]
+        places = [place.rpartition(" ") for place in self.places(rows)]
         lines = np.array([line for _, _, line in places], object)
         return Column(texts, lines, places[0][0], name, private=False)
+
+    def places(self, rows: np.ndarray) -> list[str]:
+        return list(map(self._locate, self._frame.index[rows]))
 
     def missing(self, name: str) -> np.ndarray:
         """Where a cell is empty, or is text such as `NA`."""

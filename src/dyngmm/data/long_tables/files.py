@@ -10,15 +10,21 @@ import pandas as pd
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.long_tables.columns import IS_MISSING, OR_DROP
 from dyngmm.data.long_tables.frames import frame_dataset
-from dyngmm.data.rosters.roster import arm_labels, characteristics
+from dyngmm.data.notes import listing
+from dyngmm.data.rosters.arms import arm_labels
+from dyngmm.data.rosters.characteristics import date_columns, described
+from dyngmm.data.rosters.participants import Participants
 from dyngmm.data.times import holds_dates, read_dates
 from dyngmm.errors import InputError
+from dyngmm.phrases import joined
 from dyngmm.settings.data import TableData
 from dyngmm.tables import limits
 from dyngmm.tables.cells import Column
+from dyngmm.tables.dates.stamps import is_date
 from dyngmm.tables.discovery import File, one_file
+from dyngmm.tables.formats.stata_spss import labelled
 from dyngmm.tables.headers import Table, find_table, named, open_grids, require
-from dyngmm.tables.numbers import read_numbers
+from dyngmm.tables.numbers import MARKS, interpretations, read_numbers
 
 _MOST_OTHER_COLUMNS = 200  # searched for covariates
 
@@ -28,7 +34,7 @@ class LongTable(NamedTuple):
     locate: Callable[[Hashable], str]
     date_order: str | None
     notes: list[str]
-    characteristics: dict[str, dict[str, str]]
+    people: Participants  # with the characteristics alone
 
 
 def table_dataset(settings: TableData, origin: np.datetime64 | None = None) -> Dataset:
@@ -45,8 +51,15 @@ def table_dataset(settings: TableData, origin: np.datetime64 | None = None) -> D
         origin=origin,
         locate=table.locate,
     )
-    roster = replace(dataset.participants, characteristics=table.characteristics)
-    return replace(dataset, roster=roster).with_notes(table.notes)
+    seen, start = dataset.participants, dataset.snapshots.schema.origin
+    roster = replace(table.people, periods=seen.periods, arm_places=seen.arm_places)
+    notes = table.notes
+    if start and (unused := [repr(name) for name in date_columns(roster)]):
+        notes.append(
+            f"Days count from {start[:10]} for all subjects. If {joined(unused, 'or')} is each "
+            "one's day 0, give the days since then as data.time."
+        )
+    return replace(dataset, roster=roster).with_notes(notes)
 
 
 def read_long_table(settings: TableData) -> LongTable:
@@ -61,6 +74,7 @@ def read_long_table(settings: TableData) -> LongTable:
         cells = table.read(indices + (others[:_MOST_OTHER_COLUMNS] if settings.subject else []))
     except InputError:  # a column that nobody asked for must not stop the run
         cells = table.read(indices)
+    cells, coded = _with_labels(table, cells, [i for i, n in enumerate(keys) if n not in labels])
     columns = dict(zip(keys, cells, strict=False))
     time = columns[settings.time]
     if not len(time):
@@ -72,11 +86,28 @@ def read_long_table(settings: TableData) -> LongTable:
             values[name] = read(columns[name])
     texts = (text for name in labels if name is not None for text in columns[name].distinct()[0])
     frame = pd.DataFrame(values, index=time.lines)
-    described = (
-        _subject_columns(columns[settings.subject], cells[len(keys) :]) if settings.subject else {}
-    )
+    people = Participants({})
+    if settings.subject:
+        people = _subject_columns(columns[settings.subject], cells[len(keys) :], settings.decimal)
     notes = table.encoding_notes(texts)
-    return LongTable(frame, lambda line: f"{time.place} {line}", date_order, notes, described)
+    notes += listing("Read as the numbers that are stored, and not by their value labels", coded)
+    return LongTable(frame, lambda line: f"{time.place} {line}", date_order, notes, people)
+
+
+def _with_labels(
+    table: Table, columns: list[Column], numeric: list[int]
+) -> tuple[list[Column], list[str]]:
+    """The columns in their value labels, and the names of the `numeric` ones that keep their codes.
+
+    Those take their labels only if all are numbers or dates, as after Stata's `encode`.
+    """
+    result, coded = [labelled(table.grid, column) for column in columns], []
+    for index in (index for index in numeric if result[index] is not columns[index]):
+        labels = filter(None, result[index].distinct()[0])
+        if not all(interpretations(label) or is_date(label) for label in labels):
+            result[index] = columns[index]
+            coded.append(repr(columns[index].name))
+    return result, coded
 
 
 def _values(columns: dict[str, Column], settings: TableData) -> tuple[dict[str, Any], str | None]:
@@ -97,16 +128,17 @@ def _values(columns: dict[str, Column], settings: TableData) -> tuple[dict[str, 
     }, order
 
 
-def _subject_columns(ids: Column, columns: list[Column]) -> dict[str, dict[str, str]]:
+def _subject_columns(ids: Column, columns: list[Column], decimal: str | None) -> Participants:
     """The columns that have one value for each subject, and so can be covariates."""
     names, person = ids.distinct()
-    found: dict[str, dict[str, str]] = {}
+    owners, shortened = [], []
     for column in columns:
         cells, value = column.distinct()
-        if len(cells) <= len(names) + 1:
+        if len(cells) <= 2 * len(names) + 1:  # with room for blanks and second spellings
             first = ~pd.Series(person.astype(int) * len(cells) + value).duplicated().to_numpy()
-            found |= characteristics(ids[first].labels().tolist(), [column[first]])
-    return found
+            owners.append(ids[first].labels().tolist())
+            shortened.append(column[first])
+    return described(owners, shortened, mark=MARKS[decimal] if decimal else None)
 
 
 def _find_header(file: File, names: list[str]) -> Table:

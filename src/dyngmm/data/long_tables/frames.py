@@ -1,5 +1,6 @@
 """A long table, one row per observation, as snapshots."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -9,7 +10,11 @@ import pandas as pd
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.long_tables.binning import FEW_ROWS, Bins, bin_times
 from dyngmm.data.long_tables.columns import IS_MISSING, OR_DROP, Cells, as_frame, require_columns
-from dyngmm.data.notes import arm_notes
+from dyngmm.data.long_tables.years import check_years
+from dyngmm.data.notes import armless, listing
+from dyngmm.data.rosters.arms import Arms, read_arms
+from dyngmm.data.rosters.participants import Participants
+from dyngmm.data.rosters.values import level_key
 from dyngmm.data.snapshots import SINGLE_SERIES, Schema, Series, Snapshots
 from dyngmm.data.times import Clock, typed_times
 from dyngmm.errors import InputError
@@ -42,8 +47,7 @@ def frame_dataset(
     _check_columns(frame, time, features, subject, arm)
     cells = Cells(frame, locate)
     ids = cells.labels(subject) if subject is not None else np.full(len(frame), SINGLE_SERIES)
-    arms = cells.labels(arm) if arm is not None else np.full(len(frame), "")
-    quality = _people(cells, ids, arms, arm)
+    quality, arms = _people(cells, ids, arm)
 
     gaps = {name: cells.missing(name) for name in [time, *features]}
     if not options.drop_missing:
@@ -59,6 +63,7 @@ def frame_dataset(
 
     cells = Cells(frame, locate)
     times, clock = _times(frame[time], cells, time, origin, options.date_order)
+    notes = check_years(cells, time, times, are_dates=clock.origin is not None)
     x = np.column_stack([cells.numbers(name) for name in features])
     bins = bin_times(times, ids, options.time_bins, randomisation)
     start = (clock.origin or "")[:10]
@@ -74,13 +79,14 @@ def frame_dataset(
         **clock._asdict(),
     )
     snapshots = _snapshots(schema, ids, quality["arm"], bins.times if bins else times, x)
-    notes = [] if arm is None else arm_notes(quality["arm"].to_dict())
+    notes += _alike_ids(snapshots.subjects)
+    if arm is not None:
+        notes += arms.notes + armless(quality["arm"].to_dict())
     if dropped := int((~complete).sum()):
         notes.append(f"Left out {dropped:,} row(s) with a missing cell ({_counts(gaps)}).")
     notes += _size_notes(snapshots, time, bins)
-    return Dataset(
-        snapshots, _quality_table(quality, snapshots, start, options.drop_missing), notes
-    )
+    quality = _quality_table(quality, snapshots, start, options.drop_missing)
+    return Dataset(snapshots, quality, notes, Participants({}, arm_places=arms.places))
 
 
 def _check_columns(
@@ -103,20 +109,34 @@ def _check_columns(
         raise InputError("The table is empty: it has no rows.")
 
 
-def _people(cells: Cells, ids: np.ndarray, arms: np.ndarray, arm: str | None) -> pd.DataFrame:
-    """Each subject's `arm` and `readings_read`, indexed by its id."""
-    people = {}
-    for name, rows in _rows_by_subject(ids):
-        labels = [label for label in pd.unique(arms[rows]) if label] or [""]
-        if len(labels) > 1:
-            cells.refuse(
-                arm,
-                (ids == name) & (arms == labels[1]),
-                f"puts subject {name!r} in a second arm, after {labels[0]!r}. "
-                "Give each subject one",
-            )
-        people[name] = str(labels[0]), len(rows)
-    return pd.DataFrame.from_dict(people, "index", columns=["arm", "readings_read"])
+def _people(cells: Cells, ids: np.ndarray, arm: str | None) -> tuple[pd.DataFrame, Arms]:
+    """Each subject's `arm` and `readings_read`, indexed by its id, and the arms as read."""
+    sizes = {name: len(rows) for name, rows in _rows_by_subject(ids)}
+    given: dict[str, str] = {}
+    arms = Arms([], {}, [])
+    if arm is not None:
+        labels = cells.labels(arm)
+        repeated = pd.DataFrame({"id": ids, "arm": labels}).duplicated().to_numpy()
+        rows = np.flatnonzero(~repeated & (ids != ""))
+        arms = read_arms(ids[rows].tolist(), labels[rows].tolist(), cells.places(rows))
+        for row, name, label in zip(rows, ids[rows], arms.labels, strict=True):
+            if label and given.setdefault(name, label) != label:
+                cells.refuse(
+                    arm,
+                    np.arange(len(ids)) == row,
+                    f"puts subject {name!r} in a second arm, after {given[name]!r}. "
+                    "Give each subject one",
+                )
+    people = {name: (given.get(name, ""), size) for name, size in sizes.items()}
+    return pd.DataFrame.from_dict(people, "index", columns=["arm", "readings_read"]), arms
+
+
+def _alike_ids(subjects: Sequence[str]) -> list[str]:
+    groups = defaultdict(list)
+    for subject in subjects:
+        groups[level_key(subject)].append(repr(subject))
+    alike = [" and ".join(group) for group in groups.values() if len(group) > 1]
+    return listing("Taken as different subjects, though their ids are almost alike", alike)
 
 
 def _rows_by_subject(ids: np.ndarray) -> list[tuple[str, np.ndarray]]:

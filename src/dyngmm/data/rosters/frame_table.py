@@ -25,4 +25,6 @@ def _cells(column: pd.Series) -> list[str]:
 def _text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         return f"{value:%Y-%m-%d %H:%M:%S}"
+    if isinstance(value, bytes):  # as pandas reads SAS's text
+        return value.decode(errors="replace")
     return as_text(value)

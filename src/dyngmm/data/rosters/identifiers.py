@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from dyngmm.data.rosters.values import level_key
 from dyngmm.tables.cells import squash
 
 # These names decide at once. Any other column is judged by its values, which works in any language.
@@ -19,7 +20,7 @@ def may_identify(
     name: str, cells: Sequence[str], numbers: Mapping[str, float], people: int
 ) -> bool:
     """`cells` are those that are not missing, and `numbers` has the value of each that has one."""
-    levels = Counter(cell.casefold() for cell in cells)
+    levels = Counter(map(level_key, cells))
     words = set(cells) - set(numbers)
     if _ORDINARY.fullmatch(squash(name)) and len(levels) < len(cells):
         return False

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -9,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from dyngmm.data.rosters.identifiers import may_identify
+from dyngmm.data.rosters.values import Scale, Values, is_missing, numbers_among, read_values
 from dyngmm.errors import InputError
-from dyngmm.tables.cells import MISSING, squash
-from dyngmm.tables.numbers import interpretations
+from dyngmm.tables.cells import squash
+from dyngmm.tables.headers import named
 
 MOST_CATEGORIES = 12  # of a characteristic in the table of them
 
@@ -24,16 +26,27 @@ class Period(NamedTuple):
     end: np.datetime64 | None = None
 
 
+class Conflict(NamedTuple):
+    """Why a column has no one value for each person."""
+
+    cause: str
+    remedy: str
+
+
 @dataclass(frozen=True)
 class Participants:
     """Each person's periods in order, and the characteristics as text, by name and person.
 
     A parallel trial has one period for each person. Someone may be listed and have no data.
+    The last three fields serve messages, and a run folder does not keep them.
     """
 
     periods: dict[str, list[Period]]
     characteristics: dict[str, dict[str, str]] = field(default_factory=dict)
     origins: dict[str, np.datetime64] = field(default_factory=dict)  # day 0, if not the first start
+    places: dict[str, dict[str, str]] = field(default_factory=dict)  # each characteristic's line
+    arm_places: dict[str, str] = field(default_factory=dict)  # each arm's first line
+    conflicts: dict[str, Conflict] = field(default_factory=dict)  # by the name of the column
 
     @classmethod
     def of_arms(cls, subjects: Sequence[str], arms: Sequence[str]) -> Self:
@@ -64,30 +77,73 @@ class Participants:
         end = np.inf if period.end is None else int((period.end - origin).astype(int)) + 1
         return int((period.start - origin).astype(int)), end
 
+    def column(
+        self, name: str, subjects: Sequence[str], key: str, scale: Scale | None = None
+    ) -> Values:
+        """The characteristic that the setting `key` names, read as a whole, for these people.
+
+        With `scale="numbers"`, any other cell is refused with its line.
+        """
+        known = list(self.characteristics)
+        if not (found := named(known, name)):
+            raise InputError(f"{key} names {name!r}, {self._why_unknown(name)}")
+        name = known[found[0]]
+        cells, places = self.characteristics[name], self.places.get(name, {})
+        return read_values(
+            name,
+            [cells.get(subject, "") for subject in subjects],
+            [f"{places[s]}, for {s!r}" if s in places else f"for {s!r}" for s in subjects],
+            scale,
+        )
+
+    def _why_unknown(self, name: str) -> str:
+        if found := named(varying := list(self.conflicts), name):
+            cause, remedy = self.conflicts[varying[found[0]]]
+            return f"which needs one value for each person, but {cause}. {remedy}."
+        known = list(self.characteristics)
+        remedy = "Give a roster that has it, as analysis.roster."
+        if close := get_close_matches(name, known, 1):
+            remedy = f"Did you mean {close[0]!r}?"
+        elif known:
+            remedy = f"Choose from {', '.join(known)}."
+        return (
+            "which is no known column with one value for each person, other than the id, the arm "
+            f"and the dates. {remedy}"
+        )
+
     def unblinded(self, roster: "Participants") -> Self:
         """The roster's people, arms and characteristics, on these dates."""
         periods = {
             subject: _on_dates(subject, listed, self.periods.get(subject))
             for subject, listed in roster.periods.items()
         }
-        characteristics = self.characteristics | roster.characteristics
+        earlier = {
+            n: cells for n, cells in self.characteristics.items() if n not in roster.conflicts
+        }
         starts = {subject: fitted[0].start for subject, fitted in self.periods.items()}
         origins = {subject: start for subject, start in starts.items() if start is not None}
-        return replace(self, periods=periods, characteristics=characteristics, origins=origins)
+        return replace(
+            self,
+            periods=periods,
+            characteristics=earlier | roster.characteristics,
+            origins=origins,
+            places=self.places | roster.places,
+            arm_places=roster.arm_places,
+            conflicts=self.conflicts | roster.conflicts,
+        )
 
-    def without_identifiers(self, named: Collection[str] = ()) -> Self:
+    def without_identifiers(self, wanted: Collection[str] = ()) -> Self:
         """Without the columns that may identify someone, such as names, dates and free text."""
         kept = {
             name: cells
             for name, cells in self.characteristics.items()
-            if squash(name) in map(squash, named) or not self._may_identify(name, cells.values())
+            if squash(name) in map(squash, wanted) or not self._may_identify(name, cells.values())
         }
         return replace(self, characteristics=kept)
 
     def _may_identify(self, name: str, cells: Iterable[str]) -> bool:
         known = [cell for cell in cells if not is_missing(cell)]
-        numbers = {cell: value for cell in set(known) if np.isfinite(value := as_number(cell))}
-        return may_identify(name, known, numbers, len(self.periods))
+        return may_identify(name, known, numbers_among(known), len(self.periods))
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The periods and the characteristics, as a run folder holds them."""
@@ -115,17 +171,6 @@ class Participants:
         for subject, name, value in cells.itertuples(index=False):
             result.characteristics.setdefault(name, {})[subject] = value
         return result
-
-
-def is_missing(cell: str) -> bool:
-    """Whether a characteristic is unknown. `None` is an answer, as in a column of medication."""
-    return cell.lower() in MISSING and cell.lower() != "none"
-
-
-def as_number(cell: str) -> float:
-    """The cell's value, with a point or else a comma as its decimal mark; NaN if it has none."""
-    values = interpretations(cell)
-    return values.get(".", values.get(",", np.nan))
 
 
 def _on_dates(subject: str, listed: list[Period], fitted: list[Period] | None) -> list[Period]:

@@ -1,48 +1,40 @@
 """A table of people, with their arms, dates and characteristics if it has them."""
 
 import io
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import PurePosixPath
 
 import numpy as np
 import pandas as pd
 
-from dyngmm.data.notes import arm_notes, listing
+from dyngmm.data.notes import armless, listing
+from dyngmm.data.rosters import arms
+from dyngmm.data.rosters.characteristics import EVENT, date_columns, described, places_of
 from dyngmm.data.rosters.frame_table import frame_table
+from dyngmm.data.rosters.ids import IdColumns, table_of_people
 from dyngmm.data.rosters.participants import Participants, Period
+from dyngmm.data.rosters.periods import (
+    FIRST_TREATMENT,
+    period_columns,
+    periods_by_person,
+    read_days,
+)
 from dyngmm.errors import InputError
-from dyngmm.tables import limits
+from dyngmm.phrases import first_few, joined
 from dyngmm.tables.cells import Column
-from dyngmm.tables.dates.stamps import Calendar
 from dyngmm.tables.discovery import File
-from dyngmm.tables.headers import Table, find_table, matching, named, only, open_grids, require
+from dyngmm.tables.formats.stata_spss import labelled
+from dyngmm.tables.headers import matching, named, only, require
 
-_SOMEONE = "(subject|subj|usubj|participant|patient|person|pt|user|deident)"
-PERSON = (
-    f"{_SOMEONE}(id|no|number|code)?|pid",
-    f"id{_SOMEONE}|{_SOMEONE}(nr|num|key|identifier)|patid|sid|(proband|individual)(id)?",
-)
-LOOSE_ID = "id|recordid|studyid"  # a person, unless it numbers the rows
-ID = (*PERSON, LOOSE_ID)
-_ARM = (
-    "(study|trial|treatment|trt)?arm|(trt|tx|treatment|study|randomi[sz]ed)(group|grp)|allocation",
-    "treatment|trt|tx|trt01p|armcd",
-    "group",
-)
-_RANDOM = "rand(om(i[sz](ation|ed))?)?"
-_RANDOMISED = (
-    f"{_RANDOM}(dt|dttm|date|datetime|time|on|at)|date(of)?{_RANDOM}",
-    "randomi[sz]ation",
-)
-_START, _END = ("(period)?start(date|dt)?",), ("(period)?(end|stop)(date|dt)?",)
-_OTHER_DATE = "(?!.*birth)(.*date|date.*|randomi[sz]ed|start|origin)"
-_NO_ARM = ("NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "-", ".")
+_SUMMARY = r"(?i)^((grand |sub)?totals?|sum|mean|average|median|count)\b|\bn ?= ?\d"
 
 
 class Roster:
-    """The rows of a roster. `fill` reads its dates, once the cohort's date order is known."""
+    """The rows of a roster. `fill` reads them, once the data's ids and date order are known.
+
+    `fitted` are the people of a fit that came before this roster, whose dates then hold.
+    """
 
     def __init__(
         self,
@@ -51,42 +43,59 @@ class Roster:
         subject: str | None = None,
         arm_key: str = "data.arm",
         usual_arm: str | None = None,  # the column of arms, if there is one of this name
+        fitted: Participants | None = None,
     ) -> None:
         if isinstance(source, File):
             self.file, table = source, table_of_people(source, subject)
         else:
             self.file = File("The roster", PurePosixPath(), 0, io.BytesIO)  # for its name
             table = frame_table(source, self.file.name)
-        self._arm_key = arm_key
-        roles = {"id": id_column(table, subject)}
-        arms = named(table.header, usual_arm) if usual_arm else []
-        if arms := [require(table, arm, arm_key)] if arm else arms or matching(table.header, _ARM):
-            roles["arm"] = only(table, arms, f"Name the right one with {arm_key}")
-        others = [i for i, name in enumerate(table.header) if name and i != roles["id"]]
-        ids, *read = table.read([roles["id"], *others])
-        if not len(ids):
+        self._table, self._arm_key, self._fitted = table, arm_key, fitted
+        indices = [index for index, name in enumerate(table.header) if name]
+        self._cells = dict(zip(indices, table.read(indices), strict=True))
+        self._id_columns = IdColumns(table, self._cells, subject)
+        if not len(self._cells[indices[0]]):
             raise InputError(f"{table.where}: no row follows the header. List the people below it.")
-        ids.refuse(ids.among([""]), "is no id. Fill it in or remove the row")
-        self.ids: list[str] = ids.labels().tolist()
-        roles |= _date_columns(table, repeats=len(set(self.ids)) < len(self.ids))
-        columns = {roles["id"]: ids} | dict(zip(others, read, strict=True))
-        self._columns = {role: columns[index] for role, index in roles.items()}
-        self._others = [column for i, column in columns.items() if i not in roles.values()]
-        self._arms = arm_labels(self._columns["arm"]).tolist() if arms else [""] * len(ids)
-        self._notes = table.encoding_notes(self.ids + self._arms)
-        self._dated = "start" in roles
-        self._other_dates = [table.header[i] for i in matching(table.header, [_OTHER_DATE])]
+        found = named(table.header, usual_arm) if usual_arm else []
+        found = (
+            [require(table, arm, arm_key)] if arm else found or matching(table.header, arms.NAMES)
+        )
+        self._arm = (
+            {"arm": only(table, found, f"Name the right one with {arm_key}")} if found else {}
+        )
+        self.ids = sorted(self._id_columns.likely)  # after `fill`, those of the data's column
         self.participants = Participants({})
+        self._roles: dict[str, int] = {}
+        self._notes: list[str] = []
+        self._dated = False
 
-    def fill(self, stated: str | None, usual: str | None) -> None:
-        """Fill `participants`, given the date order that the user stated and the cohort's own."""
-        rows = defaultdict(list)
-        for row, period in enumerate(map(Period, self._arms, *self._dates(stated, usual))):
-            if period.end is not None and (period.start is None or period.end < period.start):
-                self._refuse(row, "has an end without a start, or before it. Correct the dates")
-            rows[self.ids[row]].append((period, row))
-        periods = {subject: self._in_order(listed) for subject, listed in rows.items()}
-        self.participants = Participants(periods, characteristics(self.ids, self._others))
+    def fill(self, subjects: Collection[str], stated: str | None, usual: str | None) -> None:
+        """Fill `participants`, given the data's ids, the stated date order and the data's own."""
+        id_index, ids = self._id_columns.matching(subjects)
+        is_summary = ids.contains(_SUMMARY) & ~ids.among(list(subjects))
+        self._notes = _summary_notes(ids[is_summary])
+        ids = ids[~is_summary]
+        ids.refuse(ids.among([""]), "is no id. Fill it in or remove the row")
+        self.ids = ids.labels().tolist()
+        columns = {
+            index: labelled(self._table.grid, column[~is_summary])
+            for index, column in self._cells.items()
+        }
+        fallbacks = FIRST_TREATMENT if self._fitted is None else ()
+        dates = period_columns(self._table, columns, self.ids, fallbacks)
+        self._roles, self._dated = {"id": id_index, **self._arm, **dates}, bool(dates)
+
+        cells = (
+            arms.arm_labels(columns[self._arm["arm"]]).tolist() if self._arm else [""] * len(ids)
+        )
+        given = arms.read_arms(self.ids, cells, places_of(ids))
+        self._notes += self._table.encoding_notes(self.ids + cells) + given.notes
+        days = self._days([columns[index] for index in dates.values()], stated, usual)
+        self.participants = replace(
+            self._described(columns),
+            periods=periods_by_person(ids, list(map(Period, given.labels, *days)), "end" in dates),
+            arm_places=given.places,
+        )
 
     def date_from(self, dates: Mapping[str, np.datetime64]) -> None:
         """Take randomisation dates from elsewhere, if the roster has no column for them."""
@@ -116,34 +125,36 @@ class Roster:
         """Notes on the columns that were not used, and on who lacks an arm or a date."""
         first = {s: self.first_period(s) for s in subjects if s in self.participants.periods}
         notes = self._column_notes()
-        if "arm" in self._columns:
-            notes += arm_notes({subject: period.arm for subject, period in first.items()})
+        if self._arm:
+            notes += armless({subject: period.arm for subject, period in first.items()})
         if self.participants.has_periods:
             single = [subject for subject in first if len(self.participants.periods[subject]) == 1]
             notes += listing("Only one period, so in no contrast within people", single)
-        if self._dated:
-            undated = [subject for subject, period in first.items() if period.start is None]
-            notes += listing("No randomisation date, so days count from the first reading", undated)
-        elif self._other_dates:
-            notes.append(
-                f"Days count from the first reading. If the roster's {self._other_dates[0]!r} "
-                "is day 0, rename it randomisation_date."
-            )
-        return notes
+        if not self._dated:
+            return notes + self._unused_date_notes()
+        undated = [subject for subject, period in first.items() if period.start is None]
+        fitted = self._fitted.periods if self._fitted else {}
+        known = [s for s in undated if fitted.get(s, [Period()])[0].start is not None]
+        unknown = [subject for subject in undated if subject not in known]
+        notes += listing("No date in this roster, so the fit's date is used", known)
+        return notes + listing(
+            "No randomisation date, so days count from the first reading", unknown
+        )
 
-    def _column_notes(self) -> list[str]:
-        if not self._others:
-            return []
-        used = ", ".join(f"{column.name!r} as the {role}" for role, column in self._columns.items())
-        rest = ", ".join(repr(column.name) for column in self._others)
-        note = f"The roster gives {used}. Not used, unless named under analysis: {rest}."
-        if "arm" not in self._columns:
-            note += f" None was taken for the arm; if one is, set {self._arm_key}."
-        return [note]
+    def _described(self, columns: Mapping[int, Column]) -> Participants:
+        """The characteristics. Where people have several rows, one column may name the events."""
+        others = {i: column for i, column in columns.items() if i not in self._roles.values()}
+        repeats = len(set(self.ids)) < len(self.ids)
+        found = [i for i in matching(self._table.header, [EVENT]) if repeats and i in others]
+        # An event's name becomes part of a column's, so it must be no date.
+        found = [i for i in found if not others[i].contains(r"(\d.*){5}").any()]
+        events = others.pop(found[0]) if found else None
+        return described([self.ids] * len(others), list(others.values()), events)
 
-    def _dates(self, stated: str | None, usual: str | None) -> list[list[np.datetime64 | None]]:
+    def _days(
+        self, columns: Sequence[Column], stated: str | None, usual: str | None
+    ) -> list[list[np.datetime64 | None]]:
         """The starts and the ends. One column's dates may settle the order of the other's."""
-        columns = [self._columns[role] for role in ("start", "end") if role in self._columns]
         count = len(self.ids)
         days: list[np.datetime64 | None] = []
         if columns:
@@ -156,96 +167,42 @@ class Roster:
         days += [None] * (2 * count - len(days))
         return [days[:count], days[count:]]
 
-    def _in_order(self, rows: list[tuple[Period, int]]) -> list[Period]:
-        """One person's distinct periods, which must not overlap."""
-        distinct = dict(reversed(rows))
-        if len(distinct) == 1:
-            return list(distinct)
-        if "end" not in self._columns or any(period.start is None for period in distinct):
-            self._refuse(
-                max(distinct.values()),
-                "is listed again with another arm or date. Keep one row a person, or for a "
-                "crossover give each row a start and an end",
+    def _column_notes(self) -> list[str]:
+        header = self._table.header
+        rest = [repr(header[index]) for index in self._cells if index not in self._roles.values()]
+        if not rest:
+            return []
+        used = ", ".join(f"{header[index]!r} as the {role}" for role, index in self._roles.items())
+        notes = [
+            f"The roster gives {used}. Not used, unless named under analysis: {', '.join(rest)}."
+        ]
+        if not self._arm:
+            notes[0] += f" None was taken for the arm; if one is, set {self._arm_key}."
+        if varying := [f"{n!r}, as {c.cause}" for n, c in self.participants.conflicts.items()]:
+            notes.append(f"Without one value for each person: {first_few(varying, 5, '; ')}.")
+        if second := matching(header, ["trt02[pa]"]):
+            notes.append(
+                f"The roster's {header[second[0]]!r} is a second period's treatment, and is not "
+                "used. For a crossover, give a row for each period, with its arm, start and end."
             )
-        periods = sorted(distinct, key=lambda period: str(period.start))
-        for earlier, later in pairwise(periods):
-            if earlier.end is None or str(later.start) <= str(earlier.end):
-                self._refuse(
-                    distinct[later],
-                    f"has periods that overlap: one starts on {later.start}, and the one before "
-                    f"it ends on {earlier.end or 'no date'}. Both dates count; correct them",
-                )
-        return periods
+        return notes
 
-    def _refuse(self, row: int, cause: str) -> None:
-        self._columns["id"].refuse(np.arange(len(self.ids)) == row, cause)
-
-
-def characteristics(ids: Sequence[str], columns: Sequence[Column]) -> dict[str, dict[str, str]]:
-    """Each person's cell of those columns that have one value for each. Blanks do not count."""
-    found = {}
-    for column in columns:
-        pairs = {
-            (subject, cell) for subject, cell in zip(ids, column.labels(), strict=True) if cell
-        }
-        if len(cells := dict(sorted(pairs))) == len(pairs):
-            found[column.name] = cells
-    return found
+    def _unused_date_notes(self) -> list[str]:
+        unused = [repr(name) for name in date_columns(self.participants)]
+        if not unused or (self._fitted and self._fitted.has_dates):
+            return []
+        names = joined(unused, "or")
+        if self._fitted:
+            return [
+                f"The fit had no dates of people. If the roster's {names} is day 0, rename it "
+                "randomisation_date, and fit again with it as data.roster."
+            ]
+        return [
+            f"Days count from the first reading. If the roster's {names} is day 0, rename it "
+            "randomisation_date."
+        ]
 
 
-def _date_columns(table: Table, repeats: bool) -> dict[str, int]:
-    """A randomisation date is day 0. So is `start`, and with `end` it bounds a period."""
-    randomised, start, end = (
-        matching(table.header, names) for names in (_RANDOMISED, _START, _END)
-    )
-    if not (repeats and start and end):
-        if randomised:
-            return {"start": only(table, randomised, "Keep one randomisation date")}
-        # A `start_date` beside one row a person may be the sensor's, or the diagnosis.
-        start, end = matching(table.header, ["start"]), matching(table.header, ["end"])
-    found = {"start": start, "end": end} if start else {}
-    return {role: only(table, columns, "Keep one") for role, columns in found.items() if columns}
-
-
-def table_of_people(file: File, subject: str | None = None) -> Table:
-    """`subject` is the user's name for the id column, which this table need not use."""
-    grids = open_grids(file)
-
-    def has_ids(table: Table) -> bool:
-        return bool(_id_columns(table, subject))
-
-    # A title of one cell, such as "Patient", comes second to a wider header.
-    table = find_table(file, grids, lambda table: len(table.header) > 1 and has_ids(table))
-    table = table or find_table(file, grids, has_ids)
-    if table is None:
-        raise InputError(
-            f"{file.name}, line 1: no header with an id column here or in the first "
-            f"{limits.HEADER_ROWS} lines. Rename that column subject."
-        )
-    return table
-
-
-def id_column(table: Table, subject: str | None = None) -> int:
-    if not (found := _id_columns(table, subject)):
-        raise InputError(f"{table.where}: no column holds the ids. Rename that column subject.")
-    return only(table, found, "Keep one id column")
-
-
-def _id_columns(table: Table, subject: str | None) -> list[int]:
-    return (named(table.header, subject) if subject else []) or matching(table.header, ID)
-
-
-def arm_labels(column: Column) -> np.ndarray:
-    return np.where(column.among(_NO_ARM), "", column.labels())
-
-
-def read_days(
-    columns: Sequence[Column], date_order: str | None
-) -> tuple[list[np.datetime64 | None], bool]:
-    """The date or None of each cell in turn, and whether they left their order to `date_order`."""
-    calendar, filled = Calendar(), [~column.missing() for column in columns]
-    stamps = [calendar.read(column[rows])[0] for column, rows in zip(columns, filled, strict=True)]
-    order = calendar.settle(date_order)
-    days = iter(calendar.resolve(np.concatenate(stamps), order).astype("datetime64[D]"))
-    cells = [next(days) if present else None for present in np.concatenate(filled)]
-    return cells, calendar.is_open()
+def _summary_notes(ids: Column) -> list[str]:
+    rows = [f"{cell!r} ({place})" for cell, place in zip(ids.labels(), places_of(ids), strict=True)]
+    return listing("Left out, as a row of totals", rows)

@@ -40,23 +40,29 @@ _DURATION = re.compile(r"TIME|HHMM|(E|B|IS)8601T[MXZ]")
 
 
 def grids(file: File, magic: bytes) -> Iterator[Grid]:
-    dataset = _Dataset(file, is_transport=magic.startswith(_TRANSPORT))
-    names, first = dataset.read(0, limits.HEADER_ROWS)
-    yield Grid(
-        f"{file.name}, row",
-        [trimmed(names)],
-        lambda _: dataset.batches(2 * BATCH_CELLS // max(len(names), 1)),
-        preview=lambda: first,
-        guessed_encoding=lambda: dataset.guessed,
-    )
+    if magic.startswith(_TRANSPORT):  # which states no encoding
+        yield Dataset(file, "read_xport", as_bytes=True).grid()
+    else:
+        as_bytes = bool(file.encoding and _has_default_encoding(file))
+        yield Dataset(file, "read_sas7bdat", as_bytes).grid()
 
 
-class _Dataset:
-    def __init__(self, file: File, is_transport: bool) -> None:
-        self._file, self._is_transport = file, is_transport
+class Dataset:
+    """A file that pyreadstat's function `reader` reads. With `as_bytes`, text is decoded here."""
+
+    def __init__(self, file: File, reader: str, as_bytes: bool) -> None:
+        self._file, self._reader, self._as_bytes = file, reader, as_bytes
         self.guessed = ""
-        # A transport file states no encoding, so its text is decoded here.
-        self._as_bytes = is_transport or bool(file.encoding and _has_default_encoding(file))
+
+    def grid(self) -> Grid:
+        names, first = self.read(0, limits.HEADER_ROWS)
+        return Grid(
+            f"{self._file.name}, row",
+            [trimmed(names)],
+            lambda _: self.batches(2 * BATCH_CELLS // max(len(names), 1)),
+            preview=lambda: first,
+            guessed_encoding=lambda: self.guessed,
+        )
 
     def batches(self, size: int) -> Iterator[Rows]:
         unpacked = 0
@@ -71,10 +77,10 @@ class _Dataset:
     def read(self, start: int, size: int) -> tuple[list[str], Rows]:
         import pyreadstat  # slow to load
 
-        read: Any = pyreadstat.read_xport if self._is_transport else pyreadstat.read_sas7bdat
+        read = getattr(pyreadstat, self._reader)
         try:
             with self._file.open() as stream:
-                if self._is_transport and start == 0 and stream.seek(0, 2) % 80:
+                if self._reader == "read_xport" and start == 0 and stream.seek(0, 2) % 80:
                     raise EOFError("it ends inside a record")
                 stream.seek(0)
                 frame, about = read(
@@ -87,18 +93,22 @@ class _Dataset:
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
             message = f"{self._file.name}: cannot be read ({error}). Copy or export it again."
             raise InputError(message) from error
-        formats = about.original_variable_types
-        columns = [self._cells(frame[name], formats.get(name) or "") for name in frame]
-        names = self._decoded(list(frame))
+        columns = [self.cells(frame[name], about) for name in frame]
+        names = self.decoded(list(frame))
         return names, Rows.of_columns(columns, start + 1 + np.arange(len(frame)))
 
-    def _cells(self, column: pd.Series, display: str) -> pa.Array:
-        if pd.api.types.is_numeric_dtype(column):
-            return _spelled(column.to_numpy(float), display.upper())
-        codes, texts = pd.factorize(column.fillna(""))
-        return pa.array(self._decoded(list(texts)), pa.string()).take(codes)
+    def cells(self, column: pd.Series, about: Any) -> pa.Array:
+        """One column as text. `about` is pyreadstat's metadata."""
+        if not pd.api.types.is_numeric_dtype(column):
+            return self.texts(column)
+        display = about.original_variable_types.get(column.name) or ""
+        return spelled(column.to_numpy(float), display.upper())
 
-    def _decoded(self, texts: list[str]) -> list[str]:
+    def texts(self, column: pd.Series) -> pa.Array:
+        codes, texts = pd.factorize(column.fillna(""))
+        return pa.array(self.decoded(list(texts)), pa.string()).take(codes)
+
+    def decoded(self, texts: list[str]) -> list[str]:
         if not self._as_bytes or all(map(str.isascii, texts)):
             return texts
         texts = [codecs.decode(text.encode("latin-1"), errors="surrogateescape") for text in texts]
@@ -114,7 +124,8 @@ def _has_default_encoding(file: File) -> bool:
         return stream.read(_ENCODING_BYTE + 1)[-1] in _DEFAULT_ENCODINGS
 
 
-def _spelled(numbers: np.ndarray, display: str) -> pa.Array:
+def spelled(numbers: np.ndarray, display: str) -> pa.Array:
+    """Numbers as text: as dates or times, if that is what the display format makes of them."""
     name = display.rstrip("0123456789.")  # without the width and the decimals
     if _MOMENT.fullmatch(name):
         return _moments(numbers).cast(pa.string())

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from dyngmm.cgm.reading.layout import Layout
 from dyngmm.cgm.reading.vocabulary import UNIT
-from dyngmm.data.rosters.roster import PERSON
+from dyngmm.data.rosters.ids import PERSON
 
 _ENTRIES = Layout(
     name="Nightscout",

@@ -1,7 +1,7 @@
 """Tidepool, as JSON, CSV or a workbook. Every record has a time in UTC and an id of its own."""
 
 from dyngmm.cgm.reading.layout import Layout
-from dyngmm.data.rosters.roster import PERSON
+from dyngmm.data.rosters.ids import PERSON
 
 _KIND = "(tidepooldata)?type"
 
