@@ -271,3 +271,9 @@ def test_a_mistyped_year():
     assert "check their year" in notes_on([2020, 2021, 2022, 2023, 2204])
     assert not notes_on([f"{year}-06-30" for year in (1950, 1975, 2000, 2020)])
     assert not notes_on([2000, 2010, 2015, 2024])
+
+
+def test_numbers_that_look_like_dates_are_pointed_out():
+    assert "plain numbers, from 20240331 to 20240401" in notes_on([20240331, 20240401])
+    assert "plain numbers" in notes_on([45355, 45369])
+    assert not notes_on([0, 45369])

@@ -1,13 +1,16 @@
-"""Dates that lie so far from the others that their year may be mistyped."""
+"""Times that may not be what was meant: a mistyped year, or dates written as numbers."""
 
 import numpy as np
 
 from dyngmm.data.long_tables.columns import Cells
+from dyngmm.tables.cells import as_text
+from dyngmm.tables.dates.stamps import is_date
 
 _YEAR = 365.25  # days
 _MOST_YEARS = 15  # between the usual dates and a few others
 _LEAST_GAP, _USUAL_GAPS = 300, 20  # days, and times the median gap, that set dates apart
 _FEW = 0.25  # of the rows
+_SERIAL_DAYS = (32_874, 54_789)  # 1990 to 2050, as a spreadsheet counts
 
 
 def check_years(cells: Cells, name: str, times: np.ndarray, are_dates: bool) -> list[str]:
@@ -16,7 +19,7 @@ def check_years(cells: Cells, name: str, times: np.ndarray, are_dates: bool) -> 
     `times` are days if they come from dates. Plain numbers are checked if they look like years.
     """
     if not are_dates and not _are_years(times):
-        return []
+        return _numbered_dates(name, times)
     days = np.floor(times if are_dates else times * _YEAR).astype(int)
     days -= days.min()
     first, last = _usual_span(np.bincount(days))
@@ -36,6 +39,18 @@ def check_years(cells: Cells, name: str, times: np.ndarray, are_dates: bool) -> 
     return [
         f"{apart.sum():,} row(s) lie far in time from the others, so check their year. The first "
         f"is {column.cells[0].as_py()!r} ({column.where(0)})."
+    ]
+
+
+def _numbered_dates(name: str, times: np.ndarray) -> list[str]:
+    """A note on numbers that may be dates, since they are not taken as such."""
+    first, last = times.min(), times.max()
+    is_compact = all(is_date(as_text(float(time))) for time in (first, last)) and last < 10**8
+    if not (is_compact or _SERIAL_DAYS[0] <= first <= last <= _SERIAL_DAYS[1]):
+        return []
+    return [
+        f"The times in {name!r} are taken as plain numbers, from {first:.0f} to {last:.0f}. If "
+        "they are dates, write them like 2024-03-14."
     ]
 
 
