@@ -105,7 +105,7 @@ def test_dates_half_swapped_by_a_spreadsheet_are_refused(tmp_path):
     ],
 )
 def test_a_bad_time_is_named_by_its_line(tmp_path, cell, cause):
-    rows = plain(wave())
+    rows = plain(wave(9, minutes=30))  # too few to go on without one
     rows[3][0] = cell
     with pytest.raises(InputError, match=rf"a\.csv, line 4, column 'timestamp': .*{cause}"):
         read_cgm(write(tmp_path / "a.csv", rows))

@@ -72,7 +72,7 @@ def test_a_second_sensor_table_is_not_passed_over(tmp_path, name):
 
 def test_a_damaged_sensor_table_is_not_passed_over(tmp_path):
     write(tmp_path / "P1/march.csv", exports.dexcom(wave()))
-    write(tmp_path / "P1/april.csv", [*plain(wave()), ["2024-04-01 10:00", "x"]])
+    write(tmp_path / "P1/april.csv", [*plain(wave()), *[["2024-04-01 10:00", "x"]] * 9])
     with pytest.raises(InputError, match=r"april\.csv, line 62"):
         read_cgm(tmp_path)
 

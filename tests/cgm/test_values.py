@@ -74,7 +74,7 @@ def test_blocks_keep_rows_whole_and_lines_counted(tmp_path, monkeypatch):
     rows = [["title"]] * 20 + [[*row, "two,\nlines"] for row in plain(wave())]
     assert pairs(read_cgm(write(tmp_path / "a.csv", rows))) == wave()
     rows[-1][1] = "x"
-    with pytest.raises(InputError, match="line 141,"):
+    with pytest.warns(UserWarning, match="'x' on line 141"):
         read_cgm(write(tmp_path / "a.csv", rows))
 
 
@@ -105,6 +105,7 @@ def test_an_id_that_numbers_the_rows_is_no_subject(tmp_path):
     assert set(read_cgm(write(tmp_path / "a.csv", rows)).subject) == {"a"}
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("damage", ["header", "cell"])
 def test_no_message_repeats_a_name_or_birth_date(tmp_path, damage):
     rows = libreview(wave())
@@ -112,7 +113,8 @@ def test_no_message_repeats_a_name_or_birth_date(tmp_path, damage):
         del rows[2]
     else:
         rows[5][2:5] = ["FIRSTNAME 06-05-1987", 0, 100]
-    with pytest.raises(InputError) as error:
+        rows[6][2:5] = ["06-05-1987", 0, "LASTNAME"]
+    with pytest.raises((InputError, UserWarning)) as error:
         read_cgm(write(tmp_path / "a.csv", rows))
     assert "NAME" not in str(error.value)
     assert "1987" not in str(error.value)

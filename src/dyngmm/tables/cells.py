@@ -27,6 +27,12 @@ def squash(text: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
 
 
+class CellError(InputError):
+    """Names the first cell that cannot be read. A reader may go on without all of `lines`."""
+
+    lines: np.ndarray
+
+
 @dataclass(frozen=True)
 class Column:
     cells: pa.Array  # trimmed text, never null
@@ -56,7 +62,9 @@ class Column:
         if bad.any():
             row = int(bad.argmax())
             cell = "the cell" if self.private else repr(self.cells[row].as_py()[:40])
-            raise InputError(f"{self.where(row)}: {cell} {cause}.")
+            error = CellError(f"{self.where(row)}: {cell} {cause}.")
+            error.lines = self.lines[bad]
+            raise error
 
     def distinct(self) -> tuple[list[str], np.ndarray]:
         """The distinct cells, and each row's index into them."""
@@ -175,6 +183,7 @@ class Grid:
     title: str = ""  # a sheet's name, or the path to nested records
     preview: Callable[[], Rows] | None = None  # the first rows, where `head` is the header alone
     n_inherited: int = 0  # the last columns, which repeat fields of what encloses the records
+    first_line: int = 1  # of `head`
     guessed_encoding: Callable[[], str] = str  # known once the rows have been read
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by column and cell
 

@@ -14,7 +14,16 @@ from dyngmm.errors import InputError
 from dyngmm.phrases import first_few
 from dyngmm.tables.cells import Column, Grid, Rows, squash
 from dyngmm.tables.discovery import File
-from dyngmm.tables.formats import delimited, markup, parquet, records, sas, stata_spss, workbook
+from dyngmm.tables.formats import (
+    delimited,
+    markup,
+    parquet,
+    records,
+    sas,
+    sections,
+    stata_spss,
+    workbook,
+)
 from dyngmm.tables.formats.text import Text
 
 _JSON_START = re.compile(r'\s*(\[\s*[][{]|\{\s*["}])')
@@ -31,7 +40,7 @@ class Table:
 
     @property
     def where(self) -> str:
-        return f"{self.grid.place} {max(self.first, 1)}"
+        return f"{self.grid.place} {self.grid.first_line + max(self.first - 1, 0)}"
 
     @property
     def direct_header(self) -> list[str]:
@@ -98,7 +107,16 @@ class Table:
 
 def open_grids(file: File) -> list[Grid]:
     """The ways to see a file as rows, or just the sheet that was chosen for it."""
-    grids = list(_grids(file))
+    return _chosen(file, list(_grids(file)))
+
+
+def open_sections(file: File, grids: list[Grid]) -> list[Grid]:
+    """The tables that stand one below the other in delimited text, as if they were sheets."""
+    is_delimited = all(not grid.sheet and not grid.preview for grid in grids)
+    return _chosen(file, sections.grids(Text(file))) if is_delimited else []
+
+
+def _chosen(file: File, grids: list[Grid]) -> list[Grid]:
     if file.sheet is None or len({grid.sheet for grid in grids}) < 2:
         return grids
     titles = [grid.title for grid in grids]

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from dyngmm.cgm.reading.sections import Section, names_utc
 from dyngmm.errors import InputError
-from dyngmm.tables.cells import Column, Rows
+from dyngmm.tables.cells import MISSING, Column, Rows
 from dyngmm.tables.dates.spellings import written_offset
 from dyngmm.tables.dates.split import DAY_NUMBER, TIME_OF_DAY, date_with_time, on_day_zero
 from dyngmm.tables.dates.stamps import SECOND, Calendar
@@ -52,10 +53,25 @@ def time_cells(section: Section, rows: Rows) -> tuple[Column | None, np.ndarray]
         time = date_with_time(date, time)
     if adjusted is not None:
         time = replace(time, cells=pc.if_else(adjusted.missing(), time.cells, adjusted.cells))
+    if (stamp := section.column(rows, "local_time")) is not None and stamp.name != time.name:
+        time = _filled_from(stamp, time)
     if utc is None:
         return time, np.zeros(len(rows), bool)
     from_utc = ~utc.missing() & (time.missing() | (offset is not None and ~offset.missing()))
     return replace(time, cells=pc.if_else(from_utc, utc.cells, time.cells)), from_utc
+
+
+def _filled_from(stamp: Column, unix: Column) -> Column:
+    """Unix times, with each that is 0 or missing taken from a stamp that has an offset."""
+    lacking = unix.among(["0", *MISSING])
+    if not lacking.any() or unix.contains(":").any():
+        return unix
+    lacking &= stamp.contains(r"^\d{4}-\d\d-\d\dT.*(Z|[+-]\d\d:?\d\d)$")
+    times = pd.to_datetime(
+        stamp[lacking].cells.to_pylist(), format="ISO8601", utc=True, errors="coerce"
+    )
+    milliseconds = pa.array(times.as_unit("ms").asi8).cast(pa.string())
+    return replace(unix, cells=pc.replace_with_mask(unix.cells, lacking, milliseconds))
 
 
 def lacks_dates(section: Section) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from dyngmm.cgm.reading import identity, naming, plausibility, side_tables
+from dyngmm.cgm.reading import identity, naming, plausibility, side_tables, study_folder
 from dyngmm.cgm.reading.export import Export
 from dyngmm.cgm.reading.extraction import NO_ID, Piece
 from dyngmm.cgm.reading.joining import Joiner
@@ -37,6 +37,7 @@ class Cohort:
         exports, whole = self._read(files)
         self._orders = self._date_orders(exports, bool(roster))
         self._check_found()
+        self._note_odd_cells()
         self._people = self._group(roster, whole)
         by_name = filter(self._is_joined_by_name, self.subjects)
         joined = [f"{subject} ({len(self._people[subject])} files)" for subject in by_name]
@@ -105,13 +106,14 @@ class Cohort:
         spool = Spool[Piece]()
         attempts = [self._attempt(file, spool) for file in progress(files, "Reading")]
         side, whole = side_tables.set_aside(attempts)
+        side += study_folder.set_aside(attempts, set(side))
         passed_over = set(side)
         for attempt in attempts:
             if attempt.error and attempt not in passed_over:
                 with self._skippable():
                     raise attempt.error
         self.side_tables = [attempt.file for attempt in side]
-        names = Counter(file.place.name for file in self.side_tables)
+        names = Counter(_listed_as(self.side_tables, files))
         self.notes += listing(
             "Passed over, as other tables than the sensor's",
             [name if count == 1 else f"{name} ({count} files)" for name, count in names.items()],
@@ -176,6 +178,13 @@ class Cohort:
             )
         self.notes += listing("No sensor readings in", empty)
 
+    def _note_odd_cells(self) -> None:
+        found = defaultdict(list)
+        for export in self._orders:
+            for heading, cells in export.odd_cells.found().items():
+                found[heading].append(f"{export.file.name} ({cells})")
+        self.notes += [note for pair in found.items() for note in listing(*pair)]
+
     def _group(
         self, roster: Collection[str], whole: set[File]
     ) -> dict[str, list[tuple[Export, str]]]:
@@ -218,3 +227,12 @@ class Cohort:
         """Whether nothing but their paths says that several files are one person's."""
         own_ids = [id_in_file for _, id_in_file in self._people[subject]]
         return len(own_ids) > 1 and NO_ID in own_ids and not self._options.ids_from
+
+
+def _listed_as(side: Sequence[File], files: Sequence[File]) -> Iterator[str]:
+    """Each file's name, or its folder's if that holds many files and all are passed over."""
+    passed, total = (Counter(file.place.parent for file in some) for some in (side, files))
+    for file in side:
+        folder = file.place.parent
+        is_whole = folder.name and not file.archive and passed[folder] == total[folder] > 3
+        yield f"{folder}/" if is_whole else file.place.name

@@ -8,6 +8,7 @@ import numpy as np
 
 from dyngmm.cgm.reading import clocks, devices, glucose, recognition, vocabulary
 from dyngmm.cgm.reading.extraction import NO_ID, Piece, SiftedRows
+from dyngmm.cgm.reading.odd_cells import OddCells
 from dyngmm.cgm.reading.plain import PLAIN
 from dyngmm.cgm.reading.recognition import NoReadings
 from dyngmm.cgm.reading.sections import Evidence, Section
@@ -91,13 +92,14 @@ class Export:
         return clocks.resolved(stamps, self.calendar, order)
 
     def _read(self, first: Section) -> None:
-        self.calendar = Calendar()
+        self.calendar, self.odd_cells = Calendar(), OddCells()
         self._people: dict[str, _PersonRows] = defaultdict(_PersonRows)
         self._changes: list[np.ndarray] = []
         last_id = NO_ID
         for section, rows in recognition.runs(first):
-            self._add(batch := SiftedRows(section, rows, last_id))
+            self._add(batch := SiftedRows(section, rows, last_id, self.calendar, self.odd_cells))
             last_id = batch.last_id
+        self.odd_cells.refuse_many(sum(self.sizes.values()))
 
     def _add(self, batch: SiftedRows) -> None:
         self._changes.append(batch.clock_changes(self.calendar))
@@ -107,7 +109,7 @@ class Export:
             self._people[subject].unknown_kinds[kind] += count
         for subject, zone in batch.zones():
             self._people[subject].zones.add(zone)
-        for piece in batch.pieces(self.calendar):
+        for piece in batch.pieces():
             person = self._people[piece.subject]
             person.size += len(piece.values)
             person.pieces.append(len(self._spool))

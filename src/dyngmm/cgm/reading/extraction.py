@@ -12,9 +12,10 @@ import pandas as pd
 
 from dyngmm.cgm.reading import clocks, glucose, vocabulary
 from dyngmm.cgm.reading.clocks import Stamps
+from dyngmm.cgm.reading.odd_cells import OddCells
 from dyngmm.cgm.reading.sections import Section
 from dyngmm.errors import InputError
-from dyngmm.tables.cells import Column, Rows, label, squash
+from dyngmm.tables.cells import CellError, Column, Rows, label, squash
 from dyngmm.tables.dates.stamps import Calendar, is_date
 
 NO_ID = ""  # the person of a file without a subject column
@@ -34,16 +35,20 @@ class Piece(NamedTuple):
 class SiftedRows:
     """Rows sorted into sensor readings, missing readings and the rest."""
 
-    def __init__(self, section: Section, rows: Rows, last_id: str) -> None:
+    def __init__(
+        self, section: Section, rows: Rows, last_id: str, calendar: Calendar, odd: OddCells
+    ) -> None:
         """`last_id` is that of the row before, for a table that names each person once."""
         self._section, self._rows, self.last_id = section, rows[rows.filled()], last_id
         self._time, self._from_utc = clocks.time_cells(section, self._rows)
         self._cells = section.column(self._rows, "glucose")
         self._values = np.full(len(self._rows), np.nan)
         self._record = self._sensor = self._unknown = np.zeros(len(self._rows), bool)
-        self._wanted = self._passes_filter()
+        self._unreadable, self._out_of_range = np.zeros((2, len(self._rows)), bool)
+        self._wanted, self._stamps = self._passes_filter(), Stamps(np.zeros(0, np.int64))
         if self._time is not None and self._cells is not None:
-            self._sift(self._time, self._cells)
+            self._sift(self._time, self._cells, odd)
+            self._stamps = self._read_stamps(self._time, calendar, odd)
         self._kept = ~np.isnan(self._values)
         self._ids, self._person = self._people()
 
@@ -52,7 +57,9 @@ class SiftedRows:
         reasons = {
             "filtered": ~self._wanted,
             "not_sensor": self._wanted & ~self._sensor,
-            "missing": self._sensor & ~self._kept,
+            "missing": self._sensor & ~self._kept & ~self._unreadable & ~self._out_of_range,
+            "unreadable": self._unreadable,
+            "out_of_range": self._out_of_range,
         }
         for reason, mask in reasons.items():
             for person, count in zip(
@@ -77,13 +84,12 @@ class SiftedRows:
         pairs = np.unique(self._person[self._kept] * len(names) + codes).tolist()
         return {(self._ids[pair // len(names)], names[pair % len(names)]) for pair in pairs}
 
-    def pieces(self, calendar: Calendar) -> Iterator[Piece]:
+    def pieces(self) -> Iterator[Piece]:
         if self._time is None or self._cells is None:
             return
         kept = self._kept
         rows, values = self._rows[kept], self._values[kept]
-        time, from_utc = self._time[kept], self._from_utc[kept]
-        stamps = clocks.read_stamps(self._section, rows, time, from_utc, calendar)
+        stamps = self._stamps
         device = self._devices(rows)
         keys = self._person[kept] * len(_UNITS) + self._units(rows, self._cells.name)
         for key, group in _groups(keys):
@@ -111,7 +117,7 @@ class SiftedRows:
             wanted &= np.array([_comparable(text) in cells for text in texts], bool)[codes]
         return wanted
 
-    def _sift(self, time: Column, cells: Column) -> None:
+    def _sift(self, time: Column, cells: Column, odd: OddCells) -> None:
         section, layout = self._section, self._section.layout
         undated = ~time.has_digit()
         self._record = ~undated  # not a row of words alone, such as units or a section's title
@@ -138,12 +144,33 @@ class SiftedRows:
             values = values if flag is None else np.where(flag.means(word), limit, values)
         self._values[self._sensor] = values
         self._values[np.flatnonzero(undated)[time[undated].missing()]] = np.nan
+        if (wrong := np.isnan(values)).any() and (wrong := wrong & ~cells.missing()).any():
+            beyond, where = (
+                cells[wrong].means(vocabulary.OUT_OF_RANGE),
+                np.flatnonzero(self._sensor),
+            )
+            self._out_of_range[where[wrong]], self._unreadable[where[wrong]] = beyond, ~beyond
+            odd.add_values(cells[wrong], time[self._sensor][wrong], beyond)
+
+    def _read_stamps(self, time: Column, calendar: Calendar, odd: OddCells) -> Stamps:
+        """Of the rows with a value. Those whose time cannot be read lose theirs."""
+        while True:
+            kept = ~np.isnan(self._values)
+            rows, from_utc = self._rows[kept], self._from_utc[kept]
+            try:
+                return clocks.read_stamps(self._section, rows, time[kept], from_utc, calendar)
+            except CellError as error:
+                wrong = kept & np.isin(self._rows.lines, error.lines)
+                odd.add_times(error, time.place, int(wrong.sum()))
+                self._values[wrong], self._unreadable[wrong] = np.nan, True
 
     def _is_otherwise_measured(self) -> np.ndarray:
-        """Where a remark, the method or the unit rules a sensor out."""
+        """Where a remark, a comment, the method or the unit rules a sensor out."""
         section, other = self._section, np.zeros(len(self._rows), bool)
         for remark in self._unfiltered(section.columns(self._rows, "remark")):
             other |= remark.means(section.layout.other_remark)
+        for comment in self._unfiltered(section.columns(self._rows, "comment")):
+            other |= comment.map(vocabulary.marks_other_reading, bool)
         methods = section.columns(self._rows, "method")
         if methods and len(self._unfiltered(methods)) == len(methods):
             stated = np.any([~method.missing() for method in methods], axis=0)

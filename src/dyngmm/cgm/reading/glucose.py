@@ -21,7 +21,7 @@ _LOW_WORD, _HIGH_WORD = re.compile(vocabulary.LOW), re.compile(vocabulary.HIGH)
 
 
 def read_glucose(column: Column) -> np.ndarray:
-    """Values in the file's unit: NaN where missing, LOW or HIGH where out of range."""
+    """Values in the file's unit: LOW or HIGH beyond its limits, and NaN if there is no number."""
     values = plain_numbers(column)
     return column.map(_value, float) if values is None else values
 
@@ -79,8 +79,11 @@ def in_mg_dl(values: np.ndarray, unit: str) -> np.ndarray:
 
 
 def _value(text: str) -> float:
-    if _LOW_WORD.fullmatch(squash(text)) or re.fullmatch(r"< ?[\d.,]+", text):
+    if _LOW_WORD.fullmatch(squash(text)) or re.fullmatch(r"(<=?|≤) ?[\d.,]+", text):
         return LOW
-    if _HIGH_WORD.fullmatch(squash(text)) or re.fullmatch(r"> ?[\d.,]+", text):
+    if _HIGH_WORD.fullmatch(squash(text)) or re.fullmatch(r"(>=?|≥) ?[\d.,]+", text):
         return HIGH
-    return small_number(text)
+    try:
+        return small_number(text)
+    except ValueError:
+        return math.nan

@@ -36,9 +36,10 @@ class Layout:
     unit: Names = ()
     kind: Names = ()
     flag: Names = ()
-    # Of these three, every column that fits is used.
+    # Of these four, every column that fits is used.
     device: Names = ()  # no rate joins the readings of two
     remark: Names = ()  # free text, which rules a row out only by fitting `other_remark`
+    comment: Names = ()  # the wearer's words, which rule a row out only by opening with a mark
     method: Names = ()  # where any is filled, one has to name a sensor
 
     sensor_kind: str = SENSOR_KIND

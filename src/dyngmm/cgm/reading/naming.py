@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
+from dyngmm.cgm.reading.vocabulary import names_glucose
 from dyngmm.tables.cells import label, squash
 from dyngmm.tables.discovery import File
 
@@ -13,6 +14,20 @@ _DATE = (
     r"(?<!\d)((19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d|[0-3]?\d[-_.][0-3]?\d[-_.](19|20)\d\d)"
     r"([-_ T]\d\d[-_.]?\d\d([-_.]?\d\d)?)?(?!\d)"
 )
+_HOUR = r"([-_ T]\d\d[-_.]?\d\d([-_.]?\d\d)?)??"
+_MOMENTS = (  # two in a row leave little doubt, so more spellings count than for one alone
+    rf"(19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d{_HOUR}",
+    rf"([0-3]?\d[-_.][0-3]?\d[-_.]|[0-3]\d[0-3]\d)(19|20)\d\d{_HOUR}",
+    r"[0-3]?\d[-_ ]?[a-z]{3}[-_ ]?(19|20)?\d\d",
+    r"(\d\d[-.]\d\d[-.]\d\d|\d\d[0-3]\d\d\d)",
+)
+_FROM_TO = [  # the last two dates of a name, since an id before them may look like one
+    re.compile(
+        rf"(?i)(from[-_ ]*)?(?<!\d){moment}[-_. ]+((to|until|bis|au)[-_. ]+)?{moment}"
+        rf"(?!\d|[-_. ]{moment}(?!\d)|[-_.]\d{{4}}(?!\d))"
+    )
+    for moment in _MOMENTS
+]
 _YEAR_OR_MONTH = r"^(19|20)\d\d([-_.][01]\d)?$"
 _OCCASION = (
     "export|download|upload|part|visit|week|wk|month|day|baseline|followup"
@@ -28,6 +43,7 @@ _ARM = "controls?|treatment|treated|intervention|t[12]d"
 # Names that identify no person. With a longer number, as in CGM001 or Control1, they are ids.
 _GENERIC = re.compile(rf"(({_OCCASION}|{_GROUP})s?\d*|({_CONTENT})s?(\d|20\d\d)?|{_ARM})*")
 _PERIOD = re.compile(rf"(.*\d)[-_ ](\d)[-_ ](?:{_DATE})")  # an id, a counter and a date
+_OF_A_PERIOD = re.compile(r"(pre|post|run(in)?|period|wear|phase|final|[vg])\d*")
 _AFTER_ID = re.compile(rf"(?i)([-_. ]+({_OCCASION})[-_ ]?\d*)+$")
 
 
@@ -42,6 +58,7 @@ def ids_from_paths(
         return [_person_in(_folders(file)) for file in files]
     if ids_from is None:
         files = [_as_its_export(file) if file in whole else file for file in files]
+        files = _by_wearer(files)
     stems = {file.stem for file in files}
     shared = Counter(map(_without_occasion, stems))
     # Wear periods may be counted from 0, and people are not.
@@ -63,14 +80,19 @@ def ids_from_paths(
 
 
 def maybe_one_person(subjects: Collection[str]) -> list[str]:
-    """Groups of ids that differ only as wear periods do, by a counter and a date."""
+    """Groups of ids that differ only as wear periods do, by their dates and a word or counter."""
     groups = defaultdict(list)
+    for subject in subjects:
+        if (dates := _from_to(subject)) and not is_generic_name(subject[: dates.start()]):
+            groups[subject[: dates.start()]].append(subject)
     for match in filter(None, map(_PERIOD.fullmatch, subjects)):
         groups[match[1]].append(match[0])
     return [" and ".join(group) for group in groups.values() if len(group) > 1]
 
 
 def is_generic_name(name: str) -> bool:
+    if dates := _from_to(name):
+        name = name.replace(dates[0], "")
     return bool(_GENERIC.fullmatch(squash(re.sub(_DATE, "", name))))
 
 
@@ -79,6 +101,36 @@ def names_no_content(file: File) -> bool:
     folders = set(map(squash, file.place.parent.parts))
     words = (word for word in re.split(r"[\W_]+", file.stem) if squash(word) not in folders)
     return all(is_generic_name(word) or re.fullmatch(r"[^\W\d]{0,3}\d+", word) for word in words)
+
+
+def _by_wearer(files: Sequence[File]) -> Sequence[File]:
+    """With `P01` in place of each name `P01_FROM_TO`, if anyone has several such wear periods."""
+    names = {name for file in files for name in (*file.place.parent.parts, file.stem)}
+    wearers = {name: wearer for name in names if (wearer := _wearer(name))}
+    if len(set(wearers.values())) == len(wearers):
+        return files
+
+    def renamed(file: File) -> File:
+        path = [wearers.get(name, name) for name in (*file.place.parent.parts, file.stem)]
+        path[-1] += file.place.name.removeprefix(file.stem)
+        return replace(file, place=PurePosixPath(*path))
+
+    return list(map(renamed, files))
+
+
+def _from_to(name: str) -> re.Match[str] | None:
+    return next(filter(None, (pattern.search(name) for pattern in _FROM_TO)), None)
+
+
+def _wearer(name: str) -> str | None:
+    """A name without its two dates, and without the words after them that name no person."""
+    if not (dates := _from_to(name)):
+        return None
+    words = re.findall(r"[^\W_]+", re.sub(r"\(\d+\)$", "", name[dates.end() :]))
+    while words and (is_generic_name(words[-1]) or _OF_A_PERIOD.fullmatch(words[-1].lower())):
+        words.pop()
+    wearer = "_".join(filter(None, [name[: dates.start()].rstrip("-_. (["), *words]))
+    return None if is_generic_name(wearer) else wearer
 
 
 def _as_its_export(file: File) -> File:
@@ -116,6 +168,9 @@ def _rostered_id(file: File, roster: Collection[str]) -> str | None:
     for name in (stem, *map(label, reversed(file.place.parent.parts))):
         if name in roster:
             return name
+    numbered = re.fullmatch(r"(\D+)(\d+)", stem)  # as in StudyGlucose2301
+    if numbered and numbered[2] in roster and names_glucose(numbered[1]):
+        return numbered[2]
     cuts = [match.start() for match in re.finditer(r"[\W_]|$", stem)]
     starts = [0, *(cut + 1 for cut in cuts)]
     words = {stem[a:b] for a in starts for b in cuts if a < b and stem[a:b] in roster}

@@ -4,6 +4,7 @@ Names propose the columns, and the cells of the first rows decide between them.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from dyngmm.cgm.reading import glucose, vocabulary
@@ -26,6 +27,8 @@ _DERIVED = "raw|predict|forecast|target|limit|threshold|alert|alarm|smooth|lag|p
 _IS_READING = f"(?!.*({_OTHER_QUANTITY}))"
 _WORD = f"{_IS_READING}.*{GLUCOSE}"
 _VALUE = f"(val(ue|eur|ore?)?|readings?|level|wert|waarde|glc?|glu|bg|de|du|del|{any_of('值 値')})"
+_BY_UNIT = f"(?!.*({_DERIVED}|{vocabulary.OTHER_ANALYTE})){_IS_READING}.*{UNIT}"
+_MEASUREMENT = f"({_VALUE}|measure(ment|d)?|results?|conc(entration)?|messwert|mesure|medicion)+"
 _OF_A_SENSOR = (
     f"{_VALUE}*(udt)?(cgms?|sgv?|egv){_VALUE}*(bgm)?{UNIT}?",
     f"{_VALUE}*({SENSOR}e?|{BRAND}){_VALUE}*{UNIT}|sensor(gl[uc]?|bg)",
@@ -34,11 +37,13 @@ _OF_A_SENSOR = (
 _GLUCOSE = {
     f"(?=sensor|cgm|historic){_WORD}.*|(sgv?|egv|cgm)(value|reading)?{UNIT}?": Evidence.SENSOR,
     "|".join(_OF_A_SENSOR): Evidence.SENSOR,
+    f"(?=.*{SENSOR}){_BY_UNIT}": Evidence.SENSOR,
     f"{_WORD}.*{MG_WORD}": Evidence.GLUCOSE,
     "gl|glucose": Evidence.GLUCOSE,
     f"{_WORD}.*|{BRAND}?(gl[uc]?|bgl?|cbg)(value|level)?{UNIT}?": Evidence.GLUCOSE,
     f"(sensor)?(value|reading)s?{UNIT}?|{UNIT}": Evidence.VALUES,
-    "measurement": Evidence.VALUES,
+    f"measurement|{_MEASUREMENT}{UNIT}": Evidence.VALUES,
+    _BY_UNIT: Evidence.VALUES,
 }
 _OF_WHAT = "(record|event|reading|entry|measurement|glucose)"
 _KIND = f"{_OF_WHAT}?(type|kind)|(type|kind)of{_OF_WHAT}"
@@ -58,6 +63,10 @@ PLAIN = Layout(
     unit=("(glucose)?units?", "(.*glucose|value|reading)units?|unit(of)?measure.*|uom"),
     kind=(_KIND,),
     remark=("event|(glucose|data)?source",),
+    comment=(
+        "(comment|note|remark|annotation|label|tag)s?|description|(measure(ment)?)?method|origin"
+        "|kommentar|bemerkung|notiz(en)?|commentaires?|comentarios?|notas?|opmerking(en)?",
+    ),
 )
 
 
@@ -86,6 +95,21 @@ def names_its_time(section: Section) -> bool:
     return section.is_chosen("time") or bool(matching([name], TIME))
 
 
+def unit_notes(section: Section) -> list[str]:
+    """On a column of which nothing but the unit says that it may be glucose."""
+    name = section.table.header[section.candidates("glucose")[0]]
+    is_named = matching([name], (pattern for pattern in _GLUCOSE if pattern != _BY_UNIT))
+    if section.is_chosen("glucose") or is_named:
+        return []
+    return [f"{section.table.where}: column {name!r} was taken for glucose by its unit alone."]
+
+
+def are_frequent(times: Sequence[str]) -> bool:
+    """Whether most times share their hour with the one before, as a meter's do not."""
+    hours = [cell.partition(":")[0] for cell in times if re.search(r"\d:\d", cell)]
+    return 2 * sum(map(str.__eq__, hours, hours[1:])) >= len(hours)
+
+
 def holds(section: Section, role: str) -> bool:
     """Whether times, or values, stand in the first rows of the column that is taken for them."""
     pattern = r"\d:\d|\d{5}" if role == "time" else r"^[\d.,eE+]+$"
@@ -94,7 +118,7 @@ def holds(section: Section, role: str) -> bool:
 
 
 def _values(sample: Sample) -> list[int]:
-    """By the best name, unless its column holds words, or is a meter's beside a fuller one."""
+    """By the best name, unless its column has no values, or is a meter's beside a fuller one."""
 
     def count(index: int) -> int:
         return sum(map(glucose.is_value, sample.cells(index)))
@@ -102,6 +126,8 @@ def _values(sample: Sample) -> list[int]:
     names, found = sample.names, matching(sample.names, _GLUCOSE)
     if sample.cells(found[0]) and not count(found[0]):
         found = sample.best(_GLUCOSE, count) or found
+    if not all(map(count, found)) and (filled := sample.best(_GLUCOSE, count)):
+        found = _without_empty(sample, found, filled)
     if _evidence(names[found[0]]) is Evidence.GLUCOSE:
         least = 3 * max(map(count, found))
         named = (name for name, evidence in _GLUCOSE.items() if evidence is Evidence.GLUCOSE)
@@ -109,6 +135,20 @@ def _values(sample: Sample) -> list[int]:
     if len({re.sub(UNIT, "", squash(names[index])) for index in found}) == 1:  # in both units
         return narrowed(found, lambda index: glucose.unit_in(names[index]) == glucose.MG)
     return found
+
+
+def _without_empty(sample: Sample, found: list[int], filled: list[int]) -> list[int]:
+    """A column without a value in any row gives way, but not to a lesser one with a meter's."""
+    table, used = sample.table, set()
+    for rows in table.batches():
+        used |= {index for index in found if not table.column(rows, index).missing().all()}
+        if len(used) == len(found):
+            break
+    if used:
+        return sorted(used)
+    rows = table.preview[~table.column(table.preview, filled[0]).missing()]
+    times = (rows.column(index).to_pylist() for index in range(len(sample.names)))
+    return filled if len(rows) > 10 and all(map(are_frequent, times)) else found
 
 
 def _evidence(name: str) -> Evidence:

@@ -13,6 +13,7 @@ from dyngmm.cgm.reading.cohort import Cohort
 from dyngmm.cgm.reading.formats import jaeb
 from dyngmm.cgm.reading.options import Options
 from dyngmm.cgm.reading.release import files_named
+from dyngmm.cgm.reading.study_folder import roster_notes
 from dyngmm.data.notes import listing
 from dyngmm.data.rosters.roster import Roster
 from dyngmm.data.windows.repeats import drop_repeats
@@ -136,6 +137,9 @@ def open_cohort(
         raise InputError(f"data.path: {path} holds no CSV, workbook or other file of tables.")
     cohort = Cohort(tables, options, set(roster.ids if roster else ()))
     cohort.notes += notes
+    if roster is None:
+        by_name = [file for file in files if file.stem.lower() == "roster"]
+        cohort.notes += roster_notes(by_name + cohort.side_tables, cohort.subjects)
     return cohort
 
 

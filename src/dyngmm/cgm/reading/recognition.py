@@ -1,13 +1,12 @@
 """Which table of a file holds the readings, and in which format."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, groupby, islice
 
 import numpy as np
 
-from dyngmm.cgm.reading import plain, vocabulary
+from dyngmm.cgm.reading import naming, plain, vocabulary
 from dyngmm.cgm.reading.formats import DEVICE_LAYOUTS
 from dyngmm.cgm.reading.layout import Layout
 from dyngmm.cgm.reading.options import Options
@@ -34,15 +33,22 @@ def first_section(file: File, options: Options) -> tuple[Section, list[str]]:
     grids = headers.open_grids(file)
     sheets = (list(splits) for _, splits in groupby(grids, lambda grid: grid.sheet))
     found = [section for sheet in sheets if (section := _recognised(sheet, options))]
+    found = _among_sections(file, grids, found, options) or found
     if not found:
         raise NoReadings(_no_header(file, grids, options))
     section = _without_row_numbers(_of_the_sensor(file, found))
+    folder = file.place.parent.name if naming.names_no_content(file) else ""
     names = f"{file.stem} {section.table.grid.title}"
+    if section.evidence is Evidence.VALUES and vocabulary.names_glucose(folder):
+        names += f" {folder}"
     if vocabulary.names_glucose(names) and not vocabulary.names_other_table(names):
         section = replace(section, evidence=max(section.evidence, Evidence.GLUCOSE))
     others = [s.table.grid for s in found if s.table.grid is not section.table.grid]
-    heading = f"{file.name}: read sheet {headers.sheet_label(section.table.grid)} and passed over"
+    grid = section.table.grid
+    part = "sheet" if grid.first_line == 1 else "section"
+    heading = f"{file.name}: read {part} {headers.sheet_label(grid)} and passed over"
     notes = listing(heading, list(map(headers.sheet_label, others))) + _id_notes(section)
+    notes += plain.unit_notes(section) if section.layout.name == PLAIN.name else []
     if section.evidence is Evidence.VALUES and vocabulary.names_other_table(file.stem):
         notes.append(f"{file.name} was read as glucose, though nothing in it or its name says so.")
     return section, notes
@@ -58,7 +64,14 @@ def runs(first: Section) -> Iterator[tuple[Section, Rows]]:
         for row in np.flatnonzero(np.any([c.among(names) for c in columns], axis=0)).tolist():
             yield section, rows[start:row]
             section, start = _next_section(first, rows[row : row + limits.HEADER_ROWS]), row + 1
+            if row and first.layout.name == PLAIN.name and _titles_other_table(rows.row(row - 1)):
+                section = replace(section, picked={**section.picked, "glucose": []})
         yield section, rows[start:]
+
+
+def _titles_other_table(row: list[str]) -> bool:
+    cells = list(filter(None, row))
+    return len(cells) == 1 and vocabulary.names_other_table(cells[0])
 
 
 def _next_section(first: Section, rows: Rows) -> Section:
@@ -74,6 +87,29 @@ def _next_section(first: Section, rows: Rows) -> Section:
     if section.evidence < first.evidence:  # such as a meter's values below the sensor's
         return replace(section, picked={"glucose": []})
     return section
+
+
+def _among_sections(
+    file: File, grids: list[Grid], found: list[Section], options: Options
+) -> list[Section]:
+    """The tables of glucose in a text with titled sections, which may lie far down.
+
+    A table in the first lines is left as it is, unless the sections are of different things.
+    """
+    if found and not _has_title(found[0]):
+        return []
+    if not found and any(map(vocabulary.names_other_table, (file.stem, file.place.parent.name))):
+        return []
+    parts = headers.open_sections(file, grids)
+    sections = [section for grid in parts if (section := _recognised([grid], options))]
+    is_mixed = any(vocabulary.names_other_table(grid.title) for grid in parts)
+    is_mixed |= len({section.evidence for section in sections}) > 1
+    return sections if not found or is_mixed or file.sheet else []
+
+
+def _has_title(section: Section) -> bool:
+    above = section.table.grid.head[: max(section.table.first - 1, 0)]
+    return section.layout.name == PLAIN.name and any(sum(map(bool, row)) == 1 for row in above)
 
 
 def _recognised(sheet: list[Grid], options: Options) -> Section | None:
@@ -144,11 +180,8 @@ def _has_sensor_rows(section: Section) -> bool:
 
 
 def _is_frequent(section: Section) -> bool:
-    """Whether most of the first rows share their hour with the row before, as a meter's do not."""
     times = section.candidates("time") or section.candidates("utc_time")
-    cells = section.table.preview.column(times[0]).to_pylist() if times else []
-    hours = [cell.partition(":")[0] for cell in cells if re.search(r"\d:\d", cell)]
-    return 2 * sum(map(str.__eq__, hours, hours[1:])) >= len(hours)
+    return not times or plain.are_frequent(section.table.preview.column(times[0]).to_pylist())
 
 
 def _no_header(file: File, grids: list[Grid], options: Options) -> str:

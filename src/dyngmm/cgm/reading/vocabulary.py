@@ -30,6 +30,14 @@ HIGH = any_of(
     "wysoki wysoka vysoká vysoký magas ridicat yüksek υψηλή высокий высоко високо مرتفع גבוה "
     "高 高值 高値 过高 높음"
 )
+OUT_OF_RANGE = (
+    ".*(outof|outside|beyond|over|under|above|below)(the|of)?(measur.*|sensor)?(range|limit).*|oor"
+    "|.*(ausserhalb|hors(de)?(la)?(plage|limite)|fueradel?|forad[aeo]|fuori|buiten|utanfor|超出).*"
+)
+OTHER_ANALYTE = (  # which are measured in the units of glucose too
+    "keton|bhb|lact|lakt|chol|[hl]dl|trig|creat|krea|ur(ea|ic)|sodium|natri|potass|kali|calcium"
+    "|crp|a1c|alcohol|ethanol|insulin|sensitiv|isf|correct"
+)
 
 # The kinds of row. One that is blank, or named only by these words, is a sensor's reading.
 _MARK = (
@@ -51,8 +59,20 @@ _OTHER_TABLE = re.compile(
     "s?[mb]?bgm?|smbg|(gluco)?meter|finger.*|calib.*|scans?|manual|bolus(es)?|basal|insulin|pump"
     "|carbs?|foods?|meals?|diet.*|nutrition|steps?|heart.*|hrv?|ibi|eda|bvp|acc|temp(erature)?"
     "|sleep|activit(y|ies)|exercises?|workouts?|weight|alarms?|alerts?|ketones?|notes|treatments"
-    "|medications?|(device)?status|settings|profiles?|electrocardiograms"
+    "|medications?|(device)?status|settings|profiles?|electrocardiograms|reference|ysi|capillary|venous"
+    "|questionnaires?|surveys?|diar(y|ies)|labs|actigraphy|accelerom.*|fitbit|garmin|stress"
 )
+_OTHER_READING = re.compile(
+    "(glucose|sensor|manual|nfc|flash|user|bg)*"
+    "(scan(ned)?|escaneo|finger(stick|prick)?|(test)?strip|(gluco)?meter|blood(sample)?|capillary"
+    "|smbg|calibration|ketones?|manual(entry)?)(glucose|reading|value|test|result)*"
+)
+
+
+def marks_other_reading(comment: str) -> bool:
+    """As `(Scan) lunch` and `finger stick` do, and `felt low, so did a finger stick` does not."""
+    opening = re.split(r"[])};,:|(]| - ", comment.lstrip("([{ "), maxsplit=1)[0]
+    return bool(_OTHER_READING.fullmatch(squash(opening)))
 
 
 def names_sensor(name: str) -> bool:

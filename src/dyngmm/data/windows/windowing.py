@@ -216,7 +216,7 @@ def _quality_table(accounts: list[dict[str, Any]], signal: Signal) -> pd.DataFra
 
 
 def _notes(quality: pd.DataFrame, snapshots: Snapshots, settings: Windowing) -> list[str]:
-    unusable = quality.filter(regex="^dropped_(missing|impossible|no_rate)$").sum(axis=1)
+    unusable = quality.filter(regex="^dropped_(missing|unreadable|impossible|no_rate)$").sum(axis=1)
     poor = (quality.windows_kept > 0) & (4 * unusable > quality.readings_kept)
     apart = [
         subject

@@ -27,13 +27,17 @@ _SPACED = re.compile(
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ ]?(\d\d)(?:([0-5]\d)([0-5]\d)?)?)?")
 _ZONE = r"(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?)?"
 _REST = re.compile(
-    r"(?P<minute>[0-5]?\d)(?::(?P<second>[0-5]?\d(?:[.,]\d+)?))? *(?:(?P<half>[ap])\.? ?m\.?)? *"
+    r"(?P<minute>[0-5]?\d)(?::(?P<second>[0-5]?\d(?:[.,]\d+)?)(?::\d{3})?)? *"
+    r"(?:(?P<half>[ap])\.? ?m\.?)? *"
     rf"(?:{_ZONE}|[a-z]{{1,4}}t|uhr|h)(?: utc| ?[(\[][a-z/_ ]+[)\]])?"
 )
 _HHMM = re.compile(r"[+-]1[0-4](00|30|45)")
 _ZONE_START = re.compile(r"(?i)[+-]|z$|utc|gmt")
 # Spellings that have to be rewritten before their first colon is the one after the hour.
 REARRANGED = {
+    r"^(\d{4}):(\d\d?):(\d\d?)[:T ]": r"\1-\2-\3 ",  # 2000:01:29:16:11
+    r"^(\d\d?):(\d\d?):(\d{4})[:T ]": r"\1-\2-\3 ",  # 29:01:2000:16:11
+    r"^(\d+[-/.]\w+[-/.]\d+):(\d\d?:)": r"\1 \2",  # 29/Jan/2000:16:11
     r"^(\d+[A-Za-z]{3}\d+):": r"\1 ",  # SAS: 29JAN2000:16:11:21
     r"^([A-Za-z ]+ \d\d?) (\d\d?:\d\d.*) (\d{4})$": r"\1 \3 \2",  # Tue Feb 13 00:50:20 2018
     r"^(\d\d?:[\d:]+(?: ?[AaPp][Mm])?),? (\d+[-/.]\w+[-/.]\d+)$": r"\2 \1",  # 16:11 29/01/2000

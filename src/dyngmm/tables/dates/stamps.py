@@ -22,6 +22,7 @@ _SLOT = 8 * _DAY  # a date's share of the stamps, with room for a shift to anoth
 _NIGHT = 3 * _HOUR  # readings this near to both sides of a midnight run on past it
 _SERIAL_OF_1970 = 25569
 _NOT_A_TIME = "is not a date and time that can be read. Correct it or remove the row"
+_COLONS_IN_DATE = re.compile(r"(\d{4}:\d\d?:\d\d?|\d\d?:\d\d?:\d{4})[:T ]")
 WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 Days = tuple[int, ...]  # one date under each of ORDERS
@@ -138,12 +139,19 @@ class Calendar:
 
 
 def is_date(text: str) -> bool:
+    if _COLONS_IN_DATE.match(text):
+        text = text.replace(":", "-", 2)
     return spellings.date_and_hour(text.partition(":")[0]) is not None
+
+
+def _probes(column: Column) -> list[str]:
+    """Three cells that stand for the column, so that an odd one decides nothing."""
+    return [column.cells[row].as_py() for row in (0, len(column) // 2, -1)]
 
 
 def _from_numbers(column: Column) -> tuple[list[Days], np.ndarray, np.ndarray, np.ndarray] | None:
     """Spreadsheet serial numbers, or seconds (or thousandths, and so on) since 1970 in UTC."""
-    if not interpretations(column.cells[0].as_py()) or is_date(column.cells[0].as_py()):
+    if sum(bool(interpretations(cell)) and not is_date(cell) for cell in _probes(column)) < 2:
         return None
     values = plain_numbers(column)
     if values is None:
@@ -162,9 +170,9 @@ def _from_numbers(column: Column) -> tuple[list[Days], np.ndarray, np.ndarray, n
 
 
 def _from_text(column: Column) -> tuple[list[Days], np.ndarray, np.ndarray, np.ndarray]:
-    cells = column.cells
+    cells, probes = column.cells, _probes(column)
     for pattern, usual in spellings.REARRANGED.items():
-        if re.match(pattern, column.cells[0].as_py()):
+        if any(re.match(pattern, cell) for cell in probes):
             cells = pc.replace_substring_regex(cells, pattern, usual)
     halves = pc.split_pattern(cells, ":", max_splits=1)
     starts, flat = halves.offsets.to_numpy(), halves.flatten()
@@ -190,5 +198,5 @@ def _parsed(
     encoded = halves.dictionary_encode()
     parts, index = list(map(parse, encoded.dictionary.to_pylist())), encoded.indices.to_numpy()
     if None in parts:
-        column.refuse(index == parts.index(None), _NOT_A_TIME)
+        column.refuse(np.array([part is None for part in parts])[index], _NOT_A_TIME)
     return parts, index

@@ -16,7 +16,7 @@ _BY_NAME = Layout(
     glucose=(_GLUCOSE,),
     device=("transmitterid", "sourcedeviceid"),
     kind=(_KIND,),
-    sensor_kind="egv|.*(estim|stimat|geschat).*",
+    sensor_kind="(egv|.*(estim|stimat|geschat).*)?",
     flag=("eventsubtype",),
 )
 _BY_POSITION = replace(
