@@ -4,9 +4,10 @@ import torch
 from scipy.spatial.distance import pdist
 from scipy.stats import multivariate_normal
 
+from dyngmm.core.bandwidth import median_distance
 from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components
-from dyngmm.core.mmd import component_gram, median_distance, sample_affinity
+from dyngmm.core.mmd import KernelSample, component_gram, sample_affinity
 
 SIGMA = torch.tensor([0.8, 2.0], dtype=torch.float64)
 
@@ -43,7 +44,7 @@ def test_i_and_j_match_quadrature(d):
     means, covariances = components(d)
     batch, (nodes, mass) = ragged(d), quadrature(means, covariances)
     gram = component_gram(means, covariances, SIGMA)
-    affinity = sample_affinity(batch, means, covariances, SIGMA)
+    affinity = sample_affinity(KernelSample(batch, SIGMA), means, covariances)
     for w, sigma in enumerate(SIGMA.tolist()):
         rows = batch.x[w, : batch.sizes[w]].numpy()
         np.testing.assert_allclose(gram[w], mass @ kernel(nodes, nodes, sigma) @ mass.T, atol=1e-6)
@@ -52,14 +53,25 @@ def test_i_and_j_match_quadrature(d):
         )
 
 
-def test_gradients_of_i_and_j():
+@pytest.mark.parametrize("form", ["full", "tied", "spherical", "moving means", "all moving"])
+def test_the_closed_form_gradients_match_finite_differences(form):
     means, covariances = components(2)
+    factors = torch.linalg.cholesky(covariances)
+    if form == "tied":
+        factors = factors[:, :1].clone()
+    if form == "spherical":  # equal eigenvalues, where eigh has no gradient
+        factors = torch.eye(2).double().repeat(1, 3, 1, 1)
+    if "moving" in form:
+        means = torch.cat([means, means + 0.3])
+    if form == "all moving":
+        factors = torch.cat([factors, 1.2 * factors])
 
     def both(means, factors):
-        parts = means, factors @ factors.mT, SIGMA
-        return component_gram(*parts), sample_affinity(ragged(2), *parts)
+        parts = means, factors @ factors.mT
+        return component_gram(*parts, SIGMA), sample_affinity(
+            KernelSample(ragged(2), SIGMA), *parts
+        )
 
-    factors = torch.linalg.cholesky(covariances)
     assert torch.autograd.gradcheck(both, (means.requires_grad_(), factors.requires_grad_()))
 
 
@@ -69,7 +81,9 @@ def test_a_tied_spherical_covariance_equals_its_full_form():
     full = means, 0.5 * torch.eye(2).double().expand(1, 3, 2, 2)
     torch.testing.assert_close(component_gram(*tied, SIGMA), component_gram(*full, SIGMA))
     batch = ragged(2)
-    torch.testing.assert_close(*(sample_affinity(batch, *form, SIGMA) for form in (tied, full)))
+    torch.testing.assert_close(
+        *(sample_affinity(KernelSample(batch, SIGMA), *form) for form in (tied, full))
+    )
 
 
 @pytest.mark.parametrize(("n", "tolerance"), [(2, 1e-12), (5, 1e-12), (250, 1e-12), (2000, 0.03)])
@@ -87,6 +101,9 @@ def test_ties_never_make_the_bandwidth_zero():
 def test_j_of_many_components_is_that_of_each_alone():
     rng, d = np.random.default_rng(0), 6
     means, covariances = torch.tensor(rng.normal(size=(1, 12, d))), components(d)[1][:, :1]
-    alone = [sample_affinity(ragged(d), one, covariances, SIGMA) for one in means.split(1, 1)]
-    together = sample_affinity(ragged(d), means, covariances, SIGMA)
+    alone = [
+        sample_affinity(KernelSample(ragged(d), SIGMA), one, covariances)
+        for one in means.split(1, 1)
+    ]
+    together = sample_affinity(KernelSample(ragged(d), SIGMA), means, covariances)
     torch.testing.assert_close(together, torch.cat(alone, 1), rtol=1e-10, atol=0)

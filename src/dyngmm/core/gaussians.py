@@ -13,7 +13,7 @@ _CACHED_VALUES, _FEWEST_ROWS = 2**18, 128
 
 def log_densities(x: Tensor, means: Tensor, covariances: Tensor) -> Tensor:
     """log N(x_j | m_s, C_s), `[..., K, n]`, for rows x of `[..., n, d]`."""
-    whiten, log_peak = _whitening(covariances)
+    whiten, log_peak = whitening(covariances)
     white_means = whiten @ means[..., None]
 
     def of_block(rows: Tensor) -> Tensor:
@@ -30,44 +30,15 @@ def block_rows(x: Tensor, means: Tensor) -> int:
     return max(_CACHED_VALUES // max(for_a_row, 1), _FEWEST_ROWS)
 
 
-def monomials(x: Tensor) -> Tensor:
-    """`[..., F, n]`: the products x_i x_j for j <= i of rows `[..., n, d]` that start with a 1."""
-    *lead, n, d = x.shape
-    terms = x.new_empty(*lead, (d + 1) * (d + 2) // 2, n)
-    terms[..., 0, :] = 1
-    linear = [terms[..., i * (i + 1) // 2, :].copy_(x[..., i - 1]) for i in range(1, d + 1)]
-    for i, first in enumerate(linear, 1):
-        for j, second in enumerate(linear[:i], 1):
-            torch.mul(first, second, out=terms[..., i * (i + 1) // 2 + j, :])
-    return terms
-
-
-def quadratic_coefficients(means: Tensor, covariances: Tensor, offset: Tensor) -> Tensor:
-    """`[..., K, F]`: times the `monomials`, they give log N(x | m_s, C_s) + offset."""
-    whiten, log_peak = _whitening(covariances)
-    shift = -whiten @ means[..., None]
-    affine = torch.cat([shift, whiten.expand(*shift.shape[:-1], -1)], -1)  # acts on (1, x)
-    rows, columns = torch.tril_indices(*affine.shape[-1:] * 2, device=means.device)
-    form = (affine.mT @ affine)[..., rows, columns] * torch.where(rows == columns, -0.5, -1.0)
-    return form + (log_peak + offset)[..., None] * (rows == 0)
-
-
-def log_overlaps(means: Tensor, covariances: Tensor, others: Tensor) -> Tensor:
-    """log of the integral of N(m_s, C_s) N(m_r, C'_r), which is N(m_s | m_r, C_s + C'_r)."""
-    whiten, log_peak = _whitening(covariances[..., :, None, :, :] + others[..., None, :, :, :])
-    gaps = means[..., :, None, :] - means[..., None, :, :]
-    return log_peak - torch.einsum("...ij,...j->...i", whiten, gaps).square().sum(-1) / 2
-
-
 def divergences(first: tuple[Tensor, Tensor], second: tuple[Tensor, Tensor]) -> Tensor:
     """KL(first_s || second_s), `[..., K]`, for pairs of means and covariances."""
-    whiten, log_peak = _whitening(second[1])
+    whiten, log_peak = whitening(second[1])
     gaps = (whiten @ (first[0] - second[0])[..., None]).square().sum((-2, -1))
     spread = (whiten @ first[1] * whiten).sum((-2, -1)) - whiten.shape[-1]
-    return (gaps + spread) / 2 + _whitening(first[1])[1] - log_peak
+    return (gaps + spread) / 2 + whitening(first[1])[1] - log_peak
 
 
-def _whitening(covariances: Tensor) -> tuple[Tensor, Tensor]:
+def whitening(covariances: Tensor) -> tuple[Tensor, Tensor]:
     """The inverse Cholesky factor, and the log-density at the mean."""
     d = covariances.shape[-1]
     factors = torch.linalg.cholesky(covariances)

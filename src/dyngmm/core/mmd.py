@@ -4,88 +4,126 @@ With the kernel k(x, y) = exp(-|x - y|^2 / 2 sigma^2) and mixture weights a,
 
     MMD^2 = a' I a - 2 a' J + a constant of the sample.
 
-The kernel is (2 pi sigma^2)^(d/2) N(x | y, sigma^2 Id), so I and J are Gaussian densities.
+Both are means of the kernel over a Gaussian. With a gap g between the centres, a covariance C and
+P = (C + sigma^2 Id)^-1, that mean is
+
+    e = det(sigma^2 P)^(1/2) exp(-g' P g / 2),   de/dg = -e P g,   de/dC = e (P g g' P - P) / 2.
+
+P has the eigenvectors of C whatever sigma is, so one eigendecomposition serves all snapshots.
 Shapes: W snapshots, K components, d features; means `[W or 1, K, d]`, sigma `[W]`.
 """
 
 import math
-from functools import cache, lru_cache
+from functools import cached_property
+from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
+from torch.autograd.function import once_differentiable
 
+from dyngmm.core import quadratics
 from dyngmm.core.batch import PaddedSnapshots
-from dyngmm.core.gaussians import log_densities, log_overlaps, monomials, quadratic_coefficients
+from dyngmm.core.gaussians import log_densities
 
-EXACT_MEDIAN_ROWS = 256
-SAMPLED_PAIRS = 4095
-_FEW_FEATURES = 4  # up to here or K / 2, a row's monomials cost less than whitening it K times
+_CACHED_VALUES = 2**16
+
+
+class KernelSample:
+    """Snapshots with the bandwidth of each, and what J needs of them for any components."""
+
+    def __init__(self, rows: PaddedSnapshots, sigma: Tensor) -> None:
+        self.rows, self.sigma = rows, sigma
+
+    @cached_property
+    def monomials(self) -> Tensor:
+        return quadratics.monomials(self.rows)
 
 
 def component_gram(means: Tensor, covariances: Tensor, sigma: Tensor) -> Tensor:
     """I, `[W, K, K]`: the mean kernel between draws from two components."""
-    blurred, log_mass = _blur(covariances, sigma)
-    return (log_overlaps(means, blurred, covariances) + log_mass[:, None, None]).exp()
+    gaps = means[:, :, None] - means[:, None]
+    sums = covariances[:, :, None] + covariances[:, None]
+    if len(gaps) == len(sums) == 1:
+        return _MeanKernel.apply(gaps[0], sums[0], sigma.square()).permute(2, 0, 1).contiguous()
+    return _MeanKernel.apply(gaps, sums, sigma.square()[:, None, None, None, None])[..., 0]
 
 
-def sample_affinity(
-    batch: PaddedSnapshots, means: Tensor, covariances: Tensor, sigma: Tensor
-) -> Tensor:
+def sample_affinity(sample: KernelSample, means: Tensor, covariances: Tensor) -> Tensor:
     """J, `[W, K]`: the mean kernel between a snapshot's rows and draws from a component."""
-    blurred, log_mass = _blur(covariances, sigma)
-    count, d = means.shape[-2:]
-    if d <= max(_FEW_FEATURES, count // 2):
-        coefficients = quadratic_coefficients(means, blurred, log_mass[:, None])
-        log_kernel = coefficients @ monomials(batch.x)
+    (count, d), rows, sigma = means.shape[-2:], sample.rows, sample.sigma
+    if quadratics.are_cheaper(count, d):
+        with_gradient = torch.is_grad_enabled() and means.requires_grad | covariances.requires_grad
+        sums = _KernelSums.apply(means, covariances, sigma, sample.monomials, with_gradient)
     else:
-        log_kernel = log_densities(batch.x, means, blurred) + log_mass[:, None, None]
-    return (log_kernel.exp_() @ batch.mask.to(sigma)[..., None])[..., 0] / batch.sizes[:, None]
+        blurred = covariances + sigma[:, None, None, None] ** 2 * torch.eye(d).to(sigma)
+        log_mass = d * (sigma.log() + math.log(2 * math.pi) / 2)  # the kernel's integral
+        kernel = (log_densities(rows.x, means, blurred) + log_mass[:, None, None]).exp_()
+        sums = (kernel @ rows.mask.to(sigma)[..., None])[..., 0]
+    return sums / rows.sizes[:, None]
 
 
-def median_distance(x: Tensor) -> float:
-    """The median distance between rows of `[n, d]`; NaN if no two rows differ.
+class _MeanKernel(torch.autograd.Function):
+    """e, `[..., W]`, for gaps `[..., d]`, covariances `[..., d, d]` and W values of sigma^2."""
 
-    Large samples use a fixed draw of pairs, so a snapshot has the same bandwidth in every run.
-    If over half of the pairs are ties, the median is of the others.
-    """
-    rows = x.numpy(force=True)
-    first, second = _pairs(len(rows))
-    gaps = rows.take(first, 0)
-    gaps -= rows.take(second, 0)
-    squares = np.square(gaps, out=gaps) @ np.ones(rows.shape[1])
-    return _root_of_median(squares) or _root_of_median(squares[squares > 0])
+    @staticmethod
+    def forward(context: Any, gaps: Tensor, covariances: Tensor, variances: Tensor) -> Tensor:
+        widths, axes = torch.linalg.eigh(covariances)
+        precision = (widths[..., None] + variances).reciprocal_()  # [..., d, W], along the axes
+        turned = torch.einsum("...i,...ij->...j", gaps, axes)[..., None]
+        pulls = turned * precision  # P g
+        kernel = (turned * pulls).sum(-2).mul_(-0.5).exp_()
+        kernel *= (variances * precision).prod(-2).sqrt_()
+        context.save_for_backward(kernel, pulls, precision, axes)
+        context.gaps_shape = gaps.shape
+        return kernel
 
-
-def _blur(covariances: Tensor, sigma: Tensor) -> tuple[Tensor, Tensor]:
-    """The covariances convolved with each kernel, and the log of each kernel's integral."""
-    d = covariances.shape[-1]
-    identity = torch.eye(d, dtype=sigma.dtype, device=sigma.device)
-    blurred = covariances + sigma[:, None, None, None] ** 2 * identity
-    return blurred, d * (sigma.log() + math.log(2 * math.pi) / 2)
-
-
-def _root_of_median(squares: np.ndarray) -> float:
-    if not (count := len(squares)):
-        return math.nan
-    squares.partition(count // 2)
-    upper = squares[count // 2]
-    lower = upper if count % 2 else squares[: count // 2].max()
-    return (math.sqrt(lower) + math.sqrt(upper)) / 2
+    @staticmethod
+    @once_differentiable
+    def backward(context: Any, upstream: Tensor) -> tuple[Tensor, Tensor, None]:
+        kernel, pulls, precision, axes = context.saved_tensors
+        weight = (upstream * kernel)[..., None, :]
+        weighted = weight * pulls
+        of_gaps = -torch.einsum("...ij,...j->...i", axes, weighted.sum(-1))
+        turned = weighted @ pulls.mT - (weight * precision).sum(-1).diag_embed()
+        of_covariances = axes @ turned.sum_to_size(axes.shape) @ axes.mT / 2
+        return of_gaps.sum_to_size(context.gaps_shape), of_covariances, None
 
 
-@lru_cache(512)
-def _pairs(n: int) -> tuple[np.ndarray, np.ndarray]:
-    """The indices of all pairs of rows, or of the fixed draw of them."""
-    if n <= EXACT_MEDIAN_ROWS:
-        first, second = np.triu_indices(n, 1)
-        return first.astype(np.int16), second.astype(np.int16)
-    position, offset = _uniform_pairs()
-    first = (position * n).astype(int)
-    return first, (first + 1 + (offset * (n - 1)).astype(int)) % n
+class _KernelSums(torch.autograd.Function):
+    """The sum of e over each snapshot's rows, `[W, K]`. Its gradient needs only their moments."""
 
+    @staticmethod
+    def forward(
+        context: Any,
+        means: Tensor,
+        covariances: Tensor,
+        sigma: Tensor,
+        monomials: Tensor,
+        with_gradient: bool,
+    ) -> Tensor:
+        widths, axes = torch.linalg.eigh(covariances)
+        variances = sigma.square()[:, None, None]
+        along_axes = 1 / (widths + variances)
+        precision = (axes * along_axes[..., None, :]) @ axes.mT
+        to_gap = quadratics.gap_matrix(means)
+        to_pull = precision @ to_gap  # times z, it gives P g
+        log_peak = (variances * along_axes).log().sum(-1) / 2
+        coefficients = quadratics.coefficients(to_gap.mT @ to_pull, log_peak)
 
-@cache
-def _uniform_pairs() -> np.ndarray:
-    generator = torch.Generator().manual_seed(0)
-    return torch.rand(2, SAMPLED_PAIRS, generator=generator, dtype=torch.float64).numpy()
+        wanted = monomials if with_gradient else monomials[:, :1]
+        at_once = max(_CACHED_VALUES // (means.shape[1] * monomials.shape[2]), 1)
+        blocks = zip(*(x.split(at_once) for x in (coefficients, monomials, wanted)), strict=True)
+        moments = torch.cat([c.bmm(terms).exp_().bmm(by.mT) for c, terms, by in blocks])
+        context.save_for_backward(moments, to_pull, precision)
+        context.shapes = means.shape, covariances.shape
+        return moments[..., 0].clone()
+
+    @staticmethod
+    @once_differentiable
+    def backward(context: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
+        moments, to_pull, precision = context.saved_tensors
+        outer = quadratics.outer_products(upstream[..., None] * moments, precision.shape[-1])
+        pulled = to_pull @ outer
+        of_covariances = (pulled @ to_pull.mT - outer[..., :1, :1] * precision) / 2
+        gradients = map(Tensor.sum_to_size, (pulled[..., 0], of_covariances), context.shapes)
+        return *gradients, None, None, None

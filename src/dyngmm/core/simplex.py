@@ -23,7 +23,7 @@ def solve_simplex_qp(quadratic: Tensor, linear: Tensor, start: Tensor | None = N
     identity = torch.eye(size, dtype=linear.dtype, device=linear.device)
     quadratic = quadratic / scale[:, None, None] + _JITTER * identity
     linear = linear / scale[:, None]
-    weights = torch.full_like(linear, 1 / size) if start is None else start.clone()
+    weights = _rough_start(quadratic, linear) if start is None else start.clone()
     free = weights > 0
     pending = torch.arange(count, device=linear.device)
     for _ in range(20 * size + 100):
@@ -34,6 +34,14 @@ def solve_simplex_qp(quadratic: Tensor, linear: Tensor, start: Tensor | None = N
         if not len(pending):
             return weights / weights.sum(1, keepdim=True)
     raise ArithmeticError("The weights' quadratic programme did not converge.")
+
+
+def _rough_start(a: Tensor, b: Tensor) -> Tensor:
+    """A feasible point near the optimum: drop all negative weights at once, until none is left."""
+    weights = _face_minimum(a, b, torch.ones_like(b, dtype=torch.bool))
+    while (pending := (weights < 0).any(1)).any():
+        weights[pending] = _face_minimum(a[pending], b[pending], weights[pending] > 0)
+    return weights
 
 
 def _pivot(a: Tensor, b: Tensor, weights: Tensor, free: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -55,13 +63,20 @@ def _pivot(a: Tensor, b: Tensor, weights: Tensor, free: Tensor) -> tuple[Tensor,
 
 def _face_minimum(a: Tensor, b: Tensor, free: Tensor) -> Tensor:
     """Solve the KKT system with the weights summing to 1 and those not `free` at 0."""
-    size = b.shape[1]
-    on = free.to(b)
+    # Only the free weights enter, padded to the largest number that any problem has.
+    size = int(free.sum(1).max())
+    chosen = free.to(torch.uint8).argsort(dim=1, descending=True, stable=True)[:, :size]
+    problem = torch.arange(len(b), device=b.device)[:, None]
+    on, inner = (
+        free[problem, chosen].to(b),
+        a[problem[..., None], chosen[..., None], chosen[:, None]],
+    )
     system = b.new_zeros(len(b), size + 1, size + 1)
-    system[:, :size, :size] = a * on[:, :, None] * on[:, None, :] + torch.diag_embed(1 - on)
+    system[:, :size, :size] = inner * on[:, :, None] * on[:, None, :] + torch.diag_embed(1 - on)
     system[:, size, :size] = system[:, :size, size] = on
-    right = torch.cat([b * on, torch.ones_like(b[:, :1])], 1)
-    return torch.linalg.solve(system, right)[:, :size] * on
+    right = torch.cat([b[problem, chosen] * on, torch.ones_like(b[:, :1])], 1)
+    solution = torch.linalg.solve(system, right)[:, :size] * on
+    return torch.zeros_like(b).scatter(1, chosen, solution)
 
 
 def positive_part(z: Tensor) -> Tensor:

@@ -130,16 +130,12 @@ def _composed(kind: type[G], model: Any, overrides: Mapping[str, Any], groups: d
     for group in chosen.keys() & {"trainer", "logger"}:
         if isinstance(options.get(group), str | list):
             chosen[group] = options.pop(group)
-    shipped = [
-        {group: _group_option(group, name)}
-        for group, names in chosen.items()
-        for name in ([names] if isinstance(names, str) else names)
+    pairs = [
+        (g, n)
+        for g, names in chosen.items()
+        for n in ([names] if isinstance(names, str) else names)
     ]
-    merged: Any = OmegaConf.to_container(
-        OmegaConf.merge(
-            OmegaConf.load(CONF / "config.yaml"), _group_option("model", model), *shipped
-        )
-    )
+    merged = _shipped(model, *pairs)
     known = {key: value for key, value in merged.items() if key in kind.model_fields}
     config = OmegaConf.create(known, flags={"allow_objects": True})
     for key, value in options.items():
@@ -152,6 +148,16 @@ def _composed(kind: type[G], model: Any, overrides: Mapping[str, Any], groups: d
             escaped(value) if key in ("analysis", CAVEAT) else value,
         )
     return validate(kind, config)
+
+
+@cache
+def _shipped(model: str, *groups: tuple[str, str]) -> Any:
+    """The defaults of a model and of these groups' options. Read only."""
+    options = [{group: _group_option(group, name)} for group, name in groups]
+    merged = OmegaConf.merge(
+        OmegaConf.load(CONF / "config.yaml"), _group_option("model", model), *options
+    )
+    return OmegaConf.to_container(merged)
 
 
 def _shipped_data(data: Any) -> str | None:

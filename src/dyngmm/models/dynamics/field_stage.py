@@ -17,6 +17,7 @@ from dyngmm.models.dynamics.field_schedule import Phase
 from dyngmm.models.dynamics.paths import History
 from dyngmm.models.dynamics.stage import DynamicsStage
 from dyngmm.models.state import State, from_state, to_state
+from dyngmm.parallel import in_threads
 
 
 class FieldStage(DynamicsStage):
@@ -37,22 +38,29 @@ class FieldStage(DynamicsStage):
         return self.field.fitted()
 
     def training_step(self, batch: SeriesBatch, _: int) -> None:
-        schedules, optimisers = self.field.schedules, self.optimizers()
-        optimisers = optimisers if isinstance(optimisers, list) else [optimisers]
+        schedules, blocks = self.field.schedules, self.field.split(batch)
+        active = [index for index, schedule in enumerate(schedules) if not schedule.finished]
+        optimisers, wrapped = list(self.trainer.optimizers), self.optimizers()
+
+        def train(index: int) -> dict[str, float]:
+            """Lightning's hooks are not safe in threads, so they see the first block alone."""
+            if index != active[0]:
+                return schedules[index].train_epoch(
+                    blocks[index], optimisers[index], Tensor.backward
+                )
+            optimiser = wrapped[index] if isinstance(wrapped, list) else wrapped
+            return schedules[index].train_epoch(blocks[index], optimiser, self.manual_backward)
+
         self._use_adjoint(self.settings.adjoint)
-        self.field.epochs += not self.field.finished
-        unshared = getattr(self.trainer.strategy, "block_backward_sync", nullcontext)
-        for index, data in enumerate(self.field.split(batch)):
-            if (schedule := schedules[index]).finished:
-                continue
-            with unshared():
-                curves = schedule.train_epoch(data, optimisers[index], self.manual_backward)
+        self.field.epochs += bool(active)
+        with getattr(self.trainer.strategy, "block_backward_sync", nullcontext)():
+            results = list(in_threads(train, active) if len(active) > 1 else map(train, active))
+        for index, curves in zip(active, results, strict=True):
             for name, value in curves.items():
                 self._log_curve(name, value)
-            if schedule.phase.epoch == 0:
-                renewed = list(self.trainer.optimizers)
-                renewed[index] = schedule.new_optimiser()
-                self.trainer.optimizers = renewed
+            if schedules[index].phase.epoch == 0:
+                optimisers[index] = schedules[index].new_optimiser()
+                self.trainer.optimizers = optimisers
         self._use_adjoint(False)  # it gives `forward` no gradient in time
         self._log_training_loss(math.fsum(schedule.loss for schedule in schedules))
         if self.field.finished:

@@ -5,19 +5,13 @@ from typing import NamedTuple, Self
 import torch
 from torch import Tensor
 
+from dyngmm.core.bandwidth import median_distance
 from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components
-from dyngmm.core.mmd import component_gram, median_distance, sample_affinity
+from dyngmm.core.mmd import KernelSample, component_gram, sample_affinity
 from dyngmm.core.simplex import solve_simplex_qp
 from dyngmm.models.mixture.parameters import Standardiser
 from dyngmm.settings.run import FitSettings
-
-
-class KernelSample(NamedTuple):
-    """Standardised snapshots, with the bandwidth of each."""
-
-    rows: PaddedSnapshots
-    sigma: Tensor  # [W]
 
 
 class MmdObjective(NamedTuple):
@@ -70,5 +64,5 @@ class MmdObjective(NamedTuple):
     def _terms(self, components: Components, sample: KernelSample) -> tuple[Tensor, Tensor]:
         means, covariances = components.at(sample.rows.times)
         gram = component_gram(means, covariances, sample.sigma)
-        affinity = sample_affinity(sample.rows, means, covariances, sample.sigma)
+        affinity = sample_affinity(sample, means, covariances)
         return gram + self.ridge.to(gram), affinity

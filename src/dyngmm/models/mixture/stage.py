@@ -11,6 +11,7 @@ from torch.distributions import Distribution
 from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components, Dictionary
 from dyngmm.core.gaussians import divergences
+from dyngmm.core.mmd import KernelSample
 from dyngmm.core.simplex import solve_simplex_qp
 from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.split import Scales
@@ -21,7 +22,7 @@ from dyngmm.models.base import Model
 from dyngmm.models.dynamics.paths import History, StraightPaths
 from dyngmm.models.mixture.choice import Choice, choose_count, held_out_scores
 from dyngmm.models.mixture.model import MixtureModel
-from dyngmm.models.mixture.objective import KernelSample, MmdObjective
+from dyngmm.models.mixture.objective import MmdObjective
 from dyngmm.models.mixture.parameters import FittedDictionary, Standardiser, TwoStages
 from dyngmm.models.mixture.start import first_components
 from dyngmm.models.mixture.transport import TransportModel
@@ -30,6 +31,8 @@ from dyngmm.models.state import State, from_state, to_state
 from dyngmm.models.training import Training
 from dyngmm.parallel import in_threads, thread_limit
 from dyngmm.settings.compose import stage_settings
+
+_BATCHES_A_SOLVE = 4  # of the quadratic programmes, which cost less together
 
 
 class SnapshotWeights(NamedTuple):
@@ -275,9 +278,15 @@ class MixtureStage(Stage):
         return move_data_to_device(components, self.device)
 
     def _solve(self, components: Components, batches: list[SnapshotBatch]) -> SnapshotWeights:
-        terms = in_threads(lambda batch: self.objective.programme(components, batch.rows), batches)
-        weights = solve_simplex_qp(*map(torch.cat, zip(*terms, strict=True)))
-        return SnapshotWeights(torch.cat([batch.snapshots for batch in batches]), weights)
+        def solve(share: list[SnapshotBatch]) -> SnapshotWeights:
+            terms = [self.objective.programme(components, batch.rows) for batch in share]
+            weights = solve_simplex_qp(*map(torch.cat, zip(*terms, strict=True)))
+            return SnapshotWeights(torch.cat([batch.snapshots for batch in share]), weights)
+
+        shares = (
+            batches[i : i + _BATCHES_A_SOLVE] for i in range(0, len(batches), _BATCHES_A_SOLVE)
+        )
+        return SnapshotWeights(*map(torch.cat, zip(*in_threads(solve, shares), strict=True)))
 
     @torch.inference_mode(False)  # stage 2 trains on the result
     @torch.no_grad()

@@ -7,9 +7,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from dyngmm.core.bandwidth import median_distance
 from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components
-from dyngmm.core.mmd import median_distance
 from dyngmm.core.moving_start import moving_start
 from dyngmm.core.starts import TYINGS, kmeans_start
 from dyngmm.data.module import SnapshotLoaders
