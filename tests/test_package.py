@@ -51,6 +51,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("notebooks/*.ipynb")))
 def test_a_notebook_runs_and_shows_a_figure(name, tmp_path):
     notebook = nbformat.read(ROOT / "notebooks" / name, as_version=4)
+    assert any(cell.get("outputs") for cell in notebook.cells)  # so that it can be read as it lies
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)

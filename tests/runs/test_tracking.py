@@ -1,4 +1,5 @@
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -26,7 +27,9 @@ TRIAL = [
 @pytest.fixture(scope="module")
 def sweep(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tracked")
-    main(["train", "-m", *TRIAL, "K=2,3", "logger=wandb", f"out={folder}"])
+    online = ["logger=wandb", "logger.mode=online", "tags=[pilot]"]
+    assert os.environ["WANDB_MODE"] == "offline"  # which must win
+    main(["train", "-m", *TRIAL, "K=2,3", *online, f"out={folder}"])
     return folder
 
 
@@ -44,7 +47,7 @@ def read_back(run):
 @pytest.mark.parametrize(("job", "count"), [("0", 2), ("1", 3)])
 def test_wandb_has_a_run_for_each_job(sweep, job, count):
     start, logged = read_back(sweep / job)
-    assert start["run_group"] == sweep.name
+    assert (start["run_group"], start["tags"]) == (sweep.name, ["pilot"])
     assert start["config"]["update"]["K"] == count
     assert start["config"]["update"]["data"]["seed"] == 0  # resolved from ${seed}
     assert {"stage1/loss", "stage2_pilot/loss", "figures/weights_by_arm.count"} < set(logged)
@@ -64,6 +67,14 @@ def test_wandb_gets_no_path_and_no_host(sweep):
     start, _ = read_back(sweep / "0")
     assert start["config"]["update"]["out"] == "withheld"
     assert start["host"] == "withheld"
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_model_is_an_artifact_only_if_asked(sweep, table, tmp_path, monkeypatch):
+    monkeypatch.setenv("WANDB_DATA_DIR", str(tmp_path / "staging"))
+    main(["train", *table, "model=kde", "logger=wandb", "logger.log_model=true", f"out={tmp_path}"])
+    logs = (next(run.glob("wandb/offline-run-*/*.wandb")) for run in (tmp_path, sweep / "0"))
+    assert [b"model.pt" in log.read_bytes() for log in logs] == [True, False]
 
 
 def test_wandb_can_be_disabled(table, tmp_path, monkeypatch):
@@ -86,12 +97,15 @@ def test_tensorboard_gets_curves_scores_and_cohort_figures(tmp_path, monkeypatch
     monkeypatch.setattr(rank_zero_only, "rank", 1)  # as Lightning starts under SLURM_PROCID=1
     main(["train", *TRIAL, "K=2", "logger=tensorboard", f"out={tmp_path}"])
     events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
-    assert {"stage1/loss", "stage2_pilot/loss"} <= set(events.Tags()["scalars"])
+    for curve in ("loss", "validation_loss"):
+        steps = [point.step for n in (1, 2) for point in events.Scalars(f"stage{n}/{curve}")]
+        assert steps == list(range(len(steps)))
+    assert not [tag for tag in events.Tags()["scalars"] if tag.startswith(("seconds", "data"))]
     (score,) = events.Scalars("held_out_log_density")
     assert score.value == pytest.approx(
         read_json(tmp_path / "metrics.json")["held_out_log_density"]
     )
-    assert events.Tags()["images"]
+    assert {"density", "figures/components"} <= set(events.Tags()["images"])
     assert {path.name.split(".")[4] for path in tmp_path.glob("tensorboard/events*")} == {
         "withheld"
     }
