@@ -1,5 +1,4 @@
 import json
-import os
 import socket
 import subprocess
 import sys
@@ -12,6 +11,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from benchmarks.common import settings_for
 from dyngmm.analysis.scoring.ranking import SCORE
 from dyngmm.cli import main
+from dyngmm.errors import InputError
 from dyngmm.files import read_json
 from dyngmm.settings.compose import CONF
 
@@ -27,9 +27,7 @@ TRIAL = [
 @pytest.fixture(scope="module")
 def sweep(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tracked")
-    online = ["logger=wandb", "logger.mode=online", "tags=[pilot]"]
-    assert os.environ["WANDB_MODE"] == "offline"  # which must win
-    main(["train", "-m", *TRIAL, "K=2,3", *online, f"out={folder}"])
+    main(["train", "-m", *TRIAL, "K=2,3", "logger=wandb", "tags=[pilot]", f"out={folder}"])
     return folder
 
 
@@ -75,6 +73,16 @@ def test_the_model_is_an_artifact_only_if_asked(sweep, table, tmp_path, monkeypa
     main(["train", *table, "model=kde", "logger=wandb", "logger.log_model=true", f"out={tmp_path}"])
     logs = (next(run.glob("wandb/offline-run-*/*.wandb")) for run in (tmp_path, sweep / "0"))
     assert [b"model.pt" in log.read_bytes() for log in logs] == [True, False]
+
+
+def test_the_environment_keeps_wandb_offline(table, tmp_path, monkeypatch, refusal):
+    def refuse(mode, **_):
+        raise InputError(f"The mode is {mode}.")
+
+    monkeypatch.setenv("WANDB_MODE", "offline")
+    monkeypatch.setattr("wandb.init", refuse)
+    online = ["logger=wandb", "logger.mode=online"]
+    assert "The mode is offline" in refusal("train", *table, *online, f"out={tmp_path}")
 
 
 def test_wandb_can_be_disabled(table, tmp_path, monkeypatch):
