@@ -21,7 +21,7 @@ import psutil
 
 from dyngmm.files import read_json
 
-ROOT, FIRST_RELEASE = Path(__file__).parents[1], "aec65c3"
+ROOT, LAST_RELEASE = Path(__file__).parents[1], "63aefce"
 _PER_GB = 1e9 if sys.platform == "darwin" else 1e9 / 1024
 
 
@@ -36,11 +36,11 @@ def in_fresh_process(task, *arguments):
 
 
 @contextmanager
-def first_release():
+def last_release():
     """A checkout of it, from this clone's history."""
     with tempfile.TemporaryDirectory() as name:
         archive = subprocess.run(
-            ["git", "archive", FIRST_RELEASE], cwd=ROOT, check=True, capture_output=True
+            ["git", "archive", LAST_RELEASE], cwd=ROOT, check=True, capture_output=True
         )
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(name, filter="data")
@@ -49,38 +49,31 @@ def first_release():
 
 
 def whole_command(*overrides, checkout=ROOT):
-    """Run `train.py`: its metrics, with `wall` seconds, `report_mb` and its largest `peak_gb`."""
-    with tempfile.TemporaryDirectory() as name:
-        command = [sys.executable, checkout / "train.py", *overrides, f"out={name}"]
-        started = time.perf_counter()
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-        wall = time.perf_counter() - started
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, command)
-        return read_json(Path(name) / "metrics.json") | {
-            "wall": wall,
-            "peak_gb": usage.ru_maxrss / _PER_GB,
-            "report_mb": (Path(name) / "report.html").stat().st_size / 1e6,
-        }
+    """Run `train.py` into a new folder: its `wall` seconds and `peak_gb`, and the metrics of a run.
 
-
-def peak_of_all_processes(*overrides):
-    """GB in `train.py` and its children together, with shared pages counted once. Linux only.
-
-    Looking slows the command, so this run is not timed.
+    The peak is of all its processes together, looked at five times a second.
     """
     with tempfile.TemporaryDirectory() as name:
-        command = [sys.executable, ROOT / "train.py", *overrides, f"out={name}"]
-        process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
+        command = [sys.executable, checkout / "train.py", *overrides, f"out={name}"]
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen(command, stdout=subprocess.DEVNULL, env=environment_of(checkout))
         while process.poll() is None:
             with suppress(psutil.Error):  # one has just ended
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(one.memory_full_info().pss for one in family))
-            time.sleep(0.1)
+                peak = max(peak, sum(one.memory_info().rss for one in family))
+                process.wait(0.2)
+        result = {"wall": time.perf_counter() - started, "peak_gb": peak / 1e9}
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)
-    return peak / 1e9
+        if (report := Path(name) / "report.html").exists():
+            result["report_mb"] = report.stat().st_size / 1e6
+        metrics = Path(name) / "metrics.json"
+        return (read_json(metrics) if metrics.exists() else {}) | result
+
+
+def environment_of(checkout):
+    """That in which Python, and any worker of it, runs the code of this checkout."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [checkout / "src", checkout]))}
 
 
 def _with_peak(task, *arguments):

@@ -1,23 +1,32 @@
-"""The default trial: the command against the first release, and the fit against others."""
+"""The default trial, side by side with the last release and with other ways to fit it.
 
+python -m benchmarks.speed [PART ...]    # command, large, sweep, stage_1, many, others
+"""
+
+import json
+import subprocess
+import sys
 import time
 
 import numpy as np
-import pandas as pd
 
-from benchmarks.common import FIT_STAGES, print_table, settings_for
-from benchmarks.processes import (
-    ROOT,
-    first_release,
-    in_fresh_process,
-    peak_of_all_processes,
-    whole_command,
-)
-from dyngmm.cgm.simulation import simulate_trial, simulated_roster
+from benchmarks.common import FIT_STAGES, fit, print_table, settings_for
+from benchmarks.processes import ROOT, environment_of, in_fresh_process, last_release, whole_command
 from dyngmm.runs.inputs import load_dataset
 
 LITERAL_PEOPLE, LITERAL_EPOCHS = 3, 10
 LARGE = ("data.treated=680", "data.controls=340")
+GRID = ("-m", "K=3,5,8", "bandwidth_scale=0.25,1", "holdout=0.2")
+TWO_JOBS = ("hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
+EM_STEPS = 20
+STAGES = ("data", *FIT_STAGES, "scores", "tests", "report")
+# The fit alone, in words that the last release knows too.
+FIT_ALONE = """
+import json, sys
+from benchmarks.common import fit, settings_for
+from dyngmm.runs.inputs import load_dataset
+print(json.dumps(fit(load_dataset(settings_for().data).snapshots, *sys.argv[1:]).metrics))
+"""
 
 
 def default_trial():
@@ -30,43 +39,98 @@ def timed(work):
     return time.perf_counter() - started
 
 
-def ours():
-    """The stage-1 weights, and the seconds of `fit_cgm` and of one `compare` after it."""
-    import dyngmm
-
-    data = settings_for().data
-    people = [
-        {"subject": p.subject, "time": p.time, "glucose": p.values} for p in simulate_trial(data)
+def side_by_side(old, *overrides, rounds):
+    """The run of median length of the last release, and of this one, taken in turns."""
+    pairs = [[whole_command(*overrides, checkout=c) for c in (old, ROOT)] for _ in range(rounds)]
+    before, now = (sorted(runs, key=lambda run: run["wall"]) for runs in zip(*pairs, strict=True))
+    rows = [
+        [stage, *(run[rounds // 2]["seconds"][stage] for run in (before, now))] for stage in STAGES
     ]
-    readings, roster = pd.concat(map(pd.DataFrame, people)), simulated_roster(data).tables()[0]
-    trial = dyngmm.fit_cgm(readings, roster[["subject", "start"]])
-    stages = sum(trial.model.metrics["seconds"][stage] for stage in FIT_STAGES)
-    whole = timed(lambda: dyngmm.fit_cgm(readings, roster[["subject", "start"]]))
-    calls = [
-        timed(lambda: trial.compare(roster[["subject", "arm"]], resamples=199)) for _ in range(9)
+    rows += [
+        [key, before[rounds // 2][key], now[rounds // 2][key]] for key in ("wall", "report_mb")
     ]
-    return trial.model.snapshot_weights(), (whole, stages, np.median(calls))
+    print_ratios(f"{now[0]['data']['subjects']:,} people", rows)
+    print("\nAll rounds:", *(f"{a['wall']:.1f} and {b['wall']:.1f};" for a, b in pairs))
+    print(f"All its processes together peak at {max(run['peak_gb'] for run in now):.2f} GB.")
 
 
-def alternating(*overrides, rounds):
-    """The run of median length of the first release, and of this one."""
-    with first_release() as old:
-        pairs = [
-            [whole_command(*overrides, checkout=c) for c in (old, ROOT)] for _ in range(rounds)
-        ]
-    return [
-        sorted(runs, key=lambda run: run["wall"])[rounds // 2] for runs in zip(*pairs, strict=True)
+def print_ratios(title, rows):
+    cells = [[name, f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}"] for name, old, new in rows]
+    print_table(title, ["Seconds", "63aefce", "Now", "Ratio"], cells)
+
+
+def command(old):
+    side_by_side(old, rounds=3)
+
+
+def large(old):
+    side_by_side(old, *LARGE, rounds=1)
+
+
+def sweep(old):
+    before = whole_command(*GRID, checkout=old)["wall"]
+    ways = {"One job at a time": (), "Two jobs at once": TWO_JOBS}
+    rows = [
+        [n, before, whole_command(*GRID, "report=false", *way)["wall"]] for n, way in ways.items()
     ]
+    print_ratios("A grid of six", rows)
 
 
-def stages(run):
-    seconds = dict(run["seconds"])
-    del seconds["total"]
-    rest = {
-        "all else, with imports": run["wall"] - sum(seconds.values()),
-        "whole command": run["wall"],
-    }
-    return seconds | rest
+def many(old):
+    def fit_alone(checkout):
+        words = [sys.executable, "-c", FIT_ALONE, "K=50"]
+        where = {"cwd": checkout, "env": environment_of(checkout)}
+        return json.loads(subprocess.check_output(words, **where))
+
+    runs = [fit_alone(checkout) for checkout in (old, ROOT)]
+    rows = [[stage, *(run["seconds"][stage] for run in runs)] for stage in FIT_STAGES]
+    print_ratios("K=50", [*rows, ["fit", *(sum(row[i] for row in rows) for i in (1, 2))]])
+    print("\nStage 1's loss:", *(run["convergence"]["dictionary"]["loss"] for run in runs))
+
+
+def sampled_scikit_learn(snapshots, rows):
+    """Its mixture on a sample of the rows, then EM for each window's weights alone."""
+    from scipy.stats import multivariate_normal
+    from sklearn.mixture import GaussianMixture
+
+    rng, share = np.random.default_rng(0), rows / snapshots.n_rows
+    sample = np.concatenate([s.x[rng.random(len(s.x)) < share] for s in snapshots])
+    centre, scale = sample.mean(0), sample.std(0)
+    mixture = GaussianMixture(5, random_state=0).fit((sample - centre) / scale)
+    components = list(map(multivariate_normal, mixture.means_, mixture.covariances_))
+    result = []
+    for series in snapshots:
+        densities = np.stack([each.pdf((series.x - centre) / scale) for each in components], 1)
+        for window in np.split(densities, np.cumsum(series.sizes)[:-1]):
+            weights = mixture.weights_
+            for _ in range(EM_STEPS):
+                weights = weights * ((1 / (window @ weights)) @ window) / len(window)
+            result.append(weights)
+    return np.array(result)
+
+
+def stage_1_in_turns(rounds=5):
+    """The median seconds of ours and of scikit-learn's, and our loss."""
+    snapshots, rows, pairs = default_trial(), settings_for().model.mixture.reference_rows, []
+    for _ in range(rounds):
+        metrics = fit(snapshots, "model=transport_gmm").metrics  # which has no stage 2
+        theirs = timed(lambda: sampled_scikit_learn(snapshots, rows))
+        pairs.append((metrics["seconds"]["dictionary"] + metrics["seconds"]["weights"], theirs))
+    return *np.median(pairs, axis=0), metrics["convergence"]["dictionary"]["loss"]
+
+
+def stage_1(_):
+    (ours, theirs, loss), _ = in_fresh_process(stage_1_in_turns)
+    print(
+        f"\nStage 1 takes {ours:.2f} s, and scikit-learn on a sample with EM for the weights "
+        f"{theirs:.2f} s: a ratio of {ours / theirs:.2f}. Our loss is {loss:.10f}."
+    )
+
+
+def our_fit():
+    """The stage-1 weights, and the seconds of both stages."""
+    model = fit(default_trial())
+    return model.snapshot_weights(), sum(model.metrics["seconds"][s] for s in FIT_STAGES)
 
 
 def literal(weights):
@@ -109,50 +173,22 @@ def scikit_learn():
     return timed(lambda: GaussianMixture(5, random_state=0).fit(pooled))
 
 
-def exponentials(count):
-    """Seconds for so many in float64 on one thread, in blocks that stay in the cache."""
-    import torch
-
-    torch.set_num_threads(1)
-    block = -5 * torch.rand(2**15, dtype=torch.float64)
-    out = torch.empty_like(block)
-    return timed(lambda: [torch.exp(block, out=out) for _ in range(count // len(block))])
-
-
-def main():
-    for overrides, rounds in (((), 3), (LARGE, 1)):
-        old, new = alternating(*overrides, rounds=rounds)
-        before, now = stages(old), stages(new)
-        rows = [[k, f"{before[k]:.1f}", f"{v:.1f}", f"{v / before[k]:.2f}"] for k, v in now.items()]
-        rows += [[k, f"{old[k]:.2f}", f"{new[k]:.2f}", ""] for k in ("peak_gb", "report_mb")]
-        print_table(
-            f"{new['data']['subjects']:,} people",
-            ["Seconds", "First release", "Now", "Ratio"],
-            rows,
-        )
-        print(f"\nAll its processes together peak at {peak_of_all_processes(*overrides):.2f} GB.")
-        if not overrides:
-            run = new
-
-    (weights, (whole, in_stages, compare)), _ = in_fresh_process(ours)
+def others(_):
+    (weights, fitting), _ = in_fresh_process(our_fit)
     paper, _ = in_fresh_process(literal, weights)
     static, static_peak = in_fresh_process(scikit_learn)
-    floor, _ = in_fresh_process(exponentials, 5 * run["data"]["rows"])
-    fitting = sum(run["seconds"][stage] for stage in FIT_STAGES)
     contenders = {
         "Our two-stage fit": fitting,
-        f"scikit-learn's `GaussianMixture(5)`, fit alone, in {static_peak:.1f} GB": static,
+        f"scikit-learn's `GaussianMixture(5)` on all rows, in {static_peak:.1f} GB": static,
         "The literal stage 2, **scaled** from a few epochs": paper,
     }
     rows = [[name, f"{s:,.1f}", f"{s / fitting:,.1f}"] for name, s in contenders.items()]
     print_table("Side by side", ["", "Seconds", "Times our fit"], rows)
-    times = run["seconds"]["weights"] / floor
-    print(f"\nThe weights take {times:.0f} times their floor, {floor:.3f} s.")
-    print(
-        f"One compare takes {compare:.3f} s: 1/{whole / compare:.0f} of fit_cgm's {whole:.1f} s, "
-        f"and 1/{in_stages / compare:.0f} of its two stages."
-    )
 
+
+PARTS = {part.__name__: part for part in (command, large, sweep, stage_1, many, others)}
 
 if __name__ == "__main__":
-    main()
+    with last_release() as checkout:
+        for name in sys.argv[1:] or PARTS:
+            PARTS[name](checkout)

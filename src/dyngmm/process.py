@@ -1,10 +1,13 @@
-"""Temporary changes to what a whole process shares."""
+"""Temporary changes to what a whole process shares, and starting another."""
 
 import gc
 import os
+import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
 
 @contextmanager
@@ -37,3 +40,17 @@ def gc_paused() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+@contextmanager
+def start_module(name: str, *arguments: str, **streams: Any) -> Iterator[subprocess.Popen[Any]]:
+    """`python -m name`, which finds the modules that we find. It ends when the body does."""
+    search_path = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, sys.path)])
+    command = [sys.executable, "-P", "-m", name, *arguments]
+    with subprocess.Popen(
+        command, env=os.environ | {"PYTHONPATH": search_path}, **streams
+    ) as child:
+        try:
+            yield child
+        finally:
+            child.kill()

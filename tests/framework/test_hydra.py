@@ -114,7 +114,10 @@ def test_bad_keys_get_one_line(tmp_path, refusal, words, message):
     assert message in refusal("train", *DATA, *words.split(), f"out={tmp_path}")
 
 
-def test_tab_completion(monkeypatch, capsys):
-    monkeypatch.setenv("COMP_LINE", "python train.py model=d")
-    main(["train", "-sc", "query=bash"])
+@pytest.mark.parametrize(
+    ("typed", "command"), [("python train.py", ["train"]), ("dyngmm train", [])]
+)
+def test_tab_completion(monkeypatch, capsys, typed, command):
+    monkeypatch.setenv("COMP_LINE", f"{typed} model=d")
+    main([*command, "-sc", "query=bash"])
     assert "model=drift_gmm" in capsys.readouterr().out.split()

@@ -67,14 +67,6 @@ def test_wandb_gets_no_path_and_no_host(sweep):
     assert start["host"] == "withheld"
 
 
-@pytest.mark.usefixtures("no_figures")
-def test_the_model_is_an_artifact_only_if_asked(sweep, table, tmp_path, monkeypatch):
-    monkeypatch.setenv("WANDB_DATA_DIR", str(tmp_path / "staging"))
-    main(["train", *table, "model=kde", "logger=wandb", "logger.log_model=true", f"out={tmp_path}"])
-    logs = (next(run.glob("wandb/offline-run-*/*.wandb")) for run in (tmp_path, sweep / "0"))
-    assert [b"model.pt" in log.read_bytes() for log in logs] == [True, False]
-
-
 def test_the_environment_keeps_wandb_offline(table, tmp_path, monkeypatch, refusal):
     def refuse(mode, **_):
         raise InputError(f"The mode is {mode}.")
@@ -125,3 +117,11 @@ def test_the_default_opens_no_connection(table, tmp_path, monkeypatch):
     monkeypatch.setattr(socket.socket, "connect", lambda _, address: attempts.append(address))
     main(["train", *table, "K=2", f"out={tmp_path}"])
     assert not attempts
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_model_is_an_artifact_only_if_asked(sweep, table, tmp_path, monkeypatch):
+    monkeypatch.setenv("WANDB_DATA_DIR", str(tmp_path / "staging"))
+    main(["train", *table, "model=kde", "logger=wandb", "logger.log_model=true", f"out={tmp_path}"])
+    logs = (next(run.glob("wandb/offline-run-*/*.wandb")) for run in (tmp_path, sweep / "0"))
+    assert [b"model.pt" in log.read_bytes() for log in logs] == [True, False]

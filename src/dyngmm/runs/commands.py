@@ -1,6 +1,7 @@
 """The arguments of each command. What is slow to import waits until they are checked."""
 
 import argparse
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +24,8 @@ from dyngmm.settings.suggestions import keys_of, suggestion
 
 
 def run_command(command: str, arguments: list[str]) -> None:
+    if command == "-sc":  # the shell asks for completions, and Hydra knows no commands
+        return _complete(arguments)
     if command not in _COMMANDS:
         near = suggestion(command, _COMMANDS)
         raise InputError(f"There is no command '{command}'. Use {', '.join(_COMMANDS)}.{near}")
@@ -32,6 +35,13 @@ def run_command(command: str, arguments: list[str]) -> None:
         raise InputError(
             f"{_config_problem(error, command)} See `dyngmm {command} --help`."
         ) from error
+
+
+def _complete(arguments: list[str]) -> None:
+    program, command, keys = [*os.environ.get("COMP_LINE", "").split(" ", 2), "", ""][:3]
+    if command in ("train", "study"):
+        with environment(COMP_LINE=f"{program} {keys}"):
+            _COMMANDS[command](["-sc", *arguments])
 
 
 def _train(arguments: list[str]) -> None:

@@ -64,9 +64,11 @@ def _run_folder(config: DictConfig, hydra: HydraConf) -> Path:
     if hydra.run.dir == ".":
         return out
     folder = Path(hydra.runtime.output_dir)
-    if "out" in keys_in(hydra.overrides.task) and Path(hydra.runtime.cwd, out).resolve() != folder:
-        raise InputError("out and hydra.run.dir both name the run folder. Give one of them.")
-    return folder
+    if "out" not in keys_in(hydra.overrides.task):
+        return folder
+    if out.resolve() != folder:
+        print("Note: out names the run folder, so hydra.run.dir gets no results.")
+    return out
 
 
 def _sweep_job(config: DictConfig, overrides: list[str], folder: Path) -> None:

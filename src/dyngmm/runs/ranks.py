@@ -17,12 +17,11 @@ from typing import Any
 
 import torch
 
-import dyngmm
 from dyngmm.errors import InputError
 from dyngmm.models import hardware
 from dyngmm.models.registry import fit_model
 from dyngmm.parallel import thread_limit
-from dyngmm.process import environment
+from dyngmm.process import environment, start_module
 from dyngmm.runs.data_module import SnapshotDataModule
 from dyngmm.runs.fitting import new_training
 from dyngmm.runs.inputs import load_inputs
@@ -90,18 +89,11 @@ def _started_here(settings: RunSettings) -> Iterator[None]:
 
 
 def _start(rank: int, meeting: Path, cleanup: ExitStack) -> subprocess.Popen[str]:
-    search_path = [str(Path(dyngmm.__file__).parents[1]), *sys.path]  # a user's modules too
-    process = subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, str(rank), str(meeting)],
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, search_path))},
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=cleanup.enter_context((meeting / "errors.txt").open("a")),
-        text=True,
+    errors = cleanup.enter_context((meeting / "errors.txt").open("a"))
+    streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": errors}
+    return cleanup.enter_context(
+        start_module(__name__, str(rank), str(meeting), text=True, **streams)
     )
-    cleanup.enter_context(process)
-    cleanup.callback(process.kill)
-    return process
 
 
 @contextmanager
