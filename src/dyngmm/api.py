@@ -110,7 +110,7 @@ def _fit(
     callbacks: Sequence[Callback],
     given: list[Logger],
 ) -> tuple[Model, Training]:
-    of_model = dict(settings.model)
+    of_model = dict(settings.model)  # as on the command line, its keys start with `model.`
     typed = [f"model.{k}" if k.partition(".")[0] in of_model else k for k in leaves(keys)]
     callbacks = list(callbacks or ()) if isinstance(callbacks, Sequence | None) else [callbacks]
     typed += ["callbacks"] if callbacks else []

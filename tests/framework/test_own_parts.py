@@ -106,3 +106,13 @@ def test_the_example_of_a_trainer_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     own_trainer.main()
     assert "dyn_gmm of x" in capsys.readouterr().out
+
+
+def test_a_class_gets_its_own_argument_that_is_named_as_one_of_ours():
+    class Wide(Gaussian):
+        def __init__(self, features, subjects, K=2):
+            super().__init__(features, subjects, hidden=K)
+
+    model = fit(model=Wide, K=7, epochs=1, trainer={"logger": False})
+    assert model._module.net[0].out_features == 7
+    assert not model.metrics["notes"]

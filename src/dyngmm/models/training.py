@@ -36,8 +36,7 @@ _SWITCHES = {
     "enable_progress_bar": ready.ProgressBar,
     "enable_model_summary": ready.ModelSummary,
 }
-_SET_ELSEWHERE = {
-    "logger": "Use logger=...",
+_NOT_HONOURED = {
     "limit_predict_batches": "Every snapshot needs its weights, so leave it out.",
     "limit_test_batches": "Every held-out row is scored, so leave it out.",
 }
@@ -125,7 +124,7 @@ class Training:
             **{key: any(isinstance(c, kind) for c in callbacks) for key, kind in _SWITCHES.items()},
         }
         if data.sample(stage.view).validation is None:
-            if not (self.loggers or callbacks):
+            if not (self.loggers or callbacks or given.get("logger")):
                 arguments["limit_val_batches"] = 0
             elif NOTHING_LEFT_OVER not in self.notes:
                 self.notes.append(NOTHING_LEFT_OVER)
@@ -191,8 +190,8 @@ def _check_arguments(settings: TrainerSettings) -> None:
             if key not in known:
                 near = suggestion(key, known) or " Check its spelling."
                 raise InputError(f"{prefix}.{key} is no argument of Lightning's Trainer.{near}")
-            if key in _SET_ELSEWHERE:
-                raise InputError(f"{prefix}.{key} cannot be set. {_SET_ELSEWHERE[key]}")
+            if key in _NOT_HONOURED:
+                raise InputError(f"{prefix}.{key} cannot be set. {_NOT_HONOURED[key]}")
 
 
 def _refused(stage: Stage, error: Exception) -> InputError:

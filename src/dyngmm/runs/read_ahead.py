@@ -1,7 +1,7 @@
 """Reading a cohort in a second process, while the first imports torch. Both take seconds.
 
-That process is a fresh Python, and never imports torch. It hands the people over through a pipe, one
-at a time.
+That process is a fresh Python, and never imports torch. It hands the people over through a pipe,
+one at a time.
 """
 
 import pickle

@@ -1,6 +1,7 @@
 """Settings from the defaults in conf/ and a user's keys, for Hydra and for Python alike."""
 
 import datetime
+import inspect
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
@@ -125,6 +126,9 @@ def _composed(kind: type[G], model: Any, overrides: Mapping[str, Any], groups: d
     """`model` is a name or a class. `trainer` and `logger` are a group's options, or its keys."""
     options = {key: _plain(value) for key, value in overrides.items()}
     if not isinstance(model, str):
+        # The class's own arguments go to it, even those named as our keys are, such as K.
+        arguments = inspect.signature(model).parameters.keys() - {"seed"} if callable(model) else ()
+        options = {f"model.{k}" if k in arguments else k: value for k, value in options.items()}
         model, options = "custom", options | {TARGET: model}
     chosen: dict[str, Any] = {"trainer": "cpu", **groups}
     for group in chosen.keys() & {"trainer", "logger"}:

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any, ClassVar, Self
 
@@ -54,7 +55,11 @@ class DensityModule(Stage):
         super().__init__()
         self.features, self.subjects = features, subjects
         self.save_hyperparameters()  # Lightning collects the subclass's arguments too
-        for name, argument in inspect.signature(type(self)).parameters.items():
+        arguments = inspect.signature(type(self)).parameters
+        if not _takes_any(arguments):  # those of a class in between are not this one's to take
+            for name in self.hparams.keys() - arguments.keys():
+                del self.hparams[name]
+        for name, argument in arguments.items():
             if self.hparams.get(name) is argument.default and not is_plain(argument.default):
                 del self.hparams[name]  # a checkpoint could not be read with it, and needs none
         self._average: list[Tensor] = []
@@ -66,10 +71,9 @@ class DensityModule(Stage):
     def from_data(cls, data: SnapshotLoaders, seed: int = 0, **keys: Any) -> Self:
         """A module of this data's sizes. `keys` are its own arguments, or those of the training."""
         arguments = inspect.signature(cls).parameters
-        takes_any = any(each.kind is each.VAR_KEYWORD for each in arguments.values())
         given = {k: keys.pop(k) for k in _TRAINING_KEYS if k in keys and k not in arguments}
         known = [*list(arguments)[2:], *_TRAINING_KEYS]
-        for key in () if takes_any else keys.keys() - known:
+        for key in () if _takes_any(arguments) else keys.keys() - known:
             near = suggestion(key, known) or f" It takes {', '.join(known)}."
             raise InputError(f"{cls.__name__} has no setting '{key}'.{near}")
         keys |= {"seed": seed} if "seed" in arguments else {}
@@ -218,3 +222,7 @@ class DensityModule(Stage):
         )
         for key in (*_TRAINING_KEYS, "seed"):
             vars(self).setdefault(key, progress[key])
+
+
+def _takes_any(arguments: Mapping[str, inspect.Parameter]) -> bool:
+    return any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
