@@ -77,6 +77,8 @@ class Readings:
 
     def with_clock_changes(self, changes: np.ndarray) -> "Readings":
         """Number the clocks anew, given the time before and after each change, `[n, 2]`."""
+        if not len(changes) and (self.clocks == self.clocks[:1]).all():
+            return replace(self, clock=None)
         epoch = np.searchsorted(np.sort(changes, axis=None), self.time, side="right")
         clock = pd.factorize(pd.factorize(self.clocks)[0] * (changes.size + 1) + epoch)[0]
         for before, after in changes:

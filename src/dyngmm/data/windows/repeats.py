@@ -34,9 +34,10 @@ def distinct_rows(readings: Readings, x: np.ndarray) -> np.ndarray:
 
 def count_conflicts(instants: np.ndarray, values: np.ndarray, rounding: float) -> int:
     """How many readings lie above another of the same instant, and so will be dropped."""
-    steps = np.diff(instants)
-    if (steps > 0).all() or (steps < 0).all():
-        return 0
+    order = np.argsort(instants, kind="stable")
+    ties = np.flatnonzero(np.diff(instants[order]) == 0)
+    tied = order[np.union1d(ties, ties + 1)]
+    instants, values = instants[tied], values[tied]
     kept = one_per_time(instants, values)
     return int((values > values[kept][np.searchsorted(instants[kept], instants)] + rounding).sum())
 
