@@ -25,6 +25,8 @@ ckpt_path: null       # a Lightning checkpoint, from which its stage goes on
 tags: []              # for the loggers
 out: runs/${now:%Y-%m-%d_%H-%M-%S_%f}
 overwrite: false      # whether `out` may hold a finished run
+report: true          # false: stop after the scores; `dyngmm report` makes the rest later
+optimized_metric: null  # what a job returns to a sweeper; null: held_out_log_density
 
 hydra:
   callbacks:

@@ -107,7 +107,8 @@ def test_a_saved_model_is_replaced_only_when_asked(train, finished, tmp_path, re
 def test_compare_refuses_a_clash(finished, tmp_path, refusal, name):
     shutil.copytree(finished, tmp_path / "0")
     main(["compare", str(tmp_path)])
-    (tmp_path / "dyngmm.manifest").unlink()  # as the first release left it
+    for later in ("dyngmm.manifest", "ranking.html", "ranking_settings.csv"):
+        (tmp_path / later).unlink()  # as the first release left it
     main(["compare", str(tmp_path)])
     plant(tmp_path, name)
     assert name in refusal("compare", tmp_path)

@@ -33,6 +33,7 @@ class Digests:
     histograms: pd.DataFrame | None = None
     example: pd.DataFrame | None = None
     motion: pd.DataFrame | None = None
+    held_out: pd.DataFrame | None = None  # the score of each snapshot's held-out rows
     measures: dict[str, pd.DataFrame] = field(default_factory=dict)  # the domain's
 
 

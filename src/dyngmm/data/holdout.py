@@ -84,16 +84,17 @@ def _held_rows(
     series: Series, share: float, whole: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     count = len(series.times)
-    held = np.isin(series.snapshot_of_row(), whole)
+    held = np.isin(np.arange(count), whole).repeat(series.sizes)
     rest = max(share - held.mean(), 0) / (1 - held.mean())
 
     blocks = np.arange(len(series.x)) if series.blocks is None else series.blocks
     ends = np.cumsum(series.sizes)
     for index in np.setdiff1d(np.arange(count), whole):
         rows = slice(ends[index] - series.sizes[index], ends[index])
-        names = np.unique(blocks[rows])
+        block = blocks[rows] - blocks[rows].min()
+        names = np.flatnonzero(np.bincount(block))
         chosen = rng.permutation(names)[: min(_round(rest * len(names), rng), len(names) - 1)]
-        held[rows] = np.isin(blocks[rows], chosen)
+        held[rows] = np.bincount(chosen, minlength=names[-1] + 1)[block] > 0
     return held
 
 

@@ -64,12 +64,10 @@ class Series:
 
     def select(self, rows: np.ndarray) -> "Series":
         """Keep the rows of a mask, and the snapshots that still have any."""
-        sizes = np.bincount(self.snapshot_of_row()[rows], minlength=len(self.times))
+        sizes = np.add.reduceat(rows, self.sizes.cumsum() - self.sizes, dtype=np.int64)
         blocks = None if self.blocks is None else self.blocks[rows]
-        present = sizes > 0
-        return replace(
-            self, times=self.times[present], sizes=sizes[present], x=self.x[rows], blocks=blocks
-        )
+        present, x = sizes > 0, self.x.compress(rows, axis=0)  # several times as fast as x[rows]
+        return replace(self, times=self.times[present], sizes=sizes[present], x=x, blocks=blocks)
 
 
 class Snapshots:

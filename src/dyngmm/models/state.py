@@ -34,6 +34,13 @@ def is_plain(value: Any) -> bool:
     return isinstance(value, Tensor) or type(value) in (str, int, float, bool, type(None))
 
 
+def count_values(value: Any) -> int:
+    """How many numbers all its tensors hold."""
+    if isinstance(value, dict | list | tuple):
+        return sum(map(count_values, value.values() if isinstance(value, dict) else value))
+    return value.numel() if isinstance(value, Tensor) else 0
+
+
 def _field(hint: Any, value: Any) -> Any:
     """The hint of a record may also allow None."""
     records = [kind for kind in (hint, *get_args(hint)) if _is_record(kind)]

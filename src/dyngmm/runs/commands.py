@@ -14,13 +14,17 @@ from omegaconf.errors import OmegaConfBaseException
 from dyngmm.errors import InputError
 from dyngmm.process import environment, gc_paused
 from dyngmm.runs.own_config import with_own_config
-from dyngmm.runs.slurm import with_resources
+from dyngmm.runs.sweeps.slurm import with_resources
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.compose import CONF, report_settings
 from dyngmm.settings.overrides import quote_text, value_of, with_open_groups
 from dyngmm.settings.run import RunSettings
 from dyngmm.settings.study import StudySettings
 from dyngmm.settings.suggestions import keys_of, suggestion
+
+# The extra that brings each of Hydra's plugins.
+_EXTRAS = {"hydra/sweeper/optuna": "optuna"}
+_EXTRAS |= {f"hydra/launcher/submitit_{kind}": "slurm" for kind in ("slurm", "local")}
 
 
 def run_command(command: str, arguments: list[str]) -> None:
@@ -94,7 +98,7 @@ def _compare(arguments: list[str]) -> None:
     parser.add_argument("sweep", metavar="SWEEP_DIR", type=Path)
     folder = parser.parse_args(arguments).sweep.expanduser()
 
-    from dyngmm.runs.compare import compare
+    from dyngmm.runs.sweeps.compare import compare
 
     print(compare(folder))
 
@@ -115,7 +119,7 @@ _COMMANDS = {
 }
 
 
-def _run_hydra(job: Callable[[DictConfig], None], config_name: str, arguments: list[str]) -> None:
+def _run_hydra(job: Callable[[DictConfig], object], config_name: str, arguments: list[str]) -> None:
     # Hydra reads sys.argv, and prints errors itself unless told to raise them.
     words = quote_text(with_open_groups(with_resources(arguments)))
     typed, sys.argv = sys.argv, [sys.argv[0], *words]
@@ -128,6 +132,8 @@ def _run_hydra(job: Callable[[DictConfig], None], config_name: str, arguments: l
 
 def _config_problem(error: Exception, command: str) -> str:
     lines = [line.strip() for line in str(error).splitlines()]
+    if extra := _EXTRAS.get(getattr(error, "missing_cfg_file", None) or ""):
+        return f"That needs Hydra's plugin for {extra}. In the clone, run pip install '.[{extra}]'."
     if isinstance(error, MissingConfigException) and error.options:
         return f"There is no {error.missing_cfg_file}. Choose from {', '.join(error.options)}."
     if override := getattr(error, "override", None):

@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
+import pandas as pd
+
 from dyngmm.analysis.scoring.blur import blur_notes
 from dyngmm.analysis.scoring.scores import scores
 from dyngmm.data.dataset import Dataset
@@ -28,6 +30,8 @@ class SnapshotDataModule(SnapshotLoaders):
         features, subjects: their names, in the order of a batch's columns and indices.
         notes: what is worth knowing about the data.
     """
+
+    held_out_scores: pd.DataFrame | None = None  # for each snapshot, of the model last scored
 
     @classmethod
     def from_frame(
@@ -92,7 +96,8 @@ class SnapshotDataModule(SnapshotLoaders):
     def score(self, model: Model) -> None:
         """Add the scores to a model's metrics, with notes on the fit and then on the data."""
         started = time.perf_counter()
-        model.metrics.update(scores(model, self), notes=blur_notes(model, self) + self.notes)
+        found, self.held_out_scores = scores(model, self)
+        model.metrics.update(found, notes=blur_notes(model, self) + self.notes)
         model.metrics["seconds"]["scores"] = time.perf_counter() - started
 
 

@@ -5,6 +5,7 @@ Format 1 has no participants, motion, summaries, hours or events.
 
 import io
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from dyngmm.files import csv_text
 from dyngmm.models.base import Model
 from dyngmm.output.folder import MANIFEST
 from dyngmm.report.domain import Domain
-from dyngmm.runs.stored_tables import QUALITY, StoredRun
+from dyngmm.runs.stored_tables import HELD_OUT, QUALITY, StoredRun
 
 _PERIOD, _SNAPSHOT = ["subject", "arm", "start", "end"], ["subject", "time"]
 _TABLES = {
@@ -32,11 +33,14 @@ _TABLES = {
     "example": Stored("digests/example.csv", [*_SNAPSHOT, "x"], _SNAPSHOT),
     "motion": Stored("digests/motion.parquet", [*_SNAPSHOT, "n"]),
     "summaries": Stored("digests/summaries.parquet", [*_SNAPSHOT, "n"], needed_since=2),
+    "held_out": HELD_OUT,
 }
 _PERIODS = Stored("digests/periods.csv", _PERIOD, ["subject", "start"])
 _UNBLINDED = Stored("digests/unblinded.csv", _PERIOD, ["subject", "start"])
 _CHARACTERISTICS = Stored("digests/characteristics.csv", ["subject", "name", "value"])
+_WITHHELD = Stored("digests/withheld_columns.csv", ["name"])
 FILES = [stored.file for stored in (*_TABLES.values(), _PERIODS, _UNBLINDED, _CHARACTERISTICS)]
+FILES += [_WITHHELD.file]
 FILES += [stored.file for domain in DOMAINS for stored in domain.stored.values()]
 
 
@@ -47,12 +51,14 @@ def digest_files(
     people = (
         digests.participants if unblinding is None else digests.participants.unblinded(unblinding)
     )
+    people = people.without_identifiers(named)
     tables = {stored.file: getattr(digests, name) for name, stored in _TABLES.items()}
     tables |= {domain.stored[name].file: table for name, table in digests.measures.items()}
     tables |= {
         _PERIODS.file: digests.participants.tables()[0],
         _UNBLINDED.file: None if unblinding is None else unblinding.tables()[0],
-        _CHARACTERISTICS.file: people.without_identifiers(named).tables()[1],
+        _CHARACTERISTICS.file: people.tables()[1],
+        _WITHHELD.file: pd.DataFrame({"name": people.withheld}) if people.withheld else None,
     }
     return {file: _content(file, table) for file, table in tables.items() if table is not None}
 
@@ -85,6 +91,8 @@ def read_digests(run: StoredRun, named: list[str]) -> tuple[Digests, Participant
     people = _of_format_1(model, tables["quality"])
     if periods is not None:
         people = Participants.from_tables(periods, none if cells is None else cells)
+    if (withheld := run.table(_WITHHELD, False, _WITHHELD.columns)) is not None:
+        people = replace(people, withheld=list(withheld["name"]))
     later = None if unblinded is None else Participants.from_tables(unblinded, none)
     return Digests(people, **tables, measures=measures), later
 

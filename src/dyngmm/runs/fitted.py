@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
@@ -17,6 +18,7 @@ from dyngmm.analysis.describe.previews import example_rows
 from dyngmm.analysis.digests import Digests
 from dyngmm.analysis.scoring.fit_check import check_fit
 from dyngmm.analysis.trial.comparison import Comparison, compare_arms
+from dyngmm.analysis.trial.follow_up import place_snapshots
 from dyngmm.analysis.trial.outcomes import Outcomes, gather_outcomes
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.rosters.participants import Participants
@@ -26,6 +28,7 @@ from dyngmm.inference.contrasts import plan_contrasts
 from dyngmm.inference.design import Design, Kind
 from dyngmm.models.base import Model
 from dyngmm.models.mixture.model import MixtureModel
+from dyngmm.models.state import count_values
 from dyngmm.models.storage import state_bytes
 from dyngmm.models.training import Training
 from dyngmm.report.domain import Domain
@@ -34,6 +37,7 @@ from dyngmm.runs.folder import CONFIG, METRICS, MODEL, config_text
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.run import RunSettings
 
+_Arms = dict[tuple[str, float], str]  # by subject and time
 _LIBRARIES = ("torch", "lightning", "torchdiffeq", "nflows", "numpy", "scikit-learn")
 _TABLES = ("curves", "components", "component_paths", "weights", "trajectories", "forecasts")
 # Everything that a run may write. The marker of a finished run is the first to be removed.
@@ -75,9 +79,9 @@ class FittedRun:
             fit_checks=checks,
             histograms=histograms,
             example=example,
-            motion=motion_digest(dataset.snapshots),
+            motion=motion_digest(dataset.snapshots) if digests.motion is None else digests.motion,
         )
-        model.metrics |= _provenance(dataset, training, overrides)
+        model.metrics |= {"size": _size(model), **_provenance(dataset, training, overrides)}
         return cls(
             settings,
             model,
@@ -91,42 +95,53 @@ class FittedRun:
 
     def compare(self, roster: Participants | None, analysis: AnalysisSettings) -> Comparison:
         """`roster` is one that came after the fit."""
-        night, people = tuple(analysis.night), self.digests.participants
-        if night not in self._outcomes:
+        outcomes = self._outcomes_of(analysis)
+        return compare_arms(outcomes, self._people(roster), analysis, self.settings.seed)
+
+    def report(self, comparison: Comparison, settings: RunSettings) -> reporting.Report:
+        return reporting.make_report(self.model, self.digests, comparison, settings.model_dump())
+
+    def files(self, roster: Participants | None, settings: RunSettings) -> dict[str, bytes | str]:
+        """The files of the run folder, but for the report's and `metrics.json`."""
+        people = self._people(roster)
+        model = reporting.with_arms(self.model, people)
+        windows = self._arms_of_windows(people, settings.analysis)
+        with_arms = partial(_with_arms, people=people, windows=windows)
+        tables = {"curves": self.curves, **_model_tables(model)}
+        digests = replace(
+            self.digests,
+            quality=with_arms(self.digests.quality),
+            measures={name: with_arms(table) for name, table in self.digests.measures.items()},
+        )
+        return {
+            CONFIG: config_text(settings.model_dump()),
+            MODEL: state_bytes(model._state),
+            **{f"{name}.csv": csv_text(with_arms(table)) for name, table in tables.items()},
+            **digest_files.digest_files(digests, self.domain, roster, settings.analysis.columns),
+        }
+
+    def _people(self, roster: Participants | None) -> Participants:
+        people = self.digests.participants
+        return people if roster is None else people.unblinded(roster)
+
+    def _outcomes_of(self, analysis: AnalysisSettings) -> Outcomes:
+        if (night := tuple(analysis.night)) not in self._outcomes:
             self._outcomes[night] = gather_outcomes(
                 self.model, self.digests, self.domain, analysis.night
             )
-        people = people if roster is None else people.unblinded(roster)
-        return compare_arms(self._outcomes[night], people, analysis, self.settings.seed)
+        return self._outcomes[night]
 
-    def files(
-        self, comparison: Comparison, roster: Participants | None, settings: RunSettings
-    ) -> tuple[dict[str, bytes | str | None], reporting.Report]:
-        """All files of the run folder but `metrics.json`, and the report among them."""
-        model, config = reporting.with_arms(self.model, comparison), settings.model_dump()
-        report = reporting.make_report(model, self.digests, comparison, config)
-        of_fit = self._files_of_fit(model, comparison, roster)
-        return {CONFIG: config_text(config), **of_fit, **report.files}, report
-
-    def _files_of_fit(
-        self, model: Model, comparison: Comparison, roster: Participants | None
-    ) -> dict[str, bytes | str]:
-        tables = {
-            name: _with_arms(table, comparison) for name, table in _model_tables(model).items()
-        }
-        digests = replace(
-            self.digests,
-            quality=_with_arms(self.digests.quality, comparison),
-            measures={n: _with_arms(t, comparison) for n, t in self.digests.measures.items()},
-        )
-        return {
-            MODEL: state_bytes(model._state),
-            **{
-                f"{name}.csv": csv_text(table)
-                for name, table in {"curves": self.curves, **tables}.items()
-            },
-            **digest_files.digest_files(digests, self.domain, roster, comparison.settings.columns),
-        }
+    def _arms_of_windows(self, people: Participants, analysis: AnalysisSettings) -> _Arms | None:
+        """In a crossover, each window has its period's arm."""
+        if not people.has_periods:
+            return None
+        outcomes = self._outcomes_of(analysis)
+        design = Design.choose(outcomes.schema, people, outcomes.time, analysis)
+        if design.kind is not Kind.CROSSOVER:
+            return None
+        windows = zip(np.array(outcomes.subjects)[outcomes.person], outcomes.time, strict=True)
+        arms = place_snapshots(outcomes, people, design, analysis).arm
+        return dict(zip(windows, arms, strict=True))
 
 
 def check_before_fit(dataset: Dataset, people: Participants, settings: AnalysisSettings) -> None:
@@ -134,6 +149,12 @@ def check_before_fit(dataset: Dataset, people: Participants, settings: AnalysisS
     snapshots = dataset.snapshots
     design = Design.choose(snapshots.schema, people, np.concatenate(snapshots.times), settings)
     plan_contrasts(design, people, snapshots.subjects, settings)
+
+
+def _size(model: Model) -> dict[str, int]:
+    """By which `compare` tells the simpler of two settings."""
+    size = {"parameters": count_values(model._state["parameters"])}
+    return size | {"components": model.K} if isinstance(model, MixtureModel) else size
 
 
 def _provenance(dataset: Dataset, training: Training, overrides: Sequence[str]) -> dict[str, Any]:
@@ -174,15 +195,12 @@ def _model_tables(model: Model) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _with_arms(table: Any, comparison: Comparison) -> Any:
-    """The table under the compared arms. In a crossover, each window has its period's."""
+def _with_arms(table: Any, people: Participants, windows: _Arms | None) -> Any:
+    """The table under the compared arms."""
     if table is None or "arm" not in table:
         return table
-    if comparison.design.kind is not Kind.CROSSOVER or "time" not in table:
-        return table.assign(arm=table["subject"].map(comparison.people.arm))
-    outcomes = comparison.outcomes
-    windows = zip(np.array(outcomes.subjects)[outcomes.person], outcomes.time, strict=True)
-    arms = dict(zip(windows, comparison.placement.arm, strict=True))
+    if windows is None or "time" not in table:
+        return table.assign(arm=table["subject"].map(cache(people.arm)))
     return table.assign(
-        arm=[arms.get(key, "") for key in zip(table["subject"], table["time"], strict=True)]
+        arm=[windows.get(key, "") for key in zip(table["subject"], table["time"], strict=True)]
     )

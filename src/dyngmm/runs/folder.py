@@ -1,5 +1,6 @@
 """The run folder. `metrics.json` is written last, and marks a run as finished."""
 
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from dyngmm.output.folder import OutputFolder
 from dyngmm.settings.literal import escaped, unescaped
 
 CONFIG, METRICS, MODEL, ERROR = "config.yaml", "metrics.json", "model.pt", "error.txt"
+REPORT = "report.html"
 UNFINISHED = "unfinished"  # holds the finished stages until the run ends
 
 
@@ -52,6 +54,12 @@ def read_run(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         if output.has_changed(name):
             raise changed(folder / name)
     return config, metrics
+
+
+def report_command(folder: Path, model: dict[str, Any]) -> str:
+    """What makes a run's report. `model` has its keys, where a user's own names its class."""
+    named = [f"model._target_={model['_target_']}"] if "_target_" in model else []
+    return shlex.join(["dyngmm", "report", str(folder), *named])
 
 
 def config_text(config: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """A run's data."""
 
+import hashlib
 import os
 import time
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ from dyngmm.data.long_tables.columns import KINDS_OF_TABLE, as_frame
 from dyngmm.data.long_tables.files import table_dataset
 from dyngmm.data.long_tables.function import function_dataset
 from dyngmm.data.simulation import simulate
+from dyngmm.files import csv_text
 from dyngmm.runs.folder import METRICS, MODEL
 from dyngmm.runs.stored_tables import QUALITY, StoredRun
 from dyngmm.settings.compose import cgm_run_settings
@@ -29,7 +31,7 @@ from dyngmm.settings.data import (
     TableData,
 )
 from dyngmm.settings.run import RunSettings
-from dyngmm.tables.discovery import find_files
+from dyngmm.tables.discovery import File, find_files
 
 A_FRAME = "(a DataFrame)"  # in place of a path, for data that came from Python
 
@@ -66,26 +68,48 @@ def load_dataset(settings: DataSettings, origins: Origins | None = None) -> Data
             return cgm_dataset(settings, origins or {})
 
 
-def input_files(settings: RunSettings) -> list[Path]:
-    """The files that a run reads, which no result may replace."""
-    data, paths = settings.data, []
+def data_files(data: DataSettings) -> list[File]:
+    """All that reading the data may open."""
     if isinstance(data, JaebData):  # of a release, only the tables that are named
         names = filter(None, (data.readings, data.roster, data.visits))
-        files = [file for name in names for file in files_named(find_files(data.path), name)]
-    elif isinstance(data, CustomData):  # its keys are the function's business
-        files = []
-    else:
-        keys = [
-            key for key in ("path", "roster") if getattr(data, key, None) not in (None, A_FRAME)
-        ]
-        files = [file for key in keys for file in find_files(getattr(data, key), f"data.{key}")]
-        files = [file for file in files if file.is_named_as_table or len(files) <= len(keys)]
+        return [file for name in names for file in files_named(find_files(data.path), name)]
+    if isinstance(data, CustomData):  # its keys are the function's business
+        return []
+    keys = [key for key in ("path", "roster") if getattr(data, key, None) not in (None, A_FRAME)]
+    return [file for key in keys for file in find_files(getattr(data, key), f"data.{key}")]
+
+
+def input_files(settings: RunSettings) -> list[Path]:
+    """The files that a run reads, which no result may replace."""
+    files, paths = data_files(settings.data), []
+    if len(files) > len({file.key for file in files}):  # a folder may hold anything
+        files = [file for file in files if file.is_named_as_table]
     if settings.dictionary:
         run = Path(settings.dictionary).expanduser()
         paths = [run, run / MODEL]
     if settings.analysis.roster:
         paths.append(Path(settings.analysis.roster))
     return paths + [Path(file.name) for file in files]
+
+
+def inputs_checksum(settings: RunSettings, inputs: Inputs) -> str:
+    """Of all that a run's results depend on, besides its settings."""
+    dataset, roster = inputs.dataset, settings.analysis.roster
+    people = dataset.participants.without_identifiers(settings.analysis.columns)
+    tables = (dataset.quality, *people.tables())
+    parts = [str(dataset.snapshots.checksum), *map(csv_text, tables)]
+    if roster:
+        parts += map(file_checksum, find_files(roster, "analysis.roster"))
+    if settings.dictionary:
+        saved = Path(settings.dictionary).expanduser()
+        if (model := saved / MODEL if saved.is_dir() else saved).is_file():  # or the fit refuses
+            parts.append(hashlib.sha256(model.read_bytes()).hexdigest())
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def file_checksum(file: File) -> str:
+    with file.open() as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def saved_origins(settings: RunSettings) -> dict[str, np.datetime64]:

@@ -3,12 +3,12 @@
 import os
 import sys
 from contextlib import nullcontext, suppress
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from hydra.conf import HydraConf
 from hydra.core.hydra_config import HydraConfig
-from hydra.experimental.callback import Callback
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
@@ -18,31 +18,44 @@ from dyngmm.output.folder import writing
 from dyngmm.process import gc_paused
 from dyngmm.runs import apply
 from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, require_no_result
+from dyngmm.runs.sweeps.callbacks import SweepGuard, SweepNotice
+from dyngmm.runs.sweeps.objective import check_metric, metric_of
 from dyngmm.settings.compose import run_settings
 from dyngmm.settings.overrides import keys_in
+from dyngmm.settings.run import RunSettings
 from dyngmm.settings.study import StudySettings
 from dyngmm.settings.validation import validate
 
+if TYPE_CHECKING:
+    from dyngmm.runs.inputs import Inputs
 
-def train_job(config: DictConfig) -> None:
+# Configs name the two callbacks as parts of this module.
+__all__ = ["SweepGuard", "SweepNotice", "apply_job", "study_job", "train_job"]
+
+
+def train_job(config: DictConfig) -> float | None:
+    """Returns `optimized_metric`."""
     print_any_text()  # a launcher's worker does not come through `main`
     hydra = HydraConfig.get()
     overrides = list(hydra.overrides.task)
     if hydra.mode == RunMode.MULTIRUN:
         if "TORCHELASTIC_RUN_ID" in os.environ:
             raise InputError("torchrun runs one job. Start each job of the sweep by itself.")
-        _sweep_job(config, overrides, Path(hydra.runtime.output_dir))
-    else:
-        with exit_with_one_line():
-            if _is_later_rank():
-                from dyngmm.runs.ranks import follow
+        return _sweep_job(config, overrides, Path(hydra.runtime.output_dir))
+    with exit_with_one_line():
+        if _is_later_rank():
+            from dyngmm.runs.ranks import follow
 
-                return follow(run_settings(config))
-            print(_train(config, overrides, _run_folder(config, hydra)))
+            follow(run_settings(config))
+            return None
+        folder = _run_folder(config, hydra)
+        settings = _settings(config, folder)
+        print(_train(settings, overrides, folder))
+        return metric_of(folder, settings.optimized_metric)
 
 
-def apply_job(config: DictConfig) -> None:
-    train_job(apply.inherit(config, list(HydraConfig.get().overrides.task)))
+def apply_job(config: DictConfig) -> float | None:
+    return train_job(apply.inherit(config, list(HydraConfig.get().overrides.task)))
 
 
 def study_job(config: DictConfig) -> None:
@@ -71,11 +84,18 @@ def _run_folder(config: DictConfig, hydra: HydraConf) -> Path:
     return out
 
 
-def _sweep_job(config: DictConfig, overrides: list[str], folder: Path) -> None:
+def _sweep_job(config: DictConfig, overrides: list[str], folder: Path) -> float | None:
     """Hydra runs the other jobs after a failure, and raises it at the end."""
     try:
-        summary = _train(config, overrides, folder, sweep=folder.parent.name)
+        settings = _settings(config, folder)
+        if is_finished(folder) and not settings.overwrite:
+            from dyngmm.runs.sweeps.repeats import keep_finished
+
+            summary = keep_finished(settings, folder)
+        else:
+            summary = _train(settings, overrides, folder, sweep=folder.parent)
         print(f"\nJob {folder.name}: {' '.join(overrides)}\n{summary}", flush=True)
+        return metric_of(folder, settings.optimized_metric)
     except Exception as error:
         account = f"{' '.join(overrides)}: {error}"
         print(f"\nJob {folder.name} failed. {account}", file=sys.stderr, flush=True)
@@ -85,50 +105,33 @@ def _sweep_job(config: DictConfig, overrides: list[str], folder: Path) -> None:
         raise
 
 
-def _train(config: DictConfig, overrides: list[str], folder: Path, sweep: str | None = None) -> str:
+def _settings(config: DictConfig, folder: Path) -> RunSettings:
     config.out = str(folder)
     settings = run_settings(config)
+    check_metric(settings)
+    return settings
+
+
+def _train(
+    settings: RunSettings, overrides: list[str], folder: Path, sweep: Path | None = None
+) -> str:
     try:
         with writing(folder) as output:
             require_no_result(output, settings.overwrite)
             with gc_paused():
-                from dyngmm.runs.inputs import read_inputs
-
-                inputs = read_inputs(settings)  # first, so that bad data is refused at once
+                inputs = _inputs(settings, sweep)  # first, so that bad data is refused at once
                 from dyngmm.runs.train import train
-            return train(settings, inputs, output, overrides, sweep)
+            return train(settings, inputs, output, overrides, sweep.name if sweep else None)
     except (KeyboardInterrupt, OSError) as error:
         if (folder / UNFINISHED).is_dir():
-            error.add_note(
-                f"Repeat the command with out={folder.parent if sweep else folder} to resume."
-            )
+            error.add_note(f"Repeat the command with out={sweep or folder} to resume.")
         raise
 
 
-class SweepGuard(Callback):
-    """Stops a sweep before Hydra replaces a `multirun.yaml` that is not from one of ours."""
+def _inputs(settings: RunSettings, sweep: Path | None) -> "Inputs":
+    from dyngmm.runs.inputs import read_inputs
+    from dyngmm.runs.sweeps.cache import shared_inputs
 
-    def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
-        path = Path(config.hydra.sweep.dir) / "multirun.yaml"
-        with exit_with_one_line():  # Hydra would turn an exception into a warning
-            if path.is_symlink() or (path.exists() and b"name: dyngmm" not in path.read_bytes()):
-                raise InputError(
-                    f"{path} is not from a dyngmm sweep, and would be replaced. Move it, or "
-                    "choose another out."
-                )
-
-
-class SweepNotice(Callback):
-    """Says, before any job starts, whether the sweep can be ranked."""
-
-    def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
-        swept = [*config.hydra.overrides.task, *(config.hydra.sweeper.get("params") or {})]
-        varies = any(item == "holdout" or item.startswith("holdout=") for item in swept)
-        if config.holdout or config.get("holdout_times") or (varies and "holdout=0" not in swept):
-            print(f"When it ends, rank this sweep with: dyngmm compare {config.hydra.sweep.dir}")
-        else:
-            print(
-                "Note: this sweep has no holdout, so `dyngmm compare` cannot rank its runs. "
-                "Add holdout=0.2 for that.",
-                file=sys.stderr,
-            )
+    if sweep is None:
+        return read_inputs(settings)
+    return shared_inputs(settings, sweep, meanwhile=lambda: import_module("dyngmm.runs.train"))

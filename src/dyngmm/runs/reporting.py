@@ -70,9 +70,9 @@ def make_report(
     terms = domain.terms(model.schema, comparison.settings)
     notes = analysis_notes(comparison, digests, domain)
     if config["data"]["name"] != "trial":  # whose people are simulated
-        notes += _column_notes(comparison.people, people)
+        notes += _column_notes(people)
     comparison = replace(comparison, people=people)
-    results = analyse(with_arms(model, comparison), digests, comparison, config["seed"])
+    results = analyse(with_arms(model, people), digests, comparison, config["seed"])
     images = draw_figures(results, domain, terms)
     shown = tables.trial_tables(results, terms) | _domain_tables(results, domain, terms)
     files: dict[str, bytes | str | None] = dict.fromkeys(FILES)
@@ -118,15 +118,15 @@ def report_again(
     return [*(f"Note: {note}" for note in notes), *report.lines, f"Report: {path / 'report.html'}"]
 
 
-def with_arms(model: Model, comparison: Comparison) -> Model:
+def with_arms(model: Model, people: Participants) -> Model:
     """The same fit, under the arms that are compared."""
-    arms = [comparison.people.arm(subject) for subject in model.subjects]
+    arms = [people.arm(subject) for subject in model.subjects]
     return model if arms == model.arms else model._with(arms=arms)
 
 
-def _column_notes(everything: Participants, shown: Participants) -> list[str]:
+def _column_notes(shown: Participants) -> list[str]:
     kept = [repr(name) for name in shown.characteristics]
-    left_out = [repr(n) for n in everything.characteristics if n not in shown.characteristics]
+    left_out = [repr(name) for name in shown.withheld]
     return listing("Columns kept for the report", kept) + listing(
         "Columns left out as they may identify someone, unless named under analysis", left_out
     )

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 
 QUALITY = Stored("data_quality.csv", ["subject", "arm"], ["subject"], needed_since=1)
+HELD_OUT = Stored("digests/held_out.parquet", ["subject", "time", "n", "log_density"])
 _TEXT = ("subject", "arm", "feature", "origin", "kind")
 
 

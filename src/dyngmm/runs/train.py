@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from dyngmm.errors import InputError
@@ -15,13 +16,16 @@ from dyngmm.runs.checkpoints import STAGE_FILES, StageFiles
 from dyngmm.runs.data_module import SnapshotDataModule
 from dyngmm.runs.fitted import FILES, FittedRun, check_before_fit
 from dyngmm.runs.fitting import fit_and_score, new_training
-from dyngmm.runs.folder import ERROR, METRICS, MODEL
-from dyngmm.runs.inputs import Inputs, input_files
+from dyngmm.runs.folder import ERROR, METRICS, MODEL, REPORT, report_command
+from dyngmm.runs.inputs import Inputs, input_files, inputs_checksum
 from dyngmm.runs.ranks import other_ranks
+from dyngmm.runs.reporting import Report
 from dyngmm.runs.tracking import dashboards, log_results
 from dyngmm.runs.unblinding import read_unblinding
 from dyngmm.settings.overrides import keys_in
 from dyngmm.settings.run import RunSettings
+
+_NO_REPORT = Report({}, [], [], 0)
 
 
 def train(
@@ -60,6 +64,7 @@ def _train(
         for note in dataset.notes:  # they may explain the refusal
             _print_note(note)
         raise
+    checksum = inputs_checksum(settings, inputs)
     reading_seconds = time.perf_counter() - started
 
     with dashboards(settings, sweep) as loggers:
@@ -68,11 +73,16 @@ def _train(
             data, settings, training, other_ranks(settings), keys_in(overrides), _print_note
         )
         model.metrics["seconds"] = seconds = {"data": reading_seconds, **model.metrics["seconds"]}
-        run = FittedRun.of(settings, model, dataset, inputs.digests, training, overrides)
-        fitted = time.perf_counter()
-        comparison = run.compare(roster, analysis)
-        seconds["tests"] = time.perf_counter() - fitted
-        files, report = run.files(comparison, roster, settings)
+        digests = replace(inputs.digests, held_out=data.held_out_scores)
+        run = FittedRun.of(settings, model, dataset, digests, training, overrides)
+        model.metrics["data"]["checksum"] = checksum
+        report = _NO_REPORT
+        if settings.report:
+            fitted = time.perf_counter()
+            comparison = run.compare(roster, analysis)
+            seconds["tests"] = time.perf_counter() - fitted
+            report = run.report(comparison, settings)
+        files = {**run.files(roster, settings), **report.files}
 
         folder.require_free(FILES)
         folder.remove([*FILES, ERROR])  # so that nothing of an earlier run is taken for this one's
@@ -82,17 +92,18 @@ def _train(
         log_results(loggers, settings, model.metrics, training.steps, figures, folder.path / MODEL)
         folder.write(METRICS, json_text(model.metrics))
         folder.remove(STAGE_FILES.values())
-    return _summary(model, report.lines, folder.path)
+    return _summary(model, report.lines, folder.path, settings)
 
 
 def _print_note(note: str) -> None:
     print(f"Note: {note}", flush=True)
 
 
-def _summary(model: Model, answer: Sequence[str], folder: Path) -> str:
+def _summary(model: Model, answer: Sequence[str], folder: Path, settings: RunSettings) -> str:
     metrics, data = model.metrics, model.metrics["data"]
     name = f"{model.name} (K={model.K})" if isinstance(model, MixtureModel) else model.name
     scores, *at_times = score_lines(metrics)
+    later = f"none yet; run {report_command(folder, settings.model.model_dump())}"
     lines = []
     if metrics["resumed_stages"]:
         lines.append(f"Resumed after the stage '{metrics['resumed_stages'][-1]}'.")
@@ -103,6 +114,6 @@ def _summary(model: Model, answer: Sequence[str], folder: Path) -> str:
         *(f"{line}." for line in (*at_times, *stage_2_lines(model._state))),
         *answer,
         f"Run folder: {folder}",
-        f"Report:     {folder / 'report.html'}",
+        f"Report:     {folder / REPORT if settings.report else later}",
     ]
     return "\n".join(lines)

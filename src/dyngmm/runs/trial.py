@@ -134,7 +134,8 @@ class Result:
             require_no_result(output, overwrite)
             output.protect(self._inputs)
             output.require_free(FILES)
-            files, _ = run.files(self._comparison, self._roster, settings)
+            report = run.report(self._comparison, settings)
+            files = {**run.files(self._roster, settings), **report.files}
             output.remove(FILES)
             output.update({**files, METRICS: json_text(metrics)})
 

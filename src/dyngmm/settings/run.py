@@ -82,3 +82,5 @@ class RunSettings(TrackedSettings):
     overwrite: bool
     data: DataSettings
     analysis: AnalysisSettings
+    report: bool = True
+    optimized_metric: str | None = None

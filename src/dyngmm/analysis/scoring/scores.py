@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,13 @@ _MOST_COMPARED = 40  # snapshots whose distances are measured
 _FEW_COMPARED, _MANY_POINTS, _FEW_POINTS = 4, 1000, 250
 
 
-def scores(model: Model, data: SnapshotLoaders) -> dict[str, Any]:
+class Scores(NamedTuple):
+    metrics: dict[str, Any]
+    # The held-out rows' `n` and mean `log_density` at each `subject` and `time`.
+    by_snapshot: pd.DataFrame | None
+
+
+def scores(model: Model, data: SnapshotLoaders) -> Scores:
     """The mean log-density of the fitted rows, of the held-out ones, and at held-out times."""
     prepared, rng = data.preparation.for_scores, np.random.default_rng(0)
     share = _TRAINING_ROWS / data.kept.n_rows
@@ -29,15 +35,21 @@ def scores(model: Model, data: SnapshotLoaders) -> dict[str, Any]:
     sizes = np.concatenate(data.kept.sizes)
     means = _snapshot_means(model, fitted)
     result: dict[str, Any] = {"train_log_density": float(np.average(means, weights=sizes))}
-    if (held := data.held_out) is not None:
-        means = _snapshot_means(model, map(prepared, progress(held, "Scoring")))
-        result["held_out_log_density"] = float(
-            np.average(means, weights=np.concatenate(held.sizes))
-        )
-        result["held_out_rows"] = held.n_rows
-        result["held_out_checksum"] = f"{held.checksum:08x}"
-        result |= _at_held_out_times(model, Snapshots(held.schema, _unseen(model, data, held)))
-    return result
+    if (held := data.held_out) is None:
+        return Scores(result, None)
+    table = pd.DataFrame(
+        {
+            "subject": np.repeat(held.subjects, list(map(len, held.times))),
+            "time": np.concatenate(held.times),
+            "n": np.concatenate(held.sizes),
+            "log_density": _snapshot_means(model, map(prepared, progress(held, "Scoring"))),
+        }
+    )
+    result["held_out_log_density"] = float(np.average(table["log_density"], weights=table["n"]))
+    result["held_out_rows"] = held.n_rows
+    result["held_out_checksum"] = f"{held.checksum:08x}"
+    result |= _at_held_out_times(model, Snapshots(held.schema, _unseen(model, data, held)))
+    return Scores(result, table)
 
 
 def log_densities(model: Model, cohort: Iterable[Series]) -> Iterator[torch.Tensor]:

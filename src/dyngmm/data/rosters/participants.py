@@ -44,6 +44,7 @@ class Participants:
     periods: dict[str, list[Period]]
     characteristics: dict[str, dict[str, str]] = field(default_factory=dict)
     origins: dict[str, np.datetime64] = field(default_factory=dict)  # day 0, if not the first start
+    withheld: list[str] = field(default_factory=list)  # columns dropped as they may identify
     places: dict[str, dict[str, str]] = field(default_factory=dict)  # each characteristic's line
     arm_places: dict[str, str] = field(default_factory=dict)  # each arm's first line
     conflicts: dict[str, Conflict] = field(default_factory=dict)  # by the name of the column
@@ -139,7 +140,10 @@ class Participants:
             for name, cells in self.characteristics.items()
             if squash(name) in map(squash, wanted) or not self._may_identify(name, cells.values())
         }
-        return replace(self, characteristics=kept)
+        dropped = [
+            n for n in dict.fromkeys([*self.withheld, *self.characteristics]) if n not in kept
+        ]
+        return replace(self, characteristics=kept, withheld=dropped)
 
     def _may_identify(self, name: str, cells: Iterable[str]) -> bool:
         known = [cell for cell in cells if not is_missing(cell)]

@@ -1,0 +1,1 @@
+"""Sweeps: what their jobs share, what a job returns, and the comparison of their runs."""
