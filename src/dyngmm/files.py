@@ -45,9 +45,9 @@ def staged(path: Path, content: bytes | str) -> Iterator[Path]:
 
 def remove_partials(path: Path) -> None:
     """Delete what processes that were killed had staged for `path`."""
-    own = re.compile(rf"\.{re.escape(path.name)}\.\d+\.partial")
+    ours = re.compile(rf"\.{re.escape(path.name)}\.\d+\.partial")
     for file in path.parent.glob(".*.partial"):
-        if own.fullmatch(file.name):
+        if ours.fullmatch(file.name):
             file.unlink(missing_ok=True)
 
 
