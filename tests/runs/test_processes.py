@@ -18,7 +18,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it uses Linux's l
 
 
 def python(*arguments):
-    environment = os.environ | {"PYTHONPATH": str(ROOT / "src")}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [ROOT / "src", ROOT]))}
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, env=environment)
 
@@ -39,9 +39,9 @@ def with_a_device(tmp_path_factory):
     out = tmp_path_factory.mktemp("device")
     commands = [
         ["train", *TRIAL, f"out={out / 'trial'}"],
-        ["apply", f"run={out / 'trial'}", *TRIAL[:4], "data.seed=1", f"out={out / 'applied'}"],
+        ["apply", f"run={out / 'trial'}", *TRIAL[:4], "report=false", f"out={out / 'applied'}"],
         ["report", str(out / "applied"), "analysis.resamples=99"],
-        ["train", "data=simulation", "K=2", f"out={out / 'series'}"],
+        ["train", "data=simulation", "K=2", "report=false", f"out={out / 'series'}"],
     ]
     ended = python(Path(__file__).with_name("with_a_device.py"), json.dumps(commands))
     assert ended.returncode == 0, ended.stderr
@@ -55,7 +55,9 @@ def test_commands_finish_on_a_machine_with_a_device(with_a_device):
 
 @on_linux
 def test_one_core_gives_the_tables_of_several(with_a_device, tmp_path):
+    """The first run of `with_a_device` also had its data read by a second process."""
     one_core = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])"
+    one_core += "\nimport dyngmm.runs.reporting as r; r.draw_figures = lambda *_: {}"
     assert dyngmm_after(one_core, "train", *TRIAL, f"out={tmp_path}").returncode == 0
     assert tables(tmp_path) == tables(with_a_device / "trial")
 
@@ -63,6 +65,7 @@ def test_one_core_gives_the_tables_of_several(with_a_device, tmp_path):
 @on_linux
 def test_a_full_temporary_folder_is_named(tmp_path):
     full = (
+        "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n"  # so it reads here
         "import resource, dyngmm.data.spool as spool; spool.MEMORY_BYTES = 1\n"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))"
     )
@@ -86,3 +89,22 @@ def test_a_lack_of_memory_is_one_line(allocate, capsys):
     with pytest.raises(SystemExit), exit_with_one_line():
         allocate(2**58)
     assert capsys.readouterr().err.startswith("Error: The memory ran out.")
+
+
+def test_a_second_process_reads_what_the_first_would():
+    program = """if True:
+        import sys
+        from benchmarks.common import settings_for
+        from dyngmm.runs import read_ahead
+        from dyngmm.runs.inputs import read_inputs
+
+        read_ahead.cores = lambda: 2
+        settings = settings_for(*sys.argv[1:])
+        there, here = read_ahead.read_ahead(settings, print), read_inputs(settings)
+        assert there.dataset.snapshots.checksum == here.dataset.snapshots.checksum
+        assert there.digests.summaries.equals(here.digests.summaries)
+        assert "torch" not in sys.modules
+        assert read_ahead.read_ahead(settings_for("data=cgm", "data.path=none"), print) is None
+    """
+    ended = python("-c", program, *TRIAL)
+    assert (ended.returncode, ended.stderr) == (0, "")

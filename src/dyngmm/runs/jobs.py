@@ -3,6 +3,7 @@
 import os
 import sys
 from contextlib import nullcontext, suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +19,7 @@ from dyngmm.output.folder import writing
 from dyngmm.process import gc_paused
 from dyngmm.runs import apply
 from dyngmm.runs.folder import ERROR, UNFINISHED, is_finished, require_no_result
+from dyngmm.runs.read_ahead import read_ahead
 from dyngmm.runs.sweeps.callbacks import SweepGuard, SweepNotice
 from dyngmm.runs.sweeps.objective import check_metric, metric_of
 from dyngmm.settings.compose import run_settings
@@ -119,7 +121,7 @@ def _train(
         with writing(folder) as output:
             require_no_result(output, settings.overwrite)
             with gc_paused():
-                inputs = _inputs(settings, sweep)  # first, so that bad data is refused at once
+                inputs = _inputs(settings, sweep)
                 from dyngmm.runs.train import train
             return train(settings, inputs, output, overrides, sweep.name if sweep else None)
     except (KeyboardInterrupt, OSError) as error:
@@ -129,9 +131,12 @@ def _train(
 
 
 def _inputs(settings: RunSettings, sweep: Path | None) -> "Inputs":
+    import_torch = partial(import_module, "dyngmm.runs.train")
+    if sweep is None and (inputs := read_ahead(settings, meanwhile=import_torch)):
+        return inputs
     from dyngmm.runs.inputs import read_inputs
     from dyngmm.runs.sweeps.cache import shared_inputs
 
     if sweep is None:
         return read_inputs(settings)
-    return shared_inputs(settings, sweep, meanwhile=lambda: import_module("dyngmm.runs.train"))
+    return shared_inputs(settings, sweep, meanwhile=import_torch)
