@@ -78,7 +78,8 @@ def test_a_heat_map_has_ranges_of_many_numbers_and_the_best_of_each(rng):
     (ranking,) = rank_settings(runs, ["K", "ridge"], {})
     (table,) = ranking.pairs()
     assert table.index.tolist() == ["9", "10"]
-    assert table.columns[0] == f"1e-06 to {ridge[3]:.3g}"
+    assert table.columns[0] == "1e-06 to 6.2e-06"
+    assert table.columns.name == "ridge"
     expected = scores.reshape(5, 2, 2).max(1).T[::-1] - scores.max()
     assert table.to_numpy() == pytest.approx(expected)
     assert ranking.simplest is None

@@ -1,7 +1,9 @@
 """The data that a sweep's jobs share, and the report that they leave for later."""
 
+import gc
 import io
 import json
+import weakref
 from dataclasses import fields, is_dataclass
 
 import numpy as np
@@ -107,6 +109,20 @@ def test_a_changed_cache_is_not_used(load, tmp_path, capsys):
     piece.write_bytes(piece.read_bytes()[:-8] + bytes(7) + b"\1")
     assert_same(first.dataset.snapshots, load().dataset.snapshots)
     assert "has changed" in capsys.readouterr().out
+
+
+def test_a_piece_is_freed_without_the_garbage_collector():
+    """Which is paused while a job's data is read."""
+    gc.disable()
+    try:
+        rows = np.zeros(3)
+        written, content = weakref.ref(rows), packing.pack([rows], None)
+        read = weakref.ref(packing.unpack(content, inputs.Inputs, None)[0])
+        del rows
+        assert written() is None
+        assert read() is None
+    finally:
+        gc.enable()
 
 
 def test_only_our_own_records_are_made():

@@ -45,7 +45,7 @@ class Ranking(NamedTuple):
         if numbers.notna().all() and numbers.nunique() > _MOST_LEVELS:
             bins = numbers.groupby(pd.qcut(numbers.rank(method="dense"), _BINS, duplicates="drop"))
             ends = zip(bins.transform("min"), bins.transform("max"), strict=True)
-            labels = pd.Series([f"{low:.3g} to {high:.3g}" for low, high in ends], labels.index)
+            labels = pd.Series([_span(*pair) for pair in ends], labels.index, name=key)
         order = pd.DataFrame({"number": numbers, "label": labels}).sort_values(["number", "label"])
         return labels.astype(pd.CategoricalDtype(order["label"].unique(), ordered=True))
 
@@ -91,6 +91,11 @@ def paired_error(gaps: pd.DataFrame, unit: Sequence[str]) -> float:
     residuals = (share * centred / sets.nunique()).groupby([gaps[key] for key in unit]).sum()
     count = len(residuals)
     return float(np.sqrt(residuals @ residuals * count / (count - 1))) if count > 1 else np.nan
+
+
+def _span(low: float, high: float) -> str:
+    first, last = (f"{end if end % 1 == 0 else float(f'{end:.2g}'):g}" for end in (low, high))
+    return first if first == last else f"{first} to {last}"
 
 
 def _linked(runs: pd.DataFrame) -> pd.Series:

@@ -15,7 +15,7 @@ from dyngmm.drawing.style import FAINT, INK, MUTED, colour, panels, styled
 from dyngmm.report.wording import to_scale
 
 _DIFFERENCE = "Difference from the best"
-_LONGEST_LABEL = 22
+_LONGEST_LABEL, _COLUMNS = 22, 2
 
 
 @styled()
@@ -28,11 +28,11 @@ def keys_figure(rankings: Sequence[Ranking]) -> Figure:
         dots = ranking.settings["difference"]
         ax.plot(places, dots, "o", color=MUTED, alpha=0.5, label="a setting")
         ax.plot(best.to_numpy(), "o-", color=colour(0), label="the best at each value")
-        ax.set_xticks(range(len(best)), _labels(best.index))
+        ax.set_xticks(range(len(best)), _labels(best.index), size=_text_size(len(best)))
         ax.set(xlabel=key, xlim=(-0.4, len(best) - 0.6))
         if len(rankings) > 1:
             ax.set_title(f"With run {ranking.best['run']} as the best")
-    for ax in axes[::3]:
+    for ax in axes[::_COLUMNS]:
         ax.set_ylabel(_DIFFERENCE)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="upper center", ncols=2)
     return figure
@@ -42,14 +42,14 @@ def keys_figure(rankings: Sequence[Ranking]) -> Figure:
 def heat_maps(ranking: Ranking) -> Figure:
     """One for each pair of keys, on one scale of colour."""
     tables = ranking.pairs()
-    figure, axes = _grid(len(tables), 1.6, (0.75, 0.12, 0.15, 0.65), (0.75, 0.75))
+    figure, axes = _grid(len(tables), 1.6, (0.85, 0.12, 0.15, 0.55), (0.85, 0.65))
     worst = -min(table.min(axis=None) for table in tables) or 1
     # The square root keeps good settings apart when one is far worse.
     norm = PowerNorm(0.5, 0, 1.15 * worst, clip=True)
     for ax, table in zip(axes, tables, strict=True):
         values = table.to_numpy(float)
         ax.imshow(-values, "Blues_r", norm, aspect="auto", origin="lower")
-        size = 7 if table.shape[1] <= 4 else 5
+        size = _text_size(table.shape[1])
         for (row, column), value in np.ndenumerate(values):
             if np.isfinite(value):
                 ink = "white" if norm(-value) < 0.45 else INK
@@ -90,11 +90,15 @@ def cost_figure(ranking: Ranking) -> Figure:
 def _grid(
     count: int, height: float, margins: tuple[float, float, float, float], gaps: tuple[float, float]
 ) -> tuple[Figure, list[Axes]]:
-    columns = min(count, 3)
+    columns = min(count, _COLUMNS)
     figure, axes = panels(math.ceil(count / columns), columns, height, margins=margins, gaps=gaps)
     for ax in axes.flat[count:]:
         ax.set_visible(False)
     return figure, list(axes.flat[:count])
+
+
+def _text_size(columns: int) -> float:
+    return min(7, 30 / columns)
 
 
 def _labels(levels: pd.Index) -> list[str]:

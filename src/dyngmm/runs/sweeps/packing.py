@@ -52,6 +52,7 @@ def pack(value: Any, store: Callable[[bytes], str]) -> bytes:
     head, stream = json.dumps([tree(value), len(arrays)]).encode(), io.BytesIO()
     for array in (np.frombuffer(head, np.uint8), *arrays):
         np.save(stream, array, allow_pickle=False)
+    arrays.clear()  # `tree` refers to itself, and would keep them until a garbage collection
     return stream.getvalue()
 
 
@@ -81,7 +82,9 @@ def unpack(content: bytes, root: type, fetch: Callable[[str], bytes]) -> Any:
                 return _COLLECTIONS[kind](map(value, items))
         return tree
 
-    return value(head)
+    unpacked = value(head)
+    arrays.clear()  # as in `pack`
+    return unpacked
 
 
 def _arrow(frame: pd.DataFrame) -> np.ndarray:
