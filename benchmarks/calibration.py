@@ -1,36 +1,37 @@
 """Power, false positives and coverage of the comparison, for docs/evidence/calibration.md.
 
-    python -m benchmarks.calibration [power] [null] [coverage] [timing] [mmd] [--share 0.1]
+    python -m benchmarks.calibration [TABLE ...] [--share 0.1] [--only WORDS] [--pools FOLDER]
 
 Trials are drawn from pools of stand-in participants, cut from real CGM, and of simulated ones.
 """
 
 import argparse
+import re
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
+from joblib import Memory
 
 from benchmarks.common import print_table, settings_for
-from benchmarks.pools import DAY_0, EFFECTS, RATE_EFFECT, real_pool, simulated_pool
+from benchmarks.pools import DAY_0, EFFECTS, RATE_EFFECT, keep, real_pool, simulated_pool
 from dyngmm.analysis.trial.catalogue import (
     EVENT_FAMILY,
     HOUR_FAMILY,
-    METRIC_FAMILY,
-    TARGET_FAMILY,
-    WEIGHT_FAMILY,
-    quantile_family,
-)
-from dyngmm.analysis.trial.comparison import (
     INTERACTION,
+    METRIC_FAMILY,
     OVERALL,
+    RATIO_FAMILY,
+    TARGET_FAMILY,
     TIMES,
     TRENDS,
+    WEIGHT_FAMILY,
     WITHIN,
-    compare_arms,
+    quantile_family,
 )
+from dyngmm.analysis.trial.comparison import compare_arms
 from dyngmm.cgm.clinical.endpoints import MEAN, TIME_IN_RANGE
 from dyngmm.cgm.simulation import CONTROL, TREATED
 from dyngmm.data.rosters.participants import Period
@@ -39,9 +40,17 @@ from dyngmm.inference.mmd_tests import mmd_tests
 from dyngmm.inference.resampling import SIGNIFICANCE
 from dyngmm.parallel import thread_limit
 
-DRAWS = {"power": 500, "null": 2000, "coverage": 1000, "timing": 1000, "mmd": 2000}
+DRAWS = {
+    "power": 500,
+    "validity": 2000,
+    "null": 2000,
+    "coverage": 1000,
+    "timing": 1000,
+    "mmd": 2000,
+}
 RESAMPLES = 199
 PLAIN = "plain"
+OPTIONS = argparse.Namespace(pools=None, only="")
 BANDS = {
     "Weights": WEIGHT_FAMILY,
     "Glucose quantiles": quantile_family("glucose"),
@@ -53,11 +62,28 @@ INTERVALS = {
     "Metrics": METRIC_FAMILY,
     "Targets": TARGET_FAMILY,
     "Events": EVENT_FAMILY,
+    "Ratios": RATIO_FAMILY,
     "Trends": TRENDS,
 }
 FAMILIES = {"Primary": OVERALL, **BANDS, **INTERVALS, "Interactions": INTERACTION}
+FOUR_DAYS = tuple(f"four days from day {day}" for day in range(7))
+POWER_SIZES = (68, 34), (20, 10)
 SHORT = ("data.weeks=8",)
 CROSSOVER = [Period("", DAY_0, DAY_0 + 13), Period("", DAY_0 + 14, DAY_0 + 27)]
+
+
+def stored(make):
+    """A pool is fitted once. With `--pools`, later runs find it in that folder."""
+
+    @cache
+    def pool(*keys):
+        return Memory(OPTIONS.pools, verbose=0).cache(make)(*keys)
+
+    return pool
+
+
+def wanted(cases):
+    return {name: case for name, case in cases.items() if re.search(OPTIONS.only, name)}.items()
 
 
 def unchanged(glucose, _):
@@ -69,13 +95,13 @@ def analysis(*keys):
     return settings_for(*(f"analysis.{key}" for key in (f"resamples={RESAMPLES}", *keys))).analysis
 
 
-@cache
+@stored
 def stand_ins(effect=None):
     change = {} if effect is None else {effect: EFFECTS.get(effect, unchanged)}
     return real_pool({PLAIN: unchanged, **change})
 
 
-@cache
+@stored
 def simulated(*keys):
     versions = {
         PLAIN: (CONTROL,),
@@ -85,7 +111,7 @@ def simulated(*keys):
     return simulated_pool(versions, *SHORT, "seed=1", *keys)
 
 
-@cache
+@stored
 def crossover(factor):
     """Everyone is 5% higher in the second period. A version is named by its first arm."""
 
@@ -95,8 +121,35 @@ def crossover(factor):
     return real_pool({TREATED: version(0), CONTROL: version(1)}, periods=CROSSOVER)
 
 
-def trial(pool, groups, rng, *keys, stratum=None, thin=None, outcomes=None):
-    """One comparison. `groups` lists each arm's size, version and arm in each period."""
+@stored
+def improving():
+    """Everyone's glucose falls by a quarter over the four weeks, however the sensor is worn."""
+
+    def worn(days, first=0):
+        return lambda g, day: np.where((day - first) % 7 < days, g * (1.2 - 0.3 * day / 28), np.nan)
+
+    return real_pool({PLAIN: worn(7)} | {name: worn(4, day) for day, name in enumerate(FOUR_DAYS)})
+
+
+@stored
+def sensors():
+    """Stand-ins with a reading every 5 minutes, who may change to one every 15 on day 0."""
+
+    def thinned(glucose, _):
+        return np.where(np.arange(len(glucose)) % 3 == 0, glucose, np.nan)
+
+    def averaged(glucose, day):
+        smooth = pd.Series(glucose, pd.to_timedelta(day, "D")).rolling("13min").mean()
+        return thinned(smooth.to_numpy().round(), day)
+
+    return real_pool({PLAIN: unchanged, "thinned": thinned, "averaged": averaged}, interval=5)
+
+
+def trial(pool, groups, rng, *keys, stratum=None, thin=None, catalogue=None):
+    """One comparison. `groups` lists each arm's size, version and arm in each period.
+
+    Of several versions, each person gets one at random.
+    """
     group = np.repeat(np.arange(len(groups)), [size for size, *_ in groups])
     people = rng.permutation(len(pool.people))[: len(group)]
     if stratum:  # each stratum gets the arms in the same proportion
@@ -105,8 +158,9 @@ def trial(pool, groups, rng, *keys, stratum=None, thin=None, outcomes=None):
         )
         place = np.concatenate([(np.arange(size) + 0.5) / size for size, *_ in groups])
         group = group[np.argsort(place, kind="stable")]
-    roster = pool.enrol(people, [groups[g][1] for g in group], [groups[g][2:] for g in group])
-    outcomes = outcomes or pool.outcomes
+    versions = [rng.choice(v) if isinstance(v := groups[g][1], tuple) else v for g in group]
+    roster = pool.enrol(people, versions, [groups[g][2:] for g in group])
+    outcomes = replace(pool.of(roster), catalogue=catalogue or pool.outcomes.catalogue)
     if thin:
         outcomes = thin(outcomes, np.array([roster.arm(s) for s in outcomes.subjects]), rng)
     return compare_arms(outcomes, roster, analysis(*keys), rng.integers(2**32))
@@ -124,11 +178,6 @@ def three_arms(size, version=PLAIN):
     return [(size, version, TREATED), (size, PLAIN, "other"), (size, PLAIN, CONTROL)]
 
 
-def keep(outcomes, rows):
-    fields = ("person", "time", "size", "totals", "weights")
-    return replace(outcomes, **{name: getattr(outcomes, name)[rows] for name in fields})
-
-
 def at_visits(outcomes, arms, rng):
     """Most controls are seen in the second and fourth week, and a stray few in the others."""
     chance = np.where(np.isin(outcomes.time, (10.5, 24.5)), 0.85, 0.05)
@@ -142,6 +191,24 @@ def drop_out(outcomes, arms, rng):
     leaves = rng.random(len(arms)) < rank * np.where(arms == CONTROL, 0.8, 0.4)
     last_day = np.where(leaves, rng.uniform(0, outcomes.time.max(), len(arms)), np.inf)
     return keep(outcomes, outcomes.time < last_day[outcomes.person])
+
+
+def one_week(outcomes, arms, rng):
+    """Each control is seen in one of the four weeks, drawn from those in which they have data."""
+    draw = pd.Series(rng.random(len(outcomes.time)) * (outcomes.time > 0) * outcomes.usable)
+    chosen = (draw == draw.groupby(outcomes.person).transform("max")).to_numpy()
+    return keep(outcomes, chosen | (outcomes.time < 0) | (arms[outcomes.person] != CONTROL))
+
+
+def leave(outcomes, arms, rng, after_bad_week=False):
+    """About 10% of the treated and 30% of the controls leave, after week 1, 2 or 3."""
+    column = outcomes.columns[TIME_IN_RANGE]
+    in_range = pd.Series(outcomes.totals[:, column] / outcomes.weights[:, column])
+    chance = 1 - np.where(arms == CONTROL, 0.7, 0.9)[outcomes.person] ** (1 / 3)
+    if after_bad_week:  # the worst third of that week are the ones who may leave
+        chance = chance * 3.6 * (in_range.groupby(outcomes.time).rank(pct=True) <= 1 / 3)
+    leaves = pd.Series((rng.random(len(chance)) < chance) & (outcomes.time > 0))
+    return keep(outcomes, (leaves.groupby(outcomes.person).cumsum() - leaves == 0).to_numpy())
 
 
 def shuffle_weeks(outcomes, _, rng):
@@ -160,20 +227,63 @@ def ancova_rejects(comparison):
 
 
 def power(draws, rng):
-    cases = [(effect, lambda e=effect: stand_ins(e), effect) for effect in (*EFFECTS, RATE_EFFECT)]
-    cases += [("Simulated: level x 0.88 in 75%", simulated, "effect")]
-    cases += [("Simulated: rate x 0.8 in 75%", lambda: simulated("data.effect=rate"), "effect")]
-    for name, make, version in cases:
+    cases = {effect: (partial(stand_ins, effect), effect) for effect in (*EFFECTS, RATE_EFFECT)}
+    cases["Simulated: level x 0.88 in 75%"] = simulated, "effect"
+    cases["Simulated: rate x 0.8 in 75%"] = partial(simulated, "data.effect=rate"), "effect"
+    for name, (make, version) in wanted(cases):
         pool, row = make(), [name]
-        primary = pool.outcomes.catalogue._replace(families={}, trends=[], over_time=[MEAN])
-        outcomes = replace(pool.outcomes, catalogue=primary)
-        for sizes in ((68, 34), (20, 10)):
-            found = (
-                trial(pool, parallel(sizes, version), rng, outcomes=outcomes) for _ in range(draws)
-            )
+        primary = pool.outcomes.catalogue._replace(families={}, trends=[], over_time=[])
+        at_meals = name in list(EFFECTS)[-3:]
+        for sizes in ((51, 51), POWER_SIZES[1]) if at_meals else POWER_SIZES:
+            groups = parallel(sizes, version)
+            count = draws if sizes == POWER_SIZES[1] else draws // 4  # large trials seldom miss
+            found = (trial(pool, groups, rng, catalogue=primary) for _ in range(count))
             rates = np.mean([(c.p_value <= SIGNIFICANCE, ancova_rejects(c)) for c in found], 0)
             row += [f"{rate:.2f}" for rate in rates]
         yield row
+
+
+def validity(draws, rng):
+    """No effect, but the arms differ in who leaves, in their wear or in their sensors."""
+    cases = {
+        "Leaving at random": (improving, PLAIN, leave),
+        "Leaving after a bad week": (improving, PLAIN, partial(leave, after_bad_week=True)),
+        "Controls wear four days a week": (improving, FOUR_DAYS, None),
+        "Controls wear one staggered week in four": (improving, PLAIN, one_week),
+        "Controls change to 15 minutes, thinned": (sensors, "thinned", None),
+        "Controls change to 15 minutes, averaged": (sensors, "averaged", None),
+    }
+    for name, (make, version, thin) in wanted(cases):
+        pool, found = make(), []
+        size = min(len(pool.people) // 2, 51)
+        for _ in range(draws):
+            groups = parallel((size, size), control=version)
+            found.append(_without_effect(trial(pool, groups, rng, "resamples=59", thin=thin)))
+        means = pd.DataFrame(found).mean()
+        yield [
+            f"{name}, {size} + {size}",
+            *(f"{means[family]:.3f}" if family in means else "" for family in FAMILIES.values()),
+            *(f"{100 * means[column]:.1f}" for column in ("covered", "in range covered")),
+            f"{means['estimate']:+.2f}",
+            f"{50 * means['analysed'] / size:.1f}",
+        ]
+
+
+def _without_effect(comparison):
+    """Which families claim an effect, and which intervals hold none. Wear does differ."""
+    rows = {name: column.to_numpy() for name, column in comparison.rows.items()}
+    family, tested = rows["family"], rows["outcome"] != "wear_time"
+    claims = tested & (rows["p_adjusted"] <= SIGNIFICANCE)
+    none = family == RATIO_FAMILY
+    covered = (rows["lower"] <= none) & (none <= rows["upper"])
+    single = tested & np.isin(family, list(INTERVALS.values())) & ~np.isnan(rows["lower"])
+    in_range = np.argmax(rows["outcome"] == TIME_IN_RANGE.outcome)
+    return {name: float(claims[family == name].any()) for name in set(family)} | {
+        "covered": covered[single].mean(),
+        "in range covered": float(covered[in_range]),
+        "estimate": rows["estimate"][in_range],
+        "analysed": rows["n_1"][in_range] + rows["n_2"][in_range],
+    }
 
 
 def null(draws, rng):
@@ -202,7 +312,7 @@ def null(draws, rng):
             simulated(), parallel(sizes, control="visits"), rng
         ),
     }
-    for name, draw in cases.items():
+    for name, draw in wanted(cases):
         smallest = pd.DataFrame(
             [draw().rows.groupby("family")["p_adjusted"].min() for _ in range(draws)]
         )
@@ -236,11 +346,12 @@ def coverage(draws, rng):
         "Simulated, 68 + 34": (simulated(), parallel((68, 34), "effect")),
         "Simulated, before and after, 30": (simulated(), [(30, "effect", "")]),
     }
-    for name, (pool, groups) in cases.items():
+    for name, (pool, groups) in wanted(cases):
         true, found = truth(pool, [group for group in groups if group[2] != "other"]), []
         for _ in range(draws):
             rows = _indexed(trial(pool, groups, rng)).dropna(subset="lower")
-            value = true.reindex(rows.index, fill_value=0.0)  # the other arm has no effect
+            none = pd.Series(1.0 * (rows["family"] == RATIO_FAMILY))  # as in the other arm
+            value = true.reindex(rows.index).fillna(none)
             covered = value.between(rows["lower"], rows["upper"]).groupby(rows["family"])
             found.append(
                 covered.mean().where(covered.all() | ~covered.all().index.isin(BANDS.values()), 0)
@@ -270,11 +381,11 @@ def mmd(draws, rng):
     weights = pool.outcomes.catalogue._replace(
         families={}, headline=[], trends=[], over_time=keys, panel=[]
     )
-    outcomes, arms = replace(pool.outcomes, catalogue=weights), (TREATED, CONTROL)
+    arms = TREATED, CONTROL
     for sizes in ((68, 34), (14, 6)):
         found = {"wild": [], "permutation": []}
         for _ in range(draws):
-            (data,) = trial(pool, parallel(sizes), rng, outcomes=outcomes).follow_ups
+            (data,) = trial(pool, parallel(sizes), rng, catalogue=weights).follow_ups
             people, labels = data.contrast.people, np.where(data.contrast.x, *arms)
             level = np.fmax(*data.at_times)[people]
             change = level - np.column_stack([data.baseline[key] for key in keys])[people, None]
@@ -292,7 +403,11 @@ def mmd(draws, rng):
 
 HEADERS = {
     mmd: ["Arms", "Calibration", "Overall", "Any component", "Any time"],
-    power: ["Effect", "68 + 34", "ANCOVA", "20 + 10", "ANCOVA"],
+    power: [
+        "Effect",
+        *(name for sizes in POWER_SIZES for name in ("{} + {}".format(*sizes), "ANCOVA")),
+    ],
+    validity: ["Trial", *FAMILIES, "Coverage", "Of time in range", "Its bias", "Analysed"],
     null: ["Trial", *FAMILIES],
     coverage: ["Trial", *BANDS, *INTERVALS],
     timing: ["Trial", "Claimed before it begins", "Found after"],
@@ -303,7 +418,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(DRAWS))
     parser.add_argument("--share", type=float, default=1, help="of the draws, for a quick look")
-    arguments = parser.parse_args()
+    parser.add_argument("--only", default="", help="a pattern for the names of the rows")
+    parser.add_argument("--pools", help="a folder that keeps the fitted pools for another run")
+    arguments = parser.parse_args(namespace=OPTIONS)
     for part, header in HEADERS.items():
         if part.__name__ in arguments.parts:
             draws = round(arguments.share * DRAWS[part.__name__])

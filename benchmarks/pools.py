@@ -7,6 +7,7 @@ untreated, and a trial takes one version of each.
 import warnings
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,12 @@ DAY_0 = np.datetime64("2024-01-01")
 _DAY = np.timedelta64(1, "D")
 _LEAST_WEAR = 0.5  # of a stretch's baseline and of its follow-up
 
+
+def between(day, *spans):
+    hour = 24 * (day % 1)
+    return np.any([(hour >= start) & (hour < end) for start, end in spans], 0)
+
+
 # Each takes glucose and the days since day 0.
 EFFECTS = {
     "Level x 0.95": lambda g, _: 0.95 * g,
@@ -33,6 +40,11 @@ EFFECTS = {
     "Excess over 180 x 0.75": lambda g, _: g - 0.25 * (g - 180).clip(0),
     "Shortfall under 85 x 0.6": lambda g, _: g + 0.4 * (85 - g).clip(0),
     "Level x 0.88 from 00:00 to 06:00": lambda g, day: np.where(day % 1 < 0.25, 0.88 * g, g),
+    "Three meals' peaks x 0.9": lambda g, day: g * 0.9 ** between(day, (7, 10), (12, 15), (18, 21)),
+    "Breakfast's peak x 0.85": lambda g, day: g * 0.85 ** between(day, (7, 10)),
+    "A smooth dip of 12% around 16:00": lambda g, day: (
+        g * 0.88 ** np.exp(-((24 * (day % 1) - 16) ** 2) / 4.5)
+    ),
 }
 RATE_EFFECT, RATE_FACTOR = "Rate x 0.93", 0.93
 
@@ -43,6 +55,13 @@ class Pool:
     people: list[str]
     characteristics: dict[str, dict[str, str]]  # by name and person
     periods: list[Period]  # the same dates for everyone
+
+    def of(self, roster):
+        """The outcomes of a trial's people alone."""
+        listed = np.array([subject in roster.periods for subject in self.outcomes.subjects])
+        outcomes = keep(self.outcomes, listed[self.outcomes.person])
+        subjects = list(compress(outcomes.subjects, listed))
+        return replace(outcomes, subjects=subjects, person=(np.cumsum(listed) - 1)[outcomes.person])
 
     def enrol(self, people, versions, arms):
         """The roster of a trial. Each entry of `arms` has one arm for each period."""
@@ -56,6 +75,11 @@ class Pool:
             for column, own in self.characteristics.items()
         }
         return Participants(periods, cells)
+
+
+def keep(outcomes, rows):
+    fields = ("person", "time", "size", "usable", "totals", "weights")
+    return replace(outcomes, **{name: getattr(outcomes, name)[rows] for name in fields})
 
 
 @cache
@@ -87,14 +111,23 @@ def stretches(weeks):
     return people, cells
 
 
-def real_pool(versions, weeks=4, periods=None):
-    """`versions` maps a name to a function of glucose and day, for the readings from day 0 on."""
+def real_pool(versions, weeks=4, periods=None, interval=None):
+    """`versions` maps a name to a function of glucose and day, for the readings from day 0 on.
+
+    A reading that becomes NaN was never made. `interval` keeps to the sensors of so many minutes.
+    """
     people, cells = stretches(weeks)
+    if interval:
+        people = [p for p in people if np.quantile(np.diff(p.seconds), 0.9) < 90 * interval]
+        cells = {
+            name: {p.subject: column[p.subject] for p in people} for name, column in cells.items()
+        }
 
     def version(person, name, change):
         day = (person.time - DAY_0) / _DAY
         glucose = np.where(day >= 0, change(person.values, day), person.values)
-        return replace(person, subject=f"{person.subject} {name}", glucose=glucose)
+        made = ~np.isnan(glucose)
+        return Readings(f"{person.subject} {name}", person.time[made], glucose[made], "", DAY_0)
 
     cohort = [version(person, *item) for person in people for item in versions.items()]
     return _fit_pool(cohort, cells, periods or [Period("", DAY_0)])
@@ -125,7 +158,7 @@ def _fit_pool(cohort, cells, periods):
     dataset = replace(
         dataset, snapshots=Snapshots(dataset.snapshots.schema, map(_slowed, dataset.snapshots))
     )
-    model = fit(dataset.snapshots)
+    model = fit(dataset.snapshots, "model.ode.epochs=0")  # only stage 1 is compared
     outcomes = gather_outcomes(model, digest(dataset), GLUCOSE, settings.analysis.night)
     return Pool(outcomes, list(next(iter(cells.values()))), cells, periods)
 

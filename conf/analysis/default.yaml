@@ -4,6 +4,9 @@ arms: null               # [treatment, control]; the last is the reference. null
 covariates: []           # columns of the roster, or of a long table, to adjust for
 strata: []               # those within which people were randomised
 subgroups: []            # those by which the effect may differ
+hierarchy: [overall]     # the primary endpoint, then the rest in their order of testing
+margins: null            # for non-inferiority, the worst acceptable difference: {time_below_54: 1}
+outcomes: null           # roster columns as outcomes, each with its baseline: {hba1c_26: hba1c_0}
 start: null              # of the span analysed, in the data's time unit (days for CGM)
 end: null
 min_baseline_hours: 0    # of CGM; with fewer, a person counts as having no baseline

@@ -18,4 +18,5 @@ onset_weeks: 2         # from then until it is full
 control_wear: always   # or visits: at baseline, and for two weeks before the middle and the end
 washout_weeks: 1       # between a crossover's periods
 period_factor: 1.0     # on everyone's glucose in a crossover's second period
+daily_rhythm: false    # true: lower at night, with a rise at dawn and after each mealtime
 seed: ${seed}

@@ -123,7 +123,8 @@ def test_the_primary_test_sees_a_change_of_shape_that_no_outcome_shows():
     y += 0.15 * x[:, None] * [1, -1, 1, -1]
     labels, ones = relabellings(x, 199, rng), np.ones((60, 1))
     assert conclude(regress(y, labels, ones), False).p_value.min() > 0.3
-    assert p_values(overall_evidence(y, labels, ones, None, np.arange(4) == 0)) <= 0.02
+    evidence = overall_evidence(y, labels, ones, None, np.arange(4) == 0, np.zeros(4, bool))
+    assert p_values(evidence.draws) <= 0.02
 
 
 def test_a_time_needs_both_arms():

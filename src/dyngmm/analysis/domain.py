@@ -1,7 +1,7 @@
 """What the analysis asks of a kind of data. `report/domain.py` adds what the page asks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Container, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +27,14 @@ class OutcomeDomain(ABC):
 
     target: Target | None = None
     # The files of `Digests.measures`. If there is one named "windows", it has a row for each.
+    # One named "sparse_X" continues X, with the windows that were too sparse to be fitted.
     stored: Mapping[str, Stored] = {}
     written_only: Collection[str] = ()  # those that no report reads back
 
     @abstractmethod
-    def catalogue(self, general: Catalogue, schema: Schema, known: set[OutcomeId]) -> Catalogue:
+    def catalogue(
+        self, general: Catalogue, schema: Schema, known: Container[OutcomeId]
+    ) -> Catalogue:
         """The part that each `known` outcome plays. `general` has the weights and quantiles."""
 
     @abstractmethod

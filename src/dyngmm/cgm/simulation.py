@@ -73,6 +73,8 @@ def simulate_trial(settings: TrialData) -> Iterator[Readings]:
         worn = _worn(rng, steps)
         if settings.control_wear == "visits" and roster.arm(subject) == CONTROL:
             worn &= _around_visits(steps // _WEEK, settings.weeks)
+        if settings.daily_rhythm:
+            drift *= _rhythm(np.random.default_rng([settings.seed, number, 1]), steps)
         glucose = _glucose(
             rng,
             level=drift * settings.level_factor ** (dose * (settings.effect == "level")),
@@ -131,6 +133,15 @@ def _glucose(rng: np.random.Generator, level: np.ndarray, pace: np.ndarray) -> n
     log_change = drift + swing * map_coordinates(swings, [own_clock], mode="nearest")
     shown = np.rint(level * usual_level * np.exp(log_change))
     return np.clip(shown, SENSOR_LOW, SENSOR_HIGH)
+
+
+def _rhythm(rng: np.random.Generator, steps: np.ndarray) -> np.ndarray:
+    """A factor by the time of day: peaks at dawn and after three meals, at a person's own hours."""
+    peaks = rng.normal([6, 8.75, 13.75, 20], 0.5)
+    heights = rng.lognormal(np.log([0.08, 0.3, 0.22, 0.28]), 0.3)
+    apart = (np.arange(_DAY)[:, None] / _HOUR - peaks + 12) % 24 - 12
+    profile = np.exp(-0.5 * (apart / [1.5, 1.1, 1.3, 1.8]) ** 2) @ heights
+    return np.exp(profile - profile.mean())[steps % _DAY]
 
 
 def _wander(rng: np.random.Generator, n: int, memory: int) -> np.ndarray:

@@ -13,16 +13,22 @@ from dyngmm.cgm.clinical.metrics import window_metrics
 from dyngmm.cgm.clinical.trace import CgmDataset, Trace, thin_trace
 from dyngmm.cgm.signal import glucose_signal
 from dyngmm.data.rosters.participants import Participants
+from dyngmm.data.windows import sampling
 from dyngmm.data.windows.periods import DAY
 from dyngmm.data.windows.readings import Readings
 from dyngmm.data.windows.windowing import Timeline, cut_windows
 from dyngmm.settings.data import Windowing
 
+_BREAK = DAY / 2  # seconds without a reading
 
-class _WindowMeasures(NamedTuple):
-    metrics: pd.DataFrame
-    hours: np.ndarray
-    thin_trace: pd.DataFrame
+
+class _Measures(NamedTuple):
+    """One person's."""
+
+    events: pd.DataFrame
+    thin_trace: pd.DataFrame | None
+    usable: list[tuple[pd.DataFrame, np.ndarray]]  # the metrics and hours, if there are windows
+    sparse: list[tuple[pd.DataFrame, np.ndarray]]
 
 
 def window_cohort(
@@ -42,37 +48,67 @@ def window_cohort(
         origins=origins or {},
         roster=roster,
     )
-    events, of_windows = zip(*measured, strict=True)
-    metrics, hours, thin_traces = zip(*filter(None, of_windows), strict=True)
+    metrics, hours = _joined([part for person in measured for part in person.usable])
+    sparse, sparse_hours = _joined([part for person in measured for part in person.sparse])
     return CgmDataset(
         **vars(dataset),
-        metrics=pd.concat(metrics, ignore_index=True),
-        hours=pd.DataFrame(np.concatenate(hours), columns=COLUMNS, copy=False),
-        thin_traces=pd.concat(thin_traces, ignore_index=True),
-        events=pd.concat(events, ignore_index=True),
+        metrics=metrics,
+        hours=hours,
+        thin_traces=pd.concat([person.thin_trace for person in measured], ignore_index=True),
+        events=pd.concat([person.events for person in measured], ignore_index=True),
+        sparse_windows=sparse,
+        sparse_hours=sparse_hours,
     )
 
 
-def _measure(person: Timeline, window_days: float) -> tuple[pd.DataFrame, _WindowMeasures | None]:
-    """The events of all readings, and the measures of the usable windows, if there are any."""
-    glucose, rows = person.x[:, 0], person.in_windows
-    events = find_events(person.elapsed, glucose, person.minutes, person.interval)
+def _joined(parts: list[tuple[pd.DataFrame, np.ndarray]]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    if not parts:
+        return pd.DataFrame(), pd.DataFrame()
+    metrics, hours = zip(*parts, strict=True)
+    totals = pd.DataFrame(np.concatenate(hours), columns=COLUMNS, copy=False)
+    return pd.concat(metrics, ignore_index=True), totals
+
+
+def _measure(person: Timeline, window_days: float) -> _Measures:
+    events = _events(person)
+    starting = np.where(_just_resumed(person), 0, onsets(events, person.elapsed))
+
+    def trace_of(rows: np.ndarray) -> Trace:
+        columns = person.wall_clock / DAY, person.x[:, 0], person.minutes, person.window, starting
+        return Trace(person.subject, person.arm, *(column[rows] for column in columns))
+
+    def of_windows(trace: Trace) -> list[tuple[pd.DataFrame, np.ndarray]]:
+        return (
+            [(window_metrics(trace, window_days), hourly_totals(trace))] if len(trace.day) else []
+        )
+
+    usable, sparse = trace_of(person.in_windows), trace_of(person.in_sparse_windows)
+    thin = thin_trace(usable) if len(usable.day) else None
+    return _Measures(_on_wall_clock(events, person), thin, of_windows(usable), of_windows(sparse))
+
+
+def _events(person: Timeline) -> pd.DataFrame:
+    """At the pace of the cohort's slowest sensor.
+
+    One low reading is an event at 15 minutes and none at 5, so a slower sensor would find more.
+    """
+    rows = sampling.as_if_slower(person.elapsed, person.interval, person.common_interval)
+    seconds, interval = person.elapsed[rows], person.interval[rows]
+    interval = np.where(1.5 * interval <= person.common_interval, person.common_interval, interval)
+    worn = sampling.wear_minutes(seconds, interval)
+    events = find_events(seconds, person.x[rows, 0], worn, interval)
     events.insert(0, "subject", person.subject)
-    starting = onsets(events, person.elapsed)
-    events = _on_wall_clock(events, person)
-    if not len(rows):
-        return events, None
-    trace = Trace(
-        person.subject,
-        person.arm,
-        person.wall_clock[rows] / DAY,
-        glucose[rows],
-        person.minutes[rows],
-        person.window[rows],
-        starting[rows],
-    )
-    metrics = window_metrics(trace, window_days)
-    return events, _WindowMeasures(metrics, hourly_totals(trace), thin_trace(trace))
+    return events
+
+
+def _just_resumed(person: Timeline) -> np.ndarray:
+    """An event that is under way when wear resumes began unseen, and so is in no rate.
+
+    Otherwise the rate would grow with the number of breaks.
+    """
+    after_break = np.diff(person.elapsed, prepend=person.elapsed[0]) > _BREAK
+    resumed = np.maximum.accumulate(np.where(after_break, person.elapsed, -np.inf))
+    return person.elapsed - resumed < person.common_interval
 
 
 def _on_wall_clock(events: pd.DataFrame, person: Timeline) -> pd.DataFrame:

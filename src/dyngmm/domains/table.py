@@ -1,5 +1,7 @@
 """Any long table: each feature's mean and SD, under the user's own names."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from dyngmm.analysis.describe.regimes import describe_by_place
@@ -20,7 +22,9 @@ class TableDomain(Domain):
     unused_settings = ("unit", "night", "min_baseline_hours", "min_follow_up_hours")
     absent_from_format_1 = "quantiles, means and spreads"
 
-    def catalogue(self, general: Catalogue, schema: Schema, known: set[OutcomeId]) -> Catalogue:
+    def catalogue(
+        self, general: Catalogue, schema: Schema, known: Container[OutcomeId]
+    ) -> Catalogue:
         means, sds = (
             among((OutcomeId(f"{feature}_{name}") for feature in schema.features), known)
             for name in ("mean", "sd")
@@ -33,7 +37,6 @@ class TableDomain(Domain):
             over_time=trends + general.over_time,
             panel=general.panel + means + sds,
             quoted=means[:2],
-            quoted_if_clear=means + sds,
         )
 
     def describe_components(

@@ -22,6 +22,7 @@ from dyngmm.settings.analysis import AnalysisSettings
 # Far above real use. The model has a column for each category, and each subgroup its own fit.
 MOST_TERMS = 1_000
 MOST_SUBGROUPS = 200
+_SMALL_STRATUM = 10  # people; a larger one with a single arm is no accident of its size
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Contrast:
     strata: Variable
     covariates: list[Variable]
     subgroups: list[Variable]
+    pooled_strata: tuple[str, ...] = ()  # those that were too small, and are taken as one
 
     @property
     def label(self) -> str:
@@ -89,8 +91,9 @@ def plan_contrasts(
         everyone = np.arange(len(subjects))
         stratum = strata_of(strata, len(subjects))
         contrast = Contrast(design.kind, arms, everyone, x, periods, stratum, covariates, subgroups)
-        contrasts.append(contrast.among(members))
-        _check_size(contrasts[-1])
+        contrast = contrast.among(members)
+        _check_size(contrast)
+        contrasts.append(_with_small_strata_pooled(contrast))
         _check(contrasts[-1])
     return contrasts
 
@@ -130,6 +133,21 @@ def _check_size(contrast: Contrast) -> None:
             f"{largest} has {counts[largest]:,} categories, and the limit is {MOST_TERMS:,} for "
             "the strata and covariates together. Merge small categories, or name fewer columns."
         )
+
+
+def _with_small_strata_pooled(contrast: Contrast) -> Contrast:
+    """Small strata with a single arm become one. If that has one too, the next smallest joins."""
+    strata, x = contrast.strata, contrast.x
+    sizes = {code: (strata.values == code).sum() for code in strata.distinct}
+    mixed = [code for code in sizes if np.ptp(x[strata.values == code])]
+    small = [code for code in sizes if code not in mixed and sizes[code] < _SMALL_STRATUM]
+    if not (small and mixed):
+        return contrast
+    if not np.ptp(x[np.isin(strata.values, small)]):
+        small.append(min(mixed, key=sizes.__getitem__))
+    values = np.where(np.isin(strata.values, small), small[0], strata.values)
+    names = tuple(strata.levels[int(code)] for code in small)
+    return replace(contrast, strata=strata._replace(values=values), pooled_strata=names)
 
 
 def _check(contrast: Contrast) -> None:

@@ -50,3 +50,11 @@ def _critical(sizes: np.ndarray) -> np.ndarray:
     ordered = -np.sort(-sizes, 0)  # NaN comes last
     rank = (SIGNIFICANCE * (1 + (~np.isnan(sizes)).sum(0)) + 1e-9).astype(int) - 1
     return ordered[rank.clip(0), np.arange(sizes.shape[1])].astype(float)
+
+
+def p_against(fit: Fit, value: float) -> float:
+    """Two-sided, that one outcome's effect is this value. It agrees with the 95% interval."""
+    if not fit.error[0] > 1e-6 * abs(fit.estimate[0]):
+        return np.nan
+    size = np.abs(fit.score_at(value))
+    return float(p_values(np.vstack([size, np.abs(fit.centred_scores)]), TIE)[0])

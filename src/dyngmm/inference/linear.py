@@ -40,6 +40,10 @@ class Fit(NamedTuple):
     def joined(fits: "list[Fit]") -> "Fit":
         return Fit(*(np.concatenate(parts, -1) for parts in zip(*fits, strict=True)))
 
+    def score_at(self, value: float) -> np.ndarray:
+        """The score of the hypothesis that the effect is this value."""
+        return _scores(self.estimate - value, self.error**2, self.freedom)
+
     def margin(self, score: np.ndarray) -> np.ndarray:
         """The distance from the estimate at which the score would be so large."""
         return self.error * np.sqrt(self.freedom * np.expm1(score**2 / (self.freedom - 0.5)))

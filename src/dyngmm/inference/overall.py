@@ -1,12 +1,17 @@
 """The primary test: whether a panel of outcomes differs at all.
 
-Each outcome is adjusted, turned into normal scores and studentised. Three statistics follow, each
+Each outcome is adjusted, turned into normal scores and studentised. Several statistics follow, each
 strong against another kind of effect, and the relabellings calibrate their combination:
 
 1. the largest score among the outcomes of level, for a plain shift;
 2. the largest score of all, for an effect on one tail or one part of the day;
-3. a quadratic form in all scores, for a change of shape that is small in each outcome.
+3. a quadratic form in all scores, for a change of shape that is small in each outcome;
+4. the last two again for a profile, such as the hours of the day, for an effect at meal times.
+
+The profile stands apart so that its many outcomes do not dilute the others.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,6 +20,15 @@ from scipy.stats import rankdata
 from dyngmm.inference.linear import TIE, Adjustment, regress
 
 _TRUST = 6  # in the correlations: with 36 outcomes and 102 people they shrink by about 0.05
+_PROFILE_WEIGHT = 0.3  # of each of its two statistics, against 1 for each of the others
+
+
+class Evidence(NamedTuple):
+    """That of one contrast."""
+
+    draws: np.ndarray  # [1 + B]: the weighted mean of 1 / p; NaN if nothing can be tested
+    scores: np.ndarray  # [M]: each outcome's own, as observed
+    p_adjusted: np.ndarray  # [M]: against the largest score of each draw
 
 
 def overall_evidence(
@@ -23,23 +37,26 @@ def overall_evidence(
     shared: np.ndarray,
     baseline: np.ndarray | None,
     is_level: np.ndarray,
-) -> np.ndarray:
-    """`[1 + B]`: the mean of 1 / p over the three statistics. NaN if nothing can be tested."""
+    is_profile: np.ndarray,
+    by_rank: bool = True,
+) -> Evidence:
     adjustment = Adjustment.of(y, shared, baseline)
     residuals = np.where(adjustment.present, adjustment.residuals(y), np.nan).T
-    # In one arm the ranks would test the median change, which skew alone moves from zero.
-    values = _normal_scores(residuals) if shared.shape[1] else residuals
+    values = _normal_scores(residuals) if by_rank else residuals
     scores = regress(values, labellings, shared, baseline).scores.astype(float)
     usable = ~np.isnan(scores[0]) & np.nan_to_num(values).any(0)
+    scores, values = np.where(usable, np.nan_to_num(scores), 0), np.nan_to_num(values)
+    sizes = np.abs(scores)
+    adjusted = (sizes.max(1, keepdims=True) >= sizes[0] - TIE).mean(0)
     if not usable.any():
-        return np.full(len(labellings), np.nan)
-    scores, values = np.nan_to_num(scores[:, usable]), np.nan_to_num(values[:, usable])
-    statistics = (
-        np.abs(scores[:, is_level[usable]]).max(1, initial=0),
-        np.abs(scores).max(1),
-        _quadratic_form(scores, values),
-    )
-    return np.mean([1 / _p_of_each_draw(statistic) for statistic in statistics], 0)
+        return Evidence(np.full(len(labellings), np.nan), scores[0], adjusted)
+    statistics, weights = [sizes[:, is_level].max(1, initial=0)], [1.0]
+    for part, weight in ((usable & ~is_profile, 1.0), (usable & is_profile, _PROFILE_WEIGHT)):
+        if part.any():
+            statistics += [sizes[:, part].max(1), _quadratic_form(scores[:, part], values[:, part])]
+            weights += [weight, weight]
+    draws = np.average([1 / _p_of_each_draw(statistic) for statistic in statistics], 0, weights)
+    return Evidence(draws, scores[0], adjusted)
 
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:

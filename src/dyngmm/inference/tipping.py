@@ -7,7 +7,7 @@ def tipping_point(estimate: float, margin: float, error: float, missing: np.ndar
     """The shift in one arm's missing values at which the interval reaches zero; inf if none does.
 
     `missing` is the share of each of that arm's follow-ups that was not observed. Those values
-    are taken to be like the observed ones, but shifted by d. That moves the estimate by d times
+    are taken to be as they were filled, but shifted by d. That moves the estimate by d times
     the mean share, and adds d^2 times the variance of that mean to its own.
     """
     share = missing.mean()

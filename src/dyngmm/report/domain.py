@@ -33,7 +33,7 @@ class Domain(OutcomeDomain):
     trace_limits: tuple[float, float] = (0, 1)  # of the axis of `measures["traces"]`
 
     def terms(self, schema: Schema, settings: AnalysisSettings) -> Terms:
-        return Terms(schema)
+        return Terms(schema, of_roster=settings.outcomes)
 
     def trace_ticks(self, terms: Any) -> tuple[float, ...]:
         """In the page's unit. The first two bound the range that is shaded."""

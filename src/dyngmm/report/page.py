@@ -11,6 +11,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from dyngmm.analysis.describe import end_densities
 from dyngmm.analysis.results import Results
 from dyngmm.analysis.trial import weights
+from dyngmm.analysis.trial.comparison import METHOD_VERSION
 from dyngmm.drawing.style import colour
 from dyngmm.inference import linear, mmd, mmd_tests, presence, resampling
 from dyngmm.report import motion, people, wording
@@ -89,6 +90,7 @@ def _environment(added: str | None) -> Environment:
         "field": field_figures,
         "SCRIPT_SOURCE": motion.SCRIPT_SOURCE,
         "OUTCOMES": wording.OUTCOMES,
+        "METHOD_VERSION": METHOD_VERSION,
         "SIGNIFICANCE": resampling.SIGNIFICANCE,
         "FEWEST": presence.FEWEST,
         "LEAST_SHARE": presence.LEAST_SHARE,

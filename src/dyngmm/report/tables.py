@@ -1,6 +1,8 @@
 """The page's tables of the trial, as text. The page and the files in `tables/` both show these."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,22 +12,33 @@ from dyngmm.analysis.trial.arm_summaries import Phase, Summary, phases
 from dyngmm.analysis.trial.catalogue import (
     EVENT_FAMILY,
     HOUR_FAMILY,
+    INTERACTION,
     METRIC_FAMILY,
+    OVERALL,
+    RATIO_FAMILY,
+    RATIO_SUFFIX,
+    ROSTER_FAMILY,
     TARGET_FAMILY,
+    TIMES,
+    TRENDS,
     WEIGHT_FAMILY,
+    WITHIN,
     quantile_family,
 )
-from dyngmm.analysis.trial.comparison import INTERACTION, TIMES, TRENDS, WITHIN, Comparison
-from dyngmm.analysis.trial.follow_up import FollowUp
+from dyngmm.analysis.trial.comparison import Comparison
+from dyngmm.analysis.trial.endpoints import Endpoints
 from dyngmm.analysis.trial.participation import Disposition, in_order
+from dyngmm.analysis.trial.protocol import Step
 from dyngmm.data.averages import ALL_HOURS, DAYTIME, NIGHTTIME, OutcomeId
 from dyngmm.inference.design import Kind
-from dyngmm.report.answer import Row, measure_of, subgroup_name
-from dyngmm.report.wording import MISSING, Measure, Terms, p_value, sentence_case, to_scale
+from dyngmm.report.sentences.protocol import margin_of, step_name
+from dyngmm.report.sentences.quoting import Row, measure_of, subgroup_name
+from dyngmm.report.wording import MISSING, Measure, Terms, number, p_value, sentence_case, to_scale
 
 NAMES = (
     *("participants", "characteristics", "endpoints", "endpoints_day", "endpoints_night"),
     *(
+        "hierarchy",
         "targets",
         "events",
         "quantiles",
@@ -60,6 +73,7 @@ def trial_tables(results: Results, terms: Terms) -> dict[str, Table]:
     parts = {"endpoints": ALL_HOURS, "endpoints_day": DAYTIME, "endpoints_night": NIGHTTIME}
     by_arm = {name: metrics[metrics["hours"] == hours] for name, hours in parts.items()}
     by_arm |= {
+        "endpoints": _in_protocol_order(comparison, by_arm["endpoints"]),
         "targets": comparison.family(TARGET_FAMILY),
         "events": comparison.family(EVENT_FAMILY),
         "quantiles": comparison.family(*map(quantile_family, features)),
@@ -69,6 +83,7 @@ def trial_tables(results: Results, terms: Terms) -> dict[str, Table]:
     tables = {
         "participants": _participants(results, terms),
         "characteristics": _characteristics(results),
+        "hierarchy": _hierarchy(comparison, terms),
         **{name: _by_arm(rows, comparison, terms) for name, rows in by_arm.items()},
         "times": _differences(
             comparison.family(TIMES), "Time", lambda r: sentence_case(terms.moment(r.time)), terms
@@ -78,6 +93,7 @@ def trial_tables(results: Results, terms: Terms) -> dict[str, Table]:
             comparison.family(WITHIN, INTERACTION), "Subgroup", lambda r: _subgroup(r, terms), terms
         ),
     }
+    tables["events"] = _with_ratios(tables["events"], comparison)
     return {name: table for name, table in tables.items() if any(table.sections.values())}
 
 
@@ -127,29 +143,74 @@ def _characteristics(results: Results) -> Table:
     )
 
 
+def _hierarchy(comparison: Comparison, terms: Terms) -> Table:
+    """Empty if the protocol names nothing but the overall test."""
+    several, sections = len(comparison.follow_ups) > 1, {}
+    for contrast, rows in comparison.hierarchy.groupby("contrast", sort=False):
+        pairs = zip(comparison.steps, rows.itertuples(), strict=True)
+        sections[contrast if several else ""] = [_step(step, row, terms) for step, row in pairs]
+    is_default = [step.name for step in comparison.steps] == [OVERALL]
+    header = ["Outcome", "Step", "Test", *_DIFFERENCE[:3], "Result"]
+    return Table(header, {} if is_default else sections)
+
+
+def _step(step: Step, row: Row, terms: Terms) -> list[str]:
+    name, test, numbers = step_name(step, terms), "any difference", [MISSING, MISSING]
+    if step.name != OVERALL:
+        shown = terms.measure(step.key.outcome, row.upper - row.lower)
+        name += f" ({shown.unit})" if shown.unit else ""
+        numbers = [shown.value(row.estimate), shown.interval(row.lower, row.upper) or MISSING]
+    if not math.isnan(step.margin):
+        test = f"non-inferiority, {margin_of(step, terms)}"
+    name = name if step.name in terms.of_roster else sentence_case(name)
+    return [name, number(step.number, 0), test, *numbers, p_value(row.p_value), row.status]
+
+
+def _in_protocol_order(comparison: Comparison, metrics: pd.DataFrame) -> pd.DataFrame:
+    """The main table's rows: what the protocol names, the roster's outcomes, and the metrics."""
+    named = [
+        comparison.whole(step.key)
+        for step in comparison.steps
+        if step.name != OVERALL and step.key.hours == ALL_HOURS
+    ]
+    rows = pd.concat([*named, comparison.family(ROSTER_FAMILY), metrics])
+    return rows[~rows.index.duplicated()]
+
+
 def _by_arm(rows: pd.DataFrame, comparison: Comparison, terms: Terms) -> Table:
     """Baseline and follow-up by arm, and the adjusted difference."""
-    follow_ups, skewed = comparison.follow_ups, comparison.outcomes.catalogue.skewed
-    several, header, sections = len(follow_ups) > 1, ["Outcome"], {}
-    for data in follow_ups:
-        if not (part := list(rows[rows["contrast"] == data.contrast.label].itertuples())):
-            continue
-        keys = [OutcomeId(row.outcome, row.hours) for row in part]
-        columns = [phase for phase in phases(data) if keys[0] in phase.values]
-        header[1:] = [_heading(phase, data, several, keys[0]) for phase in columns]
-        sections[data.contrast.label if several else ""] = [
-            _outcome_row(row, [phase.summary(key) for phase in columns], skewed, terms)
-            for row, key in zip(part, keys, strict=True)
+    several, skewed = len(comparison.follow_ups) > 1, comparison.outcomes.catalogue.skewed
+    headings: dict[tuple[int, bool], str] = {}
+    found: dict[str, list[tuple[Row, dict[tuple[int, bool], Summary]]]] = {}
+    for data in (*comparison.follow_ups, *comparison.of_roster):
+        columns = phases(data)
+        for row in rows[rows["contrast"] == data.contrast.label].itertuples():
+            key = OutcomeId(row.outcome, row.hours)
+            if key not in data.observed[0]:
+                continue
+            shown = {_place(phase): phase for phase in columns if key in phase.values}
+            headings = {
+                p: _heading(shown[p], data, several, key) for p in shown.keys() - headings
+            } | headings
+            summaries = {place: phase.summary(key) for place, phase in shown.items()}
+            found.setdefault(row.contrast if several else "", []).append((row, summaries))
+    places = sorted(headings)
+    sections = {
+        title: [
+            _outcome_row(row, [summaries.get(place) for place in places], skewed, terms)
+            for row, summaries in sorted(part, key=lambda pair: rows.index.get_loc(pair[0].Index))
         ]
-    width = len(header) + len(_DIFFERENCE)
-    padded = {
-        title: [row[:1] + [MISSING] * (width - len(row)) + row[1:] for row in part]
-        for title, part in sections.items()
+        for title, part in found.items()
     }
-    return Table([*header, *_DIFFERENCE], padded)
+    return Table(["Outcome", *(headings[place] for place in places), *_DIFFERENCE], sections)
 
 
-def _heading(phase: Phase, data: FollowUp, several: bool, key: OutcomeId) -> str:
+def _place(phase: Phase) -> tuple[int, bool]:
+    """The order of the columns."""
+    return -1 if phase.side is None else phase.side, not phase.is_baseline
+
+
+def _heading(phase: Phase, data: Endpoints, several: bool, key: OutcomeId) -> str:
     when = "baseline" if phase.is_baseline else "follow-up"
     if phase.side is not None:
         arm = "Arm" if several and not phase.side else data.contrast.arms[phase.side]
@@ -159,14 +220,36 @@ def _heading(phase: Phase, data: FollowUp, several: bool, key: OutcomeId) -> str
 
 
 def _outcome_row(
-    row: Row, columns: list[Summary], skewed: Collection[str], terms: Terms
+    row: Row, columns: list[Summary | None], skewed: Collection[str], terms: Terms
 ) -> list[str]:
     shown = measure_of(row, terms)
-    if row.family == TARGET_FAMILY:
-        return [sentence_case(shown.name), *map(_share, columns), *_difference(row, shown)]
+    name = shown.name if row.family == TARGET_FAMILY else shown.title
+    if row.family == ROSTER_FAMILY:  # its people are not those of the headings
+        name = f"{name} (n={row.n_1:,} and {row.n_2:,})"
+    else:
+        name = sentence_case(name)
     by_median = row.outcome in skewed or row.family == EVENT_FAMILY
-    cells = [_centre(summary, shown, by_median) for summary in columns]
-    return [sentence_case(shown.title), *cells, *_difference(row, shown)]
+
+    def cell(summary: Summary) -> str:
+        return (
+            _share(summary) if row.family == TARGET_FAMILY else _centre(summary, shown, by_median)
+        )
+
+    cells = [MISSING if summary is None else cell(summary) for summary in columns]
+    return [name, *cells, *_difference(row, shown)]
+
+
+def _with_ratios(events: Table, comparison: Comparison) -> Table:
+    """The table of events, with each row's rate ratio after its numbers."""
+    ratios = {(r.contrast, r.outcome): r for r in comparison.family(RATIO_FAMILY).itertuples()}
+    shown, rows = Measure("rate ratio", decimals=2), comparison.family(EVENT_FAMILY).itertuples()
+    for cells, row in zip(chain(*events.sections.values()), rows, strict=True):
+        ratio = ratios.get((row.contrast, row.outcome + RATIO_SUFFIX))
+        interval = shown.interval(ratio.lower, ratio.upper) if ratio else ""
+        cells.append(
+            f"{shown.value(ratio.estimate)} ({interval})" if ratio and interval else MISSING
+        )
+    return events._replace(header=[*events.header, "Rate ratio (95% CI)"])
 
 
 def _centre(summary: Summary, shown: Measure, by_median: bool) -> str:

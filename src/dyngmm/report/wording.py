@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from dyngmm.analysis.trial.catalogue import TREND_SUFFIX
@@ -45,6 +46,8 @@ class Measure(NamedTuple):
 class Terms(Labels):
     """The page's words and units, by default the data's own. A domain may have others."""
 
+    of_roster: Collection[str] = field(default=(), kw_only=True)  # outcomes that are its columns
+
     @property
     def scale(self) -> float:
         """What a stored value of any feature is multiplied by, to be shown."""
@@ -58,6 +61,8 @@ class Terms(Labels):
 
     def measure(self, outcome: str, size: float = 1) -> Measure:
         """`size` is that of a typical difference. It sets the decimals if the unit is unknown."""
+        if outcome in self.of_roster:
+            return Measure(outcome, decimals=_decimals(size))
         outcome = outcome.removesuffix(TREND_SUFFIX)
         if found := re.fullmatch(r"alpha_(\d+)", outcome):
             return Measure(f"weight of component {found[1]}", decimals=3)
@@ -66,8 +71,7 @@ class Terms(Labels):
     def _of_data(self, outcome: str, size: float) -> Measure:
         feature, _, statistic = outcome.rpartition("_")
         words = {"mean": "mean", "sd": "SD"}.get(statistic) or percentile_name(statistic)
-        decimals = 1 - math.floor(math.log10(size)) if 0 < size < math.inf else 2
-        return Measure(f"{words} of {feature}", decimals=max(decimals, 0))
+        return Measure(f"{words} of {feature}", decimals=_decimals(size))
 
     def end_of(self, t: float) -> str:
         """The time by which a snapshot's data is all in."""
@@ -96,6 +100,10 @@ class Terms(Labels):
 
     def people(self, count: int) -> str:
         return f"{count:,} {self.person if count == 1 else self.persons}"
+
+
+def _decimals(size: float) -> int:
+    return max(1 - math.floor(math.log10(size)), 0) if 0 < size < math.inf else 2
 
 
 def sentence_case(text: str) -> str:

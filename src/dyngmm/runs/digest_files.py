@@ -1,6 +1,6 @@
 """A run's digests as files, and back.
 
-Format 1 has no participants, motion, summaries, hours or events.
+Format 1 has no participants, motion, summaries, hours or events. Format 2 has no sparse windows.
 """
 
 import io
@@ -73,12 +73,13 @@ def read_digests(run: StoredRun, named: list[str]) -> tuple[Digests, Participant
     if format_2 and not run.folder.has_manifest:
         raise InputError(f"{run.path / MANIFEST} is missing. Restore it, or fit again.")
 
+    def is_needed(stored: Stored) -> bool:
+        if stored.needed_since == 3:  # not every run has these
+            return run.has(stored.file)
+        return stored.needed_since == 1 or (stored.needed_since == 2 and format_2)
+
     def read(listed: Mapping[str, Stored]) -> dict[str, Any]:
-        needed_formats = (1, 2) if format_2 else (1,)
-        found = {
-            name: run.table(stored, stored.needed_since in needed_formats, trusted=format_2)
-            for name, stored in listed.items()
-        }
+        found = {n: run.table(s, is_needed(s), trusted=format_2) for n, s in listed.items()}
         return {name: table for name, table in found.items() if table is not None}
 
     domain = domain_of(model.schema)

@@ -18,8 +18,10 @@ from dyngmm.analysis.describe.previews import example_rows
 from dyngmm.analysis.digests import Digests
 from dyngmm.analysis.scoring.fit_check import check_fit
 from dyngmm.analysis.trial.comparison import Comparison, compare_arms
-from dyngmm.analysis.trial.follow_up import place_snapshots
-from dyngmm.analysis.trial.outcomes import Outcomes, gather_outcomes
+from dyngmm.analysis.trial.outcomes import Outcomes, gather_outcomes, widest_catalogue
+from dyngmm.analysis.trial.placement import place_snapshots
+from dyngmm.analysis.trial.protocol import plan_steps
+from dyngmm.analysis.trial.roster_outcomes import roster_columns
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.rosters.participants import Participants
 from dyngmm.domains.choice import domain_of
@@ -136,7 +138,7 @@ class FittedRun:
         if not people.has_periods:
             return None
         outcomes = self._outcomes_of(analysis)
-        design = Design.choose(outcomes.schema, people, outcomes.time, analysis)
+        design = Design.choose(outcomes.schema, people, outcomes.time[outcomes.usable], analysis)
         if design.kind is not Kind.CROSSOVER:
             return None
         windows = zip(np.array(outcomes.subjects)[outcomes.person], outcomes.time, strict=True)
@@ -149,6 +151,8 @@ def check_before_fit(dataset: Dataset, people: Participants, settings: AnalysisS
     snapshots = dataset.snapshots
     design = Design.choose(snapshots.schema, people, np.concatenate(snapshots.times), settings)
     plan_contrasts(design, people, snapshots.subjects, settings)
+    roster_columns(design, people, settings)
+    plan_steps(widest_catalogue(snapshots.schema, domain_of(snapshots.schema)), settings)
 
 
 def _size(model: Model) -> dict[str, int]:

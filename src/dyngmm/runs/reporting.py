@@ -33,6 +33,7 @@ from dyngmm.settings.analysis import AnalysisSettings
 _TABLES: tuple[str, ...] = (
     "effects",
     "subgroups",
+    "hierarchy",
     "tests",
     "differences",
     "arm_weights",
@@ -143,6 +144,7 @@ def _tables(results: Results, domain: Domain) -> dict[str, pd.DataFrame | None]:
     return {
         "effects": results.comparison.effects,
         "subgroups": results.comparison.subgroups,
+        "hierarchy": results.comparison.hierarchy,
         "tests": mmd.tests if mmd else None,
         "differences": mmd.differences if mmd else None,
         "arm_weights": curves.by_arm if curves else None,

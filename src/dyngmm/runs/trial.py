@@ -85,9 +85,11 @@ class Result:
     """One comparison of a trial's arms.
 
     Attributes:
-        p_value: of the primary test; NaN if there is nothing to test.
+        p_value: of the primary test, which is the first step of the hierarchy;
+            NaN if there is nothing to test.
         effects: the table of `effects.csv`.
         subgroups: the table of `subgroups.csv`.
+        hierarchy: the table of `hierarchy.csv`, with a row for each step of the protocol.
         answer: the sentences that open the report.
         notes: what the report says beside them.
     """
@@ -105,6 +107,7 @@ class Result:
         self.p_value: float = comparison.p_value
         self.effects: pd.DataFrame = comparison.effects
         self.subgroups: pd.DataFrame = comparison.subgroups
+        self.hierarchy: pd.DataFrame = comparison.hierarchy
         self.notes: list[str] = analysis_notes(comparison, run.digests, run.domain) + notes
 
     @cached_property

@@ -11,6 +11,12 @@ Hour = Annotated[int, Field(ge=0, le=24)]
 Columns = Annotated[Names, BeforeValidator(lambda names: [] if names is None else names)]
 
 
+def _as_mapping(given: object) -> object:
+    """A name or a list of names stands for columns without a baseline."""
+    names = [given] if isinstance(given, str) else given or []
+    return dict.fromkeys(names) if isinstance(names, list) else given
+
+
 class AnalysisSettings(Group):
     """What is compared, and how."""
 
@@ -20,6 +26,9 @@ class AnalysisSettings(Group):
     covariates: Columns
     strata: Columns
     subgroups: Columns
+    hierarchy: Annotated[Names, Field(min_length=1)]
+    margins: Annotated[dict[str, float], BeforeValidator(lambda given: given or {})]
+    outcomes: Annotated[dict[str, str | None], BeforeValidator(_as_mapping)]
     start: float | None
     end: float | None
     min_baseline_hours: NonNegative
@@ -34,7 +43,8 @@ class AnalysisSettings(Group):
     @property
     def columns(self) -> list[str]:
         """All the characteristics that are named."""
-        return [*self.covariates, *self.strata, *self.subgroups]
+        baselines = filter(None, self.outcomes.values())
+        return [*self.covariates, *self.strata, *self.subgroups, *baselines, *self.outcomes]
 
     @field_validator("night")
     @classmethod

@@ -96,6 +96,7 @@ class TrialData(Windowing):
     control_wear: Literal["always", "visits"]
     washout_weeks: Annotated[Natural, at_most(1000)]
     period_factor: Positive
+    daily_rhythm: bool
     seed: Seed
 
 

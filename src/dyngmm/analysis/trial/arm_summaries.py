@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dyngmm.analysis.trial.comparison import Comparison
-from dyngmm.analysis.trial.follow_up import FollowUp
+from dyngmm.analysis.trial.endpoints import Endpoints
 from dyngmm.data.averages import OutcomeId, OutcomesByPerson
 from dyngmm.inference.design import EVERYONE, Kind
 
@@ -46,12 +46,12 @@ def everyone(comparison: Comparison) -> Phase:
     return Phase(None, False, comparison.outcomes.of_people(comparison.placement.is_follow_up))
 
 
-def phases(data: FollowUp) -> list[Phase]:
+def phases(data: Endpoints) -> list[Phase]:
     """The baseline and follow-up of those who are analysed."""
     contrast = data.contrast
 
     def phase(side: int | None, is_baseline: bool) -> Phase:
-        values = data.baseline if is_baseline else data.values[side or 0]
+        values = data.baseline if is_baseline else data.observed[side or 0]
         members = contrast.people
         if contrast.kind is Kind.PARALLEL:
             members = members[contrast.x == (side == 0)]
@@ -77,7 +77,7 @@ def over_time(comparison: Comparison, keys: list[OutcomeId]) -> pd.DataFrame:
     elif design.kind is Kind.CROSSOVER:
         arm = placement.arm
     listed = np.isin(outcomes.subjects, list(comparison.people.periods))[outcomes.person]
-    shown = (placement.is_follow_up | placement.is_baseline) & listed
+    shown = (placement.is_follow_up | placement.is_baseline) & listed & outcomes.usable
     shown &= np.isin(arm, [*design.arms, EVERYONE])
     labels = pd.DataFrame({"arm": arm, "time": placement.time, "person": outcomes.person})
     cells = labels[shown].groupby(list(labels), sort=False)

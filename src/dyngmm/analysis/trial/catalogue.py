@@ -1,6 +1,6 @@
 """The families in which outcomes are compared, and the part that each outcome plays."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from dyngmm.analysis.describe.summaries import PERCENTS
@@ -8,7 +8,10 @@ from dyngmm.data.averages import OutcomeId
 
 WEIGHT_FAMILY, METRIC_FAMILY, TARGET_FAMILY = "weights", "metrics", "targets"
 EVENT_FAMILY, HOUR_FAMILY = "events", "hours"
-TREND_SUFFIX = "_trend"
+RATIO_FAMILY, ROSTER_FAMILY = "ratios", "roster"
+OVERALL, TIMES, TRENDS = "overall", "times", "trends"
+WITHIN, INTERACTION, BASELINE = "effect", "interaction", "baseline"
+TREND_SUFFIX, RATIO_SUFFIX = "_trend", "_ratio"
 
 
 class Family(NamedTuple):
@@ -28,21 +31,31 @@ class Catalogue(NamedTuple):
     panel: list[OutcomeId]  # of the primary test
     logged: set[OutcomeId]  # in the panel
     quoted: Sequence[OutcomeId] = ()  # in the answer, always
-    quoted_if_clear: Sequence[OutcomeId] = ()  # the most pressing first
+    safety: Sequence[OutcomeId] = ()  # likewise, and a rise in one is a harm
+    harms: Sequence[OutcomeId] = ()  # quoted if they rise
+    profile: Sequence[OutcomeId] = ()  # the hours, whose shape joins the primary test
+    sensor_proof: Collection[OutcomeId] = ()  # in the panel, and the same by any sensor
+    better: Mapping[str, int] = {}  # 1 if more is better and -1 if less, where that is known
+    level: OutcomeId | None = None  # if the headlines all follow one outcome's ratio
     skewed: Collection[str] = ()
     baselines: Mapping[OutcomeId, OutcomeId] = {}  # of those that are adjusted for another's
+
+    def compared(self) -> list[OutcomeId]:
+        """All that are compared over the whole follow-up."""
+        in_families = (key for family in self.families.values() for key in family.keys)
+        return list(dict.fromkeys([*in_families, *self.panel, *self.profile, *self.over_time]))
 
 
 def quantile_family(feature: str) -> str:
     return f"quantiles of {feature}"
 
 
-def among(keys: Iterable[OutcomeId], known: Collection[OutcomeId]) -> list[OutcomeId]:
+def among(keys: Iterable[OutcomeId], known: Container[OutcomeId]) -> list[OutcomeId]:
     return [key for key in keys if key in known]
 
 
 def general_catalogue(
-    features: list[str], components: int, known: set[OutcomeId], small_snapshot: float
+    features: list[str], components: int, known: Container[OutcomeId], small_snapshot: float
 ) -> Catalogue:
     """The weights and the quantiles, which every kind of data has."""
     weights = among((OutcomeId(f"alpha_{k + 1}") for k in range(components)), known)

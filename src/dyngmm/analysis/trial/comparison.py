@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,23 +10,39 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dyngmm.analysis.trial.catalogue import TREND_SUFFIX, Catalogue
-from dyngmm.analysis.trial.follow_up import FollowUp, Placement, follow_up, place_snapshots
+from dyngmm.analysis.trial.catalogue import (
+    BASELINE,
+    EVENT_FAMILY,
+    INTERACTION,
+    OVERALL,
+    RATIO_FAMILY,
+    RATIO_SUFFIX,
+    ROSTER_FAMILY,
+    TIMES,
+    TREND_SUFFIX,
+    TRENDS,
+    WITHIN,
+    Catalogue,
+)
+from dyngmm.analysis.trial.endpoints import Endpoints, as_matrix
+from dyngmm.analysis.trial.follow_up import FollowUp, follow_up
 from dyngmm.analysis.trial.outcomes import Outcomes
-from dyngmm.data.averages import ALL_HOURS, OutcomeId
+from dyngmm.analysis.trial.placement import Placement, place_snapshots
+from dyngmm.analysis.trial.primary import OverallTest, overall_rows, overall_test
+from dyngmm.analysis.trial.protocol import Step, plan_steps, run_steps
+from dyngmm.analysis.trial.roster_outcomes import roster_columns, roster_endpoints
+from dyngmm.data.averages import OutcomeId
 from dyngmm.data.rosters.participants import Participants
 from dyngmm.inference.contrasts import plan_contrasts
 from dyngmm.inference.covariates import Variable
 from dyngmm.inference.design import Design, Kind
 from dyngmm.inference.families import conclude
 from dyngmm.inference.interactions import interactions, subgroups_of
-from dyngmm.inference.linear import FEWEST_KNOWN, Fit, regress
-from dyngmm.inference.overall import overall_evidence
-from dyngmm.inference.resampling import p_values
+from dyngmm.inference.linear import FEWEST_KNOWN, Fit
+from dyngmm.inference.ratios import on_log_scale
 from dyngmm.settings.analysis import AnalysisSettings
 
-OVERALL, TIMES, TRENDS = "overall", "times", "trends"
-WITHIN, INTERACTION, BASELINE = "effect", "interaction", "baseline"
+METHOD_VERSION = 3  # goes up whenever the same data and settings would give other numbers
 _NUMBERS = ["estimate", "lower", "upper", "p_value", "p_adjusted", "n_1", "n_2"]
 EFFECT_COLUMNS = ["contrast", "outcome", "hours", "time", *_NUMBERS]
 SUBGROUP_COLUMNS = ["contrast", "outcome", "kind", "variable", "level", "median", *_NUMBERS]
@@ -43,6 +59,11 @@ class Comparison:
     placement: Placement
     follow_ups: list[FollowUp]  # one for each contrast
     rows: pd.DataFrame  # of both tables below, with each row's `family` and HC3 `error`
+    overall: dict[str, OverallTest]  # by contrast
+    of_roster: list[Endpoints]  # one for each contrast, if the roster has outcomes
+    counted: dict[str, str]  # the word whose percent is compared, for a roster's column of two
+    steps: list[Step]
+    hierarchy: pd.DataFrame
 
     @cached_property
     def effects(self) -> pd.DataFrame:
@@ -58,7 +79,12 @@ class Comparison:
 
     @property
     def p_value(self) -> float:
-        """The primary test's, over all contrasts. NaN if nothing could be tested."""
+        """The first step's, over all contrasts. NaN if nothing could be tested."""
+        return float(self.hierarchy["p_value"][self.hierarchy["step"] == 1].min())
+
+    @property
+    def overall_p_value(self) -> float:
+        """That of the test of the whole distribution, which is the first step by default."""
         return float(self.family(OVERALL)["p_adjusted"].min())
 
     def whole(self, key: OutcomeId) -> pd.DataFrame:
@@ -89,117 +115,124 @@ def compare_arms(
     outcomes: Outcomes, people: Participants, settings: AnalysisSettings, seed: int
 ) -> Comparison:
     """Estimate and test every outcome. It neither fits nor draws, and is linear in people."""
-    design = Design.choose(outcomes.schema, people, outcomes.time, settings)
+    design = Design.choose(outcomes.schema, people, outcomes.time[outcomes.usable], settings)
     if design.kind is Kind.BEFORE_AFTER:
         outcomes = outcomes.snapshot_by_snapshot
-    placement = place_snapshots(outcomes, people, design, settings)
-    contrasts = plan_contrasts(design, people, outcomes.subjects, settings)
-    follow_ups = [follow_up(outcomes, placement, contrast, settings) for contrast in contrasts]
-
     rng, catalogue = np.random.default_rng(seed), outcomes.catalogue
-    evidence, blocks = {}, defaultdict(list)
-    for index, data in enumerate(follow_ups):
+    steps, columns = plan_steps(catalogue, settings), roster_columns(design, people, settings)
+    placement = place_snapshots(outcomes, people, design, settings)
+    follow_ups = [
+        follow_up(outcomes, placement, contrast, settings, rng)
+        for contrast in plan_contrasts(design, people, outcomes.subjects, settings)
+    ]
+    of_roster = roster_endpoints(design, people, columns, settings, rng)
+
+    overall, blocks = {}, defaultdict(list)
+    for data in follow_ups:
         if len(data.contrast.x) and catalogue.panel:
-            labellings = data.contrast.labellings(settings.resamples, rng)
-            evidence[index] = _overall(data, catalogue, labellings)
-            for block in (
-                *_effects(data, catalogue, labellings),
-                *_for_whom(data, catalogue, labellings),
-            ):
+            overall[data.contrast.label] = overall_test(data, catalogue)
+            for block in (*_effects(data, catalogue), *_for_whom(data, catalogue)):
                 blocks[block.family].append((data.contrast.label, block))
-    rows = _overall_rows(evidence, follow_ups)
+    for listed in of_roster:
+        block = _of_keys(listed, ROSTER_FAMILY, [*columns.values])
+        blocks[ROSTER_FAMILY].append((listed.contrast.label, block))
+
+    rows = overall_rows(overall)
+    sources: dict[str, list[Endpoints]] = defaultdict(list)
+    for source in (*follow_ups, *of_roster):
+        sources[source.contrast.label].append(source)
+    hierarchy = run_steps(steps, sources, {row["contrast"]: row["p_adjusted"] for row in rows})
+    bands = {TIMES, *(name for name, family in catalogue.families.items() if family.simultaneous)}
     for family, members in blocks.items():
-        simultaneous = family == TIMES or (
-            family in catalogue.families and catalogue.families[family].simultaneous
-        )
-        rows += _family_rows(family, members, simultaneous)
-    columns = dict.fromkeys([*EFFECT_COLUMNS, *SUBGROUP_COLUMNS, "family", "error"])
-    table = pd.DataFrame(rows, columns=[name for name in columns if name != "kind"])
-    return Comparison(design, settings, people, outcomes, placement, follow_ups, table)
+        rows += _family_rows(family, members, simultaneous=family in bands)
+    names = dict.fromkeys([*EFFECT_COLUMNS, *SUBGROUP_COLUMNS, "family", "error"])
+    return Comparison(
+        design,
+        settings,
+        people,
+        outcomes,
+        placement,
+        follow_ups,
+        pd.DataFrame(rows, columns=[name for name in names if name != "kind"]),
+        overall,
+        of_roster,
+        columns.counted,
+        steps,
+        hierarchy,
+    )
 
 
-def _overall(data: FollowUp, catalogue: Catalogue, labellings: np.ndarray) -> np.ndarray:
-    y, baseline = data.outcomes(catalogue.panel, catalogue.logged)
-    is_level = np.array([key in catalogue.headline for key in catalogue.panel])
-    return overall_evidence(y, labellings, data.contrast.shared_terms(), baseline, is_level)
+def _block(
+    data: Endpoints,
+    family: str,
+    labels: list[dict[str, Any]],
+    y: np.ndarray,
+    baseline: np.ndarray | None,
+) -> _Block:
+    return _Block(family, labels, data.fit(y, baseline), data.contrast.sizes(y))
 
 
-def _effects(data: FollowUp, catalogue: Catalogue, labellings: np.ndarray) -> Iterator[_Block]:
-    """Each family over the whole follow-up, then each time, then the trends."""
-    contrast, shared = data.contrast, data.contrast.shared_terms()
+def _of_keys(data: Endpoints, family: str, keys: list[OutcomeId]) -> _Block:
+    return _block(data, family, [key._asdict() for key in keys], *data.outcomes(keys))
 
-    def block(
-        family: str, labels: list[dict[str, Any]], y: np.ndarray, baseline: np.ndarray | None
-    ) -> _Block:
-        return _Block(family, labels, regress(y, labellings, shared, baseline), contrast.sizes(y))
 
+def _effects(data: FollowUp, catalogue: Catalogue) -> Iterator[_Block]:
+    """Each family over the whole follow-up, then the rate ratios, each time, and the trends."""
+    contrast = data.contrast
     for name, family in catalogue.families.items():
-        yield block(name, [key._asdict() for key in family.keys], *data.outcomes(family.keys))
-    keys, count = catalogue.over_time, len(data.times)
-    y = contrast.outcomes(*(side.reshape(len(side), -1) for side in data.at_times))
-    if contrast.kind is Kind.BEFORE_AFTER:  # one week of these is too skewed to flip its sign
-        y[:, np.tile([key.outcome in catalogue.skewed for key in keys], count)] = np.nan
-    baseline = data.outcomes(keys)[1]
-    labels = [{**key._asdict(), "time": time} for time in data.times.tolist() for key in keys]
-    yield block(TIMES, labels, y, None if baseline is None else np.tile(baseline, count))
-    if count > 1 and catalogue.trends:
+        yield _of_keys(data, name, family.keys)
+    if EVENT_FAMILY in catalogue.families:
+        yield _ratios(data, catalogue.families[EVENT_FAMILY].keys)
+    if (count := len(data.times)) and (keys := catalogue.over_time):
+        y = contrast.outcomes(*(side.reshape(len(side), -1) for side in data.at_times))
+        if contrast.kind is Kind.BEFORE_AFTER:  # one week of these is too skewed to flip its sign
+            y[:, np.tile([key.outcome in catalogue.skewed for key in keys], count)] = np.nan
+        baseline = data.outcomes(keys)[1]
+        labels = [{**key._asdict(), "time": time} for time in data.times.tolist() for key in keys]
+        yield _block(data, TIMES, labels, y, None if baseline is None else np.tile(baseline, count))
+    if data.spans.length > 1 and catalogue.trends:
         labels = [OutcomeId(key.outcome + TREND_SUFFIX)._asdict() for key in catalogue.trends]
-        yield block(
-            TRENDS, labels, contrast.outcomes(*data.growth), data.outcomes(catalogue.trends)[1]
-        )
+        growth = contrast.outcomes(*data.growth)
+        yield _block(data, TRENDS, labels, growth, data.outcomes(catalogue.trends)[1])
 
 
-def _for_whom(data: FollowUp, catalogue: Catalogue, labellings: np.ndarray) -> Iterator[_Block]:
-    """For each headline outcome: its own baseline, and each named subgroup."""
-    contrast, shared = data.contrast, data.contrast.shared_terms()
+def _ratios(data: FollowUp, keys: list[OutcomeId]) -> _Block:
+    """On the log scale."""
+    contrast, baseline = data.contrast, data.outcomes(keys)[1]
+    arm, reference = (as_matrix(side, keys) for side in data.completed)
+    none = np.zeros_like(arm)
+    parts = contrast.outcomes(arm, none), contrast.outcomes(none, reference)
+    y = on_log_scale(*parts, contrast.x, data.shared, baseline)
+    labels = [OutcomeId(key.outcome + RATIO_SUFFIX)._asdict() for key in keys]
+    return _block(data, RATIO_FAMILY, labels, y, baseline)
+
+
+def moderators(data: FollowUp, key: OutcomeId) -> list[Variable]:
+    """By what the effect on an outcome may differ: its own baseline, and each named subgroup."""
+    variables = [variable.by_category() for variable in data.contrast.subgroups]
+    # A change depends on its own baseline by regression to the mean alone.
+    if data.contrast.kind is not Kind.BEFORE_AFTER:
+        variables.insert(0, Variable(BASELINE, data.baseline[key][data.contrast.people]))
+    return [
+        variable
+        for variable in variables
+        if len(variable.distinct) > 1 and (~np.isnan(variable.values)).sum() >= FEWEST_KNOWN
+    ]
+
+
+def _for_whom(data: FollowUp, catalogue: Catalogue) -> Iterator[_Block]:
     for key in catalogue.headline:
         y, baseline = data.outcomes([key])
-        variables = [variable.by_category() for variable in contrast.subgroups]
-        # A change depends on its baselines baseline by regression to the mean alone.
-        if contrast.kind is not Kind.BEFORE_AFTER:
-            variables.insert(0, Variable(BASELINE, data.baseline[key][contrast.people]))
-        for variable in variables:
-            if len(variable.distinct) < 2 or (~np.isnan(variable.values)).sum() < FEWEST_KNOWN:
-                continue
-            label, groups = (
-                {"outcome": key.outcome, "variable": variable.name},
-                subgroups_of(variable),
-            )
+        for variable in moderators(data, key):
+            label = {"outcome": key.outcome, "variable": variable.name}
+            groups = subgroups_of(variable)
             within = np.column_stack([np.where(group.members, y[:, 0], np.nan) for group in groups])
             baselines = None if baseline is None else np.tile(baseline, len(groups))
             labels = [{**label, "level": group.level, "median": group.cut} for group in groups]
-            yield _Block(
-                WITHIN,
-                labels,
-                regress(within, labellings, shared, baselines),
-                contrast.sizes(within),
-            )
-            sizes = contrast.sizes(within).sum(1, keepdims=True)
-            for level, fit in interactions(variable, y, labellings, shared, baseline):
+            yield _block(data, WITHIN, labels, within, baselines)
+            sizes = data.contrast.sizes(within).sum(1, keepdims=True)
+            for level, fit in interactions(variable, y, data.labellings, data.shared, baseline):
                 yield _Block(INTERACTION, [{**label, "level": level}], fit, sizes)
-
-
-def _overall_rows(
-    evidence: dict[int, np.ndarray], follow_ups: Sequence[FollowUp]
-) -> list[dict[str, Any]]:
-    tested = {index: draws for index, draws in evidence.items() if not np.isnan(draws[0])}
-    rows = []
-    for index, draws in tested.items():
-        contrast, strongest = follow_ups[index].contrast, np.max(list(tested.values()), 0)
-        n_1, n_2 = contrast.sizes(np.zeros((len(contrast.x), 1)))[:, 0]
-        p, adjusted = p_values(draws), (strongest >= draws[0] - 1e-9).mean()
-        label = {"contrast": contrast.label, "outcome": OVERALL, "hours": ALL_HOURS}
-        rows.append(
-            {
-                **label,
-                "family": OVERALL,
-                "p_value": p,
-                "p_adjusted": adjusted,
-                "n_1": n_1,
-                "n_2": n_2,
-            }
-        )
-    return rows
 
 
 def _family_rows(
@@ -209,6 +242,10 @@ def _family_rows(
     found = conclude(Fit.joined([block.fit for _, block in blocks]), simultaneous)
     sizes = np.hstack([block.sizes for _, block in blocks])
     numbers = {**found._asdict(), "n_1": sizes[0], "n_2": sizes[1]}
+    if family == RATIO_FAMILY:
+        numbers |= {
+            name: np.exp(numbers[name].clip(max=50)) for name in ("estimate", "lower", "upper")
+        }
     labels = [
         {"contrast": name, "family": family, **entry}
         for name, block in blocks

@@ -1,152 +1,129 @@
 """Which snapshots inform a contrast, and each person's outcomes over them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from dyngmm.analysis.trial.catalogue import TARGET_FAMILY
+from dyngmm.analysis.trial.courses import Grid, courses_of
+from dyngmm.analysis.trial.endpoints import Endpoints, as_matrix
+from dyngmm.analysis.trial.estimand import Estimand, estimate
 from dyngmm.analysis.trial.outcomes import Outcomes
-from dyngmm.data.averages import OutcomeId, OutcomesByPerson
-from dyngmm.data.rosters.participants import Participants
+from dyngmm.analysis.trial.placement import Placement, has_hours
+from dyngmm.data.averages import OutcomesByPerson
 from dyngmm.inference.contrasts import Contrast
-from dyngmm.inference.design import AFTER, Design, Kind
+from dyngmm.inference.design import Kind
 from dyngmm.inference.presence import shared_times
+from dyngmm.inference.spans import Spans, compared_spans, observed_shares, span_weights
 from dyngmm.settings.analysis import AnalysisSettings
 
-
-@dataclass(frozen=True)
-class Placement:
-    """Where each of S snapshots lies in the trial."""
-
-    arm: np.ndarray  # [S]: under which it was taken; "" for none
-    time: np.ndarray  # [S]: since the start of its period
-    is_baseline: np.ndarray  # [S]; not for someone with too few hours of it
-    is_follow_up: np.ndarray  # [S]: after randomisation, and inside the span
+_LATE_START = 7  # days; if nobody has data for longer, the first data is that of a visit
 
 
-def place_snapshots(
-    outcomes: Outcomes, people: Participants, design: Design, settings: AnalysisSettings
-) -> Placement:
-    arm, time = np.full(len(outcomes.time), "", object), outcomes.time.copy()
-    edges = outcomes.person.searchsorted(np.arange(len(outcomes.subjects) + 1))
-    half = (outcomes.schema.window_days or 0) / 2
-    for subject, first, end in zip(outcomes.subjects, edges, edges[1:], strict=False):
-        person_rows = slice(first, end)
-        for period in people.periods.get(subject, ()):
-            start, stop = people.days_of(subject, period)
-            begins = outcomes.time[person_rows] - half + 1e-6
-            rows = first + np.flatnonzero((begins >= start) & (begins < stop))
-            arm[rows] = AFTER if design.kind is Kind.BEFORE_AFTER else period.arm
-            if design.kind is Kind.CROSSOVER:
-                time[rows] = (outcomes.time[rows] - start).round(9)
-    before = outcomes.time < (-np.inf if design.randomisation is None else design.randomisation)
-    enough = _has_hours(outcomes, before, settings.min_baseline_hours)
-    start, end = (
-        default if limit is None else limit
-        for limit, default in ((settings.start, -np.inf), (settings.end, np.inf))
-    )
-    inside = ~before & (time >= start) & (time <= end)
-    return Placement(arm, time, before & enough[outcomes.person], inside)
+@dataclass(frozen=True, kw_only=True)
+class FollowUp(Endpoints):
+    """The outcomes that come from the snapshots, for all P people."""
 
-
-@dataclass(frozen=True)
-class FollowUp:
-    """One contrast's data. Arrays have a row for each of all P people, and NaN for no value."""
-
-    contrast: Contrast  # of those who are analysed
-    times: np.ndarray  # [T]: those that both arms cover
     snapshots: tuple[np.ndarray, np.ndarray]  # a mask of those that count under each arm
-    present: tuple[np.ndarray, np.ndarray]  # [P, T]
+    spans: Spans
+    seen: np.ndarray  # [2, P]: the share of the compared follow-up that was observed
     too_short: np.ndarray  # [P]: with some follow-up, but too few hours of it
-    values: tuple[OutcomesByPerson, OutcomesByPerson]
-    baseline: OutcomesByPerson
-    at_times: tuple[np.ndarray, np.ndarray]  # [P, T, outcomes over time]
     growth: tuple[np.ndarray, np.ndarray]  # [P, trends]: the later half minus the earlier
-    baseline_of: Mapping[OutcomeId, OutcomeId]
-
-    def outcomes(
-        self, keys: list[OutcomeId], logged: set[OutcomeId] | None = None
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """y and the baselines that it is adjusted for, both `[n, keys]`."""
-
-        def matrix(values: OutcomesByPerson, names: list[OutcomeId]) -> np.ndarray:
-            columns = np.column_stack([values[key] for key in names])
-            log = [key in (logged or ()) for key in names]
-            columns[:, log] = np.log(columns[:, log].clip(1e-6))
-            return columns
-
-        y = self.contrast.outcomes(*(matrix(values, keys) for values in self.values))
-        if self.contrast.kind is not Kind.PARALLEL:  # each person is their own control
-            return y, None
-        names = [self.baseline_of.get(key, key) for key in keys]
-        return y, matrix(self.baseline, names)[self.contrast.people]
+    times: np.ndarray  # [T]: the single times at which both arms have usable snapshots
+    at_times: tuple[np.ndarray, np.ndarray]  # [P, T, outcomes over time], as observed
 
 
 def follow_up(
-    outcomes: Outcomes, placement: Placement, contrast: Contrast, settings: AnalysisSettings
+    outcomes: Outcomes,
+    placement: Placement,
+    contrast: Contrast,
+    settings: AnalysisSettings,
+    rng: np.random.Generator,
 ) -> FollowUp:
-    """The outcomes over the times that both arms cover."""
-    count, catalogue = len(outcomes.subjects), outcomes.catalogue
+    """The outcomes over the spans that both arms cover."""
     planned = np.isin(outcomes.person, contrast.people)
-    grid, step = np.unique(placement.time, return_inverse=True)
-    masks = [planned & placement.is_follow_up & (placement.arm == arm) for arm in contrast.arms]
-    present = np.zeros((2, count, len(grid)), bool)
-    for side, mask in zip(present, masks, strict=True):
-        side[outcomes.person[mask], step[mask]] = True
     before = planned & placement.is_baseline
+    masks = [planned & placement.is_follow_up & (placement.arm == arm) for arm in contrast.arms]
     single = contrast.kind is Kind.BEFORE_AFTER
-    if single:
-        present[1] = present[0] & (outcomes.size_of_people(before) > 0)[:, None]
-    shared = shared_times(*present)
-    masks = [mask & shared[step] for mask in masks]
+    if single:  # the follow-up stands on both sides until the baseline takes the second
+        masks = [masks[0] & (outcomes.size_of_people(before) > 0)[outcomes.person]] * 2
+    times = np.unique(placement.time[placement.is_follow_up])
+    grid = Grid(times, times.searchsorted(placement.time).clip(max=len(times) - 1))
 
-    followed = masks[:1] if single else masks
-    sizes = np.array([outcomes.size_of_people(mask) for mask in followed])
-    enough = [_has_hours(outcomes, mask, settings.min_follow_up_hours) for mask in followed]
-    too_short = ((sizes > 0) & ~np.array(enough)).any(0)
+    spans = compared_spans(
+        grid.amounts(outcomes, masks), _window_numbers(outcomes, times, settings)
+    )
+    compared = (spans.of_time >= 0) & (spans.emphasis > 0)
+    masks = [mask & grid.at_snapshots(side) for mask, side in zip(masks, compared, strict=True)]
+    too_short = np.zeros(len(outcomes.subjects), bool)
+    for mask in masks:
+        enough = has_hours(outcomes, mask, settings.min_follow_up_hours)
+        too_short |= (outcomes.size_of_people(mask) > 0) & ~enough
     masks = [mask & ~too_short[outcomes.person] for mask in masks]
+    amounts = np.array([spans.totals(side) for side in grid.amounts(outcomes, masks)])
+    has_data = np.where(amounts.any(2, keepdims=True), 0.0, np.nan)
+    contrast = contrast.among(~np.isnan(contrast.outcomes(*has_data))[:, 0])
+
     baseline = outcomes.of_people(before)
-    values = [outcomes.of_people(masks[0]), baseline if single else outcomes.of_people(masks[1])]
-    if (
-        TARGET_FAMILY in catalogue.families and not single
-    ):  # there each snapshot has met them or not
-        values = [side | outcomes.domain.targets_met(side, baseline) for side in values]
-
-    length, step = shared.sum(), np.cumsum(shared)[step] - 1
-
-    def by_group(group: np.ndarray, groups: int, keys: list[OutcomeId]) -> list[np.ndarray]:
-        cells = [np.where(mask, outcomes.person * groups + group, -1) for mask in masks]
-        means = [
-            outcomes.means(c, count * groups, keys).reshape(count, groups, len(keys)) for c in cells
-        ]
-        if single:
-            means[1][:] = np.array([baseline[key] for key in keys]).reshape(-1, count).T[:, None]
-        return means
-
-    at_times = by_group(step, length, catalogue.over_time)
-    halves = by_group(step >= length / 2, 2, catalogue.trends)
-    has_data = [
-        outcomes.size_of_people(m)[:, None] > 0 for m in (masks[0], before if single else masks[1])
-    ]
-    analysed = ~np.isnan(contrast.outcomes(*(np.where(side, 0.0, np.nan) for side in has_data)))[
-        :, 0
-    ]
+    observed = [_observed(outcomes, mask, baseline) for mask in masks]
+    unknown = np.full((len(outcomes.subjects), len(outcomes.catalogue.trends)), np.nan)
+    estimands, seen = [Estimand(side, unknown) for side in observed], np.zeros(amounts.shape[:2])
+    if len(contrast.x) and outcomes.catalogue.compared():
+        weights, shares = span_weights(amounts), observed_shares(amounts)
+        courses = courses_of(outcomes, contrast, masks, grid, spans, shares, weights)
+        estimands = [estimate(outcomes, contrast, course, weights, baseline) for course in courses]
+        seen = shares @ weights
+    times, at_times = _at_times(outcomes, masks, grid)
+    arm, reference = estimands[0], estimands[-1]
+    if single:
+        masks[1], observed[1] = before, baseline
+        reference = Estimand(baseline, np.zeros_like(unknown))
+        if outcomes.catalogue.over_time:
+            at_times[1][:] = as_matrix(baseline, outcomes.catalogue.over_time)[:, None]
     return FollowUp(
-        contrast.among(analysed),
-        grid[shared],
-        (masks[0], before if single else masks[1]),
-        (present[0][:, shared], present[1][:, shared]),
-        too_short,
-        (values[0], values[1]),
-        baseline,
-        (at_times[0], at_times[1]),
-        (np.diff(halves[0], axis=1)[:, 0], np.diff(halves[1], axis=1)[:, 0]),
-        catalogue.baselines,
+        contrast=contrast,
+        labellings=contrast.labellings(settings.resamples, rng),
+        observed=(observed[0], observed[1]),
+        completed=(arm.completed, reference.completed),
+        baseline=baseline,
+        baseline_of=outcomes.catalogue.baselines,
+        snapshots=(masks[0], masks[1]),
+        spans=spans,
+        seen=seen,
+        too_short=too_short,
+        growth=(arm.growth, reference.growth),
+        times=times,
+        at_times=(at_times[0], at_times[1]),
     )
 
 
-def _has_hours(outcomes: Outcomes, snapshots: np.ndarray, hours: float) -> np.ndarray:
-    return outcomes.size_of_people(snapshots) >= (
-        hours - 1e-6 if outcomes.schema.has_windows else 0
-    )
+def _window_numbers(
+    outcomes: Outcomes, times: np.ndarray, settings: AnalysisSettings
+) -> np.ndarray | None:
+    days = outcomes.schema.window_days
+    if days is None or not len(times):
+        return None
+    start, first = max(settings.start or 0, 0), times[0] - days / 2
+    return (times - (first if first - start <= _LATE_START else start)) / days + 0.5
+
+
+def _observed(outcomes: Outcomes, mask: np.ndarray, baseline: OutcomesByPerson) -> OutcomesByPerson:
+    """In one arm, targets are already columns, met or not in each snapshot."""
+    pooled = outcomes.of_people(mask)
+    if TARGET_FAMILY not in outcomes.catalogue.families:
+        return pooled
+    return outcomes.domain.targets_met(pooled, baseline) | pooled
+
+
+def _at_times(
+    outcomes: Outcomes, masks: list[np.ndarray], grid: Grid
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    masks, keys = [mask & outcomes.usable for mask in masks], outcomes.catalogue.over_time
+    shared = shared_times(*(grid.amounts(outcomes, masks) > 0))
+    people, length = len(outcomes.subjects), int(shared.sum())
+    cell = outcomes.person * length + grid.at_snapshots(np.cumsum(shared) - 1)
+    means = [
+        outcomes.means(np.where(mask & grid.at_snapshots(shared), cell, -1), people * length, keys)
+        for mask in masks
+    ]
+    return grid.times[shared], [side.reshape(people, length, len(keys)) for side in means]

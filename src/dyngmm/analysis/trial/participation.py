@@ -12,6 +12,7 @@ from dyngmm.data.rosters.participants import MOST_CATEGORIES
 from dyngmm.errors import InputError
 from dyngmm.inference.covariates import Variable
 from dyngmm.inference.design import EVERYONE, Kind
+from dyngmm.tables.cells import squash
 
 NO_ARM, NOT_COMPARED = "no arm", "other arms"
 _MOST_CHARACTERISTICS = 20
@@ -84,7 +85,9 @@ def characteristics(comparison: Comparison, groups: pd.Series) -> list[Character
     groups = groups[~groups.isin([NO_ARM, NOT_COMPARED])]
     members = {name: (groups == name).to_numpy() for name in in_order(groups, comparison)}
     columns, rows = comparison.people.characteristics, []
-    names = sorted(columns, key=lambda name: name not in comparison.settings.columns)
+    later = set(map(squash, comparison.settings.outcomes))  # these were not known at the start
+    names = [name for name in columns if squash(name) not in later]
+    names.sort(key=lambda name: name not in comparison.settings.columns)
     for name in names[:_MOST_CHARACTERISTICS]:
         cells = [columns[name].get(subject, "") for subject in groups.index]
         try:

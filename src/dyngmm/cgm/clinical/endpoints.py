@@ -73,7 +73,7 @@ def whole_day(windows: pd.DataFrame, worn: np.ndarray) -> Averages:
     """From the rows of `cgm_metrics.csv`, and each window's hours."""
     values = {name: windows[name].to_numpy() for name in (*RANGES, "mean")}
     values[_SQUARE] = (
-        windows["mean"] ** 2 + windows["sd"] ** 2 * (1 - 1 / windows["n"])
+        windows["mean"] ** 2 + windows["sd"].fillna(0) ** 2 * (1 - 1 / windows["n"])
     ).to_numpy()
     averages = {OutcomeId(name): Average(column, worn) for name, column in values.items()}
     return averages | {

@@ -27,13 +27,15 @@ def window_metrics(trace: Trace, window_days: float) -> pd.DataFrame:
     above_180, above_250 = (100 * average(glucose > limit) for limit in (HIGH, VERY_HIGH))
     mean = average(glucose)
     # The divisor is n - 1 where all readings count the same.
-    sd = np.sqrt((average(glucose**2) - mean**2).clip(0) / (1 - average(minutes) / worn))
+    sizes = np.diff(starts, append=len(glucose))
+    divisor = np.where(sizes > 1, 1 - average(minutes) / worn, np.nan)
+    sd = np.sqrt((average(glucose**2) - mean**2).clip(0) / divisor)
     return pd.DataFrame(
         {
             "subject": trace.subject,
             "arm": trace.arm,
             "time": trace.window[starts],
-            "n": np.diff(starts, append=len(glucose)),
+            "n": sizes,
             "time_in_range": 100 * average(in_range(glucose)),
             "time_in_tight_range": 100 * average((glucose >= LOW) & (glucose <= TIGHT_HIGH)),
             "time_below_70": below_70,

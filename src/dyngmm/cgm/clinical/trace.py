@@ -31,15 +31,15 @@ class CgmDataset(Dataset):
     hours: pd.DataFrame  # 24 rows for each of those
     thin_traces: pd.DataFrame
     events: pd.DataFrame  # of all readings, also those in no window
+    sparse_windows: pd.DataFrame  # as `metrics` and `hours`, of windows too sparse to be fitted
+    sparse_hours: pd.DataFrame
 
     @property
     def measures(self) -> dict[str, pd.DataFrame]:
-        return {
-            "windows": self.metrics,
-            "hours": self.hours,
-            "events": self.events,
-            "traces": self.thin_traces,
-        }
+        tables = {"windows": self.metrics, "hours": self.hours, "events": self.events}
+        if len(self.sparse_windows):
+            tables |= {"sparse_windows": self.sparse_windows, "sparse_hours": self.sparse_hours}
+        return tables | {"traces": self.thin_traces}
 
 
 def thin_trace(trace: Trace) -> pd.DataFrame:

@@ -71,3 +71,11 @@ def cohort_lag(cohort: Iterable[np.ndarray]) -> float:
     lags = range(slowest, LONGEST_INTERVAL + 1, slowest)
     suits_all = (lag for lag in lags if all(min(lag % i, -lag % i) <= 1 for i in intervals))
     return float(next(suits_all, slowest))
+
+
+def as_if_slower(seconds: np.ndarray, interval: np.ndarray, slower: float) -> np.ndarray:
+    """The indices of the readings that a sensor with the `slower` interval would have made."""
+    every = np.round(slower / np.where(interval > 0, interval, slower)).clip(1)
+    ticks = np.round(np.diff(seconds, prepend=seconds[:1]) / interval.clip(1))
+    on_beat = (np.cumsum(ticks) % every == 0) & (np.append(1, ticks[1:]) > 0)
+    return np.flatnonzero((every == 1) | on_beat)

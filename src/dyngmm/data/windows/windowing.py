@@ -40,6 +40,8 @@ class Timeline(NamedTuple):
     interval: np.ndarray  # its sensor's, in seconds
     window: np.ndarray  # the time of its window
     in_windows: np.ndarray  # the indices of those in a usable window, sorted by the wall clock
+    in_sparse_windows: np.ndarray  # likewise, of those that count but are too few for the fit
+    common_interval: float  # seconds: the shortest that all the cohort's sensors can keep
 
 
 class _Windowed(NamedTuple):
@@ -65,7 +67,8 @@ def cut_windows(
     """
     people = Spool(cohort)
     times = (person.instants[one_per_time(person.instants)] for person in people)
-    lag = settings.lag_minutes or sampling.cohort_lag(times)
+    common = sampling.cohort_lag(times)
+    lag = settings.lag_minutes or common
     schema = Schema(
         features=list(signal.features),
         units=list(signal.units),
@@ -85,7 +88,7 @@ def cut_windows(
         origin = _origin(person, origins)
         _check_span(person, origin, settings)
         periods = (roster.periods if roster else {}).get(person.subject, [Period()])
-        series, timeline, counts = _window(person, origin, periods, signal, settings, lag)
+        series, timeline, counts = _window(person, origin, periods, signal, settings, lag, common)
         far = _far_dates(person, [person.randomised, *(period.start for period in periods[1:])])
         return _Windowed(series, account | {"origin": str(origin)} | counts, far, measure(timeline))
 
@@ -146,6 +149,7 @@ def _window(
     signal: Signal,
     settings: Windowing,
     lag: float,
+    common_minutes: float,
 ) -> tuple[Series | None, Timeline, dict[str, int]]:
     x = rates.derivatives(person, lag, signal)
     rows = distinct_rows(person, x)
@@ -164,7 +168,10 @@ def _window(
     coverage = np.bincount(window[rated], covered, len(times)) / (1440 * settings.window_days)
     usable = (coverage >= settings.least_share - 1e-12) & (sizes > 1)
     inside = usable[window] & counting
-    in_windows = np.flatnonzero(inside)[np.argsort(wall_clock[inside], kind="stable")]
+    in_windows, in_sparse = (
+        np.flatnonzero(mask)[np.argsort(wall_clock[mask], kind="stable")]
+        for mask in (inside, counting & ~inside & (worn > 0))
+    )
     kept = in_windows[complete[in_windows]]
 
     blocks = (wall_clock[kept] // DAY).astype(np.int32)
@@ -181,6 +188,8 @@ def _window(
         interval,
         times[window],
         in_windows,
+        in_sparse,
+        60 * common_minutes,
     )
     counts = {
         "readings_kept": len(kept),
@@ -191,6 +200,7 @@ def _window(
         **{name: (x[:, 0] == limit).sum() for name, limit in signal.limits.items()},
         "windows_kept": usable.sum(),
         "windows_dropped": ((np.bincount(window, counting) > 0) & ~usable).sum(),
+        "interval_minutes": np.bincount((interval + 30) // 60, worn).argmax(),  # the most worn
     }
     return series, timeline, {name: int(count) for name, count in counts.items()}
 
@@ -211,7 +221,7 @@ def _quality_table(accounts: list[dict[str, Any]], signal: Signal) -> pd.DataFra
     table = pd.DataFrame(accounts)
     reasons = {name for name in table if name.startswith("dropped_") and table[name].any()}
     counts = ["readings_read", "readings_kept", *sorted(reasons.union(_ALWAYS_COUNTED))]
-    counts += [*signal.limits, "windows_kept", "windows_dropped"]
+    counts += [*signal.limits, "windows_kept", "windows_dropped", "interval_minutes"]
     return table[["subject", "arm", "origin"]].fillna("").join(table[counts].fillna(0).astype(int))
 
 

@@ -1,5 +1,6 @@
 """All that glucose adds to a run, in one object."""
 
+from collections.abc import Container
 from functools import partial
 
 import numpy as np
@@ -39,6 +40,8 @@ _STORED = {
         "cgm_metrics.csv", [*_WINDOW, "arm", "n", *CONSENSUS_METRICS], _WINDOW, 1, _has_all_digits
     ),
     "hours": Stored("digests/hours.parquet", hours.COLUMNS, needed_since=2),
+    "sparse_windows": Stored("digests/sparse_windows.parquet", _WINDOW, needed_since=3),
+    "sparse_hours": Stored("digests/sparse_hours.parquet", hours.COLUMNS, needed_since=3),
     "events": Stored("cgm_events.csv", ["subject", "kind"]),
     "traces": Stored("digests/traces.csv", [*_WINDOW, "low", "mean", "high", "stretch"], _WINDOW),
 }
@@ -59,7 +62,9 @@ class GlucoseDomain(Domain):
     absent_from_format_1 = "quantiles, rates, night and day, events and the 24-hour profile"
     trace_limits = (30, 410)
 
-    def catalogue(self, general: Catalogue, schema: Schema, known: set[OutcomeId]) -> Catalogue:
+    def catalogue(
+        self, general: Catalogue, schema: Schema, known: Container[OutcomeId]
+    ) -> Catalogue:
         return glucose_catalogue(general, known)
 
     def averages(
@@ -90,7 +95,7 @@ class GlucoseDomain(Domain):
         return told_apart(descriptions, centres, lambda at: f"near {at} {settings.unit}")
 
     def terms(self, schema: Schema, settings: AnalysisSettings) -> GlucoseTerms:
-        return GlucoseTerms(schema, settings.unit)
+        return GlucoseTerms(schema, settings.unit, of_roster=settings.outcomes)
 
     def trace_ticks(self, terms: GlucoseTerms) -> tuple[float, ...]:
         return tuple(float(terms.limit(value)) for value in (*TARGET_RANGE, 400))

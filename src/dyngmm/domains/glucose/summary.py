@@ -47,9 +47,9 @@ def daily_profiles(comparison: Comparison, by_hour: pd.DataFrame) -> dict[str, n
         }
     profiles = {}
     for arm in comparison.design.arms or masks:
-        if masks[arm].any():
-            share = masks[arm] / outcomes.size_of_people(masks[arm]).clip(1e-9)[outcomes.person]
-            pooled = np.einsum("w,whb->hb", share.astype(np.float32), minutes)
+        if (mask := masks[arm] & outcomes.usable).any():
+            share = mask / outcomes.size_of_people(mask).clip(1e-9)[outcomes.person]
+            pooled = np.einsum("w,whb->hb", share[outcomes.usable].astype(np.float32), minutes)
             profiles[arm] = hours.percentiles(pooled.astype(float), PROFILE_PERCENTS)
     return profiles
 

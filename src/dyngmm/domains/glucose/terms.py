@@ -4,13 +4,17 @@ import re
 from dataclasses import dataclass
 from typing import ClassVar
 
-from dyngmm.cgm.clinical.endpoints import RANGES, TARGETS
+from dyngmm.cgm.clinical.endpoints import NIGHT_OVER_DAY, RANGES, RATE_OVER_SD, TARGETS
 from dyngmm.cgm.clinical.events import LONGEST_GAP
 from dyngmm.cgm.clinical.limits import HIGH, LOW, PER_MG_DL, TIGHT_HIGH, VERY_HIGH, VERY_LOW
 from dyngmm.report.wording import Measure, Terms, percentile_name
 
 _FEATURES = {"glucose": "Glucose", "rate": "Rate of change", "acceleration": "Acceleration"}
 # A number in brackets is in mg/dL, and is shown in the page's unit.
+_RATIOS = {
+    NIGHT_OVER_DAY.outcome: "the night's mean over the day's",
+    RATE_OVER_SD.outcome: "the speed of change for its spread",
+}
 _PERCENT = {"cv": "coefficient of variation", "wear_time": "wear time"}
 _EVENTS = {
     "hypo_1": f"hypoglycaemia, level 1 (under [{LOW}])",
@@ -66,6 +70,8 @@ class GlucoseTerms(Terms):
 
     def _of_data(self, outcome: str, size: float) -> Measure:
         feature, _, statistic = outcome.partition("_")
+        if outcome in _RATIOS:
+            return Measure(_RATIOS[outcome], decimals=2)
         if outcome in RANGES:
             name = re.sub(r"(\d+)", r"[\1]", outcome.replace("_", " "))
             return Measure(self._with_limits(name), "%", 2 if "below" in outcome else 1)

@@ -60,8 +60,8 @@ def tipping_points(comparison: Comparison) -> list[Tipping]:
             missing = _missing_shares(comparison, data, side)
             size = tipping_point(row.estimate, row.upper - row.estimate, row.error, missing)
             shift = size * np.sign(row.estimate) * (1 if side else -1)
-            level = np.nanmean(data.values[side][TIME_IN_RANGE]) + shift
-            counts = float(missing.mean()), int((missing == 1).sum())
+            level = np.nanmean(data.observed[side][TIME_IN_RANGE]) + shift
+            counts = float(missing.mean()), int((missing >= 1).sum())
             found.append(Tipping(data.contrast.label, arm, *counts, shift, bool(0 <= level <= 100)))
     return found
 
@@ -69,8 +69,8 @@ def tipping_points(comparison: Comparison) -> list[Tipping]:
 def _missing_shares(comparison: Comparison, data: FollowUp, side: int) -> np.ndarray:
     """For everyone assigned to an arm, the share of the compared times that is not analysed."""
     outcomes, arm = comparison.outcomes, data.contrast.arms[side]
-    seen = {outcomes.subjects[i]: data.present[side][i].mean() for i in data.contrast.people}
+    seen = {outcomes.subjects[i]: data.seen[side, i] for i in data.contrast.people}
     single = data.contrast.kind is Kind.BEFORE_AFTER
     periods = comparison.people.periods.items()
     assigned = [s for s, given in periods if single or any(period.arm == arm for period in given)]
-    return 1 - np.array([seen.get(subject, 0.0) for subject in assigned])
+    return (1 - np.array([seen.get(subject, 0.0) for subject in assigned])).round(9)

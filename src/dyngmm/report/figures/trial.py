@@ -11,15 +11,20 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from dyngmm.analysis.results import Results
-from dyngmm.analysis.trial.catalogue import WEIGHT_FAMILY, quantile_family
-from dyngmm.analysis.trial.comparison import INTERACTION, TIMES, WITHIN
+from dyngmm.analysis.trial.catalogue import (
+    INTERACTION,
+    TIMES,
+    WEIGHT_FAMILY,
+    WITHIN,
+    quantile_family,
+)
 from dyngmm.drawing.labels import short
 from dyngmm.drawing.lines import arm_entries, arm_lines, legend, ribbon, zero_line
 from dyngmm.drawing.style import MUTED, panels
 from dyngmm.inference.design import EVERYONE, Kind
 from dyngmm.inference.presence import FEWEST
 from dyngmm.inference.resampling import SIGNIFICANCE
-from dyngmm.report.answer import subgroup_name
+from dyngmm.report.sentences.quoting import subgroup_name
 from dyngmm.report.wording import Terms, gap_label, p_is, sentence_case
 
 _LIMITS = ["lower", "estimate", "upper"]
