@@ -48,12 +48,10 @@ def estimate(
     keys = [k for k in dict.fromkeys([*catalogue.headline, *catalogue.compared()]) if k in by_span]
     means, influence = (dict(zip(keys, part.T, strict=True)) for part in fill(keys, span_weights))
     scatter = _scatter_between_visits(outcomes, course.at_visits)
-    completed = {
-        key: means[key] + influence[key] + scatter[key].mean(0) - course.timing.get(key, 0)
-        for key in keys
-    }
+    corrections = {key: influence[key] - course.timing.get(key, 0) for key in keys}
+    completed = {key: means[key] + corrections[key] + scatter[key].mean(0) for key in keys}
     if TARGET_FAMILY in catalogue.families and contrast.kind is not Kind.BEFORE_AFTER:
-        completed |= _targets(outcomes, means, influence, scatter, before)
+        completed |= _targets(outcomes, means, corrections, scatter, before)
     columns = of_everyone(as_matrix(completed, [*completed])).T
 
     growth = np.full((len(people), len(catalogue.trends)), np.nan)
@@ -101,24 +99,27 @@ def _scatter_between_visits(outcomes: Outcomes, at_visits: np.ndarray) -> Outcom
 def _targets(
     outcomes: Outcomes,
     means: OutcomesByPerson,
-    influence: OutcomesByPerson,
+    corrections: OutcomesByPerson,
     scatter: OutcomesByPerson,
     baseline: OutcomesByPerson,
 ) -> OutcomesByPerson:
-    """Whether the filled means meet each target, with the influence of the target's metric.
+    """Whether the filled means meet each target, with the correction of the target's metric.
 
     That is scaled by the slope of the target on its metric, at a given baseline.
     """
     # Each person takes one schedule in turn, so that a target is met or not, as in the other arm.
     scattered = np.any([columns.any(0) for columns in scatter.values()], 0)
-    turns = np.cumsum(scattered), np.arange(len(scattered))
-    visited = {
-        key: means[key] + scatter[key][turns[0] % len(scatter[key]), turns[1]] for key in means
-    }
+    turn = np.cumsum(scattered) % len(next(iter(scatter.values())))
+    visited = {key: means[key] + scatter[key][turn, np.arange(len(turn))] for key in means}
     met = outcomes.domain.targets_met(visited, baseline)
     metrics = [outcomes.catalogue.baselines[key] for key in met]
+    correction = as_matrix(corrections, metrics)
+    if scattered.any():  # as for the visitors, the timing of a schedule is no noise
+        timing = as_matrix(scatter, metrics)[:, scattered].mean(1)[turn[scattered]]
+        correction[scattered] -= timing - timing.mean(0)
+
     y = as_matrix(met, [*met])
     adjustment = Adjustment.of(y, np.ones((len(y), 1)), as_matrix(baseline, metrics))
-    rest = adjustment.residuals(as_matrix(means, metrics))
+    rest = adjustment.residuals(as_matrix(visited, metrics))
     slopes = np.vecdot(rest, np.nan_to_num(y.T)) / np.vecdot(rest, rest).clip(1e-12)
-    return dict(zip(met, (y + slopes * as_matrix(influence, metrics)).T, strict=True))
+    return dict(zip(met, (y + slopes * correction).T, strict=True))
