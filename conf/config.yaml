@@ -20,6 +20,7 @@ holdout_seed: 0
 validation: 0         # share set aside for validation curves; 0: what a stage's sample leaves over
 log_features: []      # positive features to fit as logarithms; results keep the data's units
 clip_outliers: true   # move far outliers to the edge of the other values, and name them
+period: null          # the length of a season, in the time's unit, for forecasts; null: found if plain
 seed: 0
 ckpt_path: null       # a Lightning checkpoint, from which its stage goes on
 tags: []              # for the loggers

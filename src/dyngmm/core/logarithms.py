@@ -8,8 +8,6 @@ from torch import Tensor
 
 from dyngmm.core.mixture import Density, GaussianMixture, Points
 
-_DRAWS = 2**14
-
 
 def take_logs(x: Tensor, logged: Tensor) -> tuple[Tensor, Tensor]:
     """Rows `[n, d]` in the fit's units, and the log of that map's Jacobian, `[n]`.
@@ -62,6 +60,9 @@ class Exponentiated(Density):
     def draw(self, shape: Sequence[int], generator: torch.Generator) -> Tensor:
         return undo_logs(self.base.draw(shape, generator), self.logged)
 
+    def _quantiles(self, q: Tensor) -> Tensor:
+        return undo_logs(self.base.quantile(q), self.logged)
+
     @cached_property
     def _moments(self) -> tuple[Tensor, Tensor]:
         """Exact for a Gaussian mixture, and otherwise from a fixed set of draws."""
@@ -70,5 +71,4 @@ class Exponentiated(Density):
             parts = lognormal_moments(base.means, base.covariances, self.logged)
             alike = GaussianMixture(base.weights, *parts)
             return alike.mean, alike.variance
-        draws = self.seeded_sample(_DRAWS, seed=0)
-        return draws.mean(0), draws.var(0)
+        return self._draws.mean(0), self._draws.var(0)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +16,8 @@ from dyngmm.core.gaussians import log_densities
 from dyngmm.errors import InputError
 
 _CHUNK = 2**20  # numbers in one temporary
+_DRAWS = 2**14  # for what has no formula
+_BISECTIONS = 52
 
 Points: TypeAlias = Tensor | ArrayLike
 
@@ -53,6 +56,23 @@ class Density(Distribution):
     def draw(self, shape: Sequence[int], generator: torch.Generator) -> Tensor:
         """`[*shape, d]` random rows."""
         raise NotImplementedError
+
+    def quantile(self, q: Points) -> Tensor:
+        """Each feature's quantiles, `[*q.shape, d]`."""
+        try:
+            levels = torch.as_tensor(np.array(q, float))
+        except (TypeError, ValueError):
+            levels = torch.tensor(torch.nan)
+        if not ((levels > 0) & (levels < 1)).all():
+            raise InputError(f"q={q} must be probabilities between 0 and 1, as [0.1, 0.5, 0.9].")
+        return self._quantiles(levels.flatten()).reshape(*levels.shape, *self.event_shape)
+
+    def _quantiles(self, q: Tensor) -> Tensor:
+        return self._draws.quantile(q, dim=0)
+
+    @cached_property
+    def _draws(self) -> Tensor:
+        return self.seeded_sample(_DRAWS, seed=0)
 
     def _points(self, value: Points) -> Tensor:
         """As torch has it, one number in an array is one point, and not a list of them."""
@@ -115,6 +135,17 @@ class GaussianMixture(Density):
         noise = torch.empty_like(self.means[chosen]).normal_(generator=generator)[..., None]
         factors = torch.linalg.cholesky(self.covariances)
         return self.means[chosen] + (factors[chosen] @ noise)[..., 0]
+
+    def _quantiles(self, q: Tensor) -> Tensor:
+        """By bisection, between the least and the greatest of the components' own."""
+        sds = self.covariances.diagonal(dim1=1, dim2=2).sqrt()
+        low, high = (self.means + sds * torch.special.ndtri(q)[:, None, None]).aminmax(dim=1)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            shares = self.weights @ torch.special.ndtr((middle[:, None] - self.means) / sds)
+            below = shares < q[:, None]
+            low, high = middle.where(below, low), high.where(below, middle)
+        return high
 
     def __repr__(self) -> str:
         return f"GaussianMixture({len(self.weights)} components, {self.event_shape[0]} features)"

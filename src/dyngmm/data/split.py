@@ -44,6 +44,7 @@ class Split:
         counts, times: the number of each subject's fitted snapshots, and the time of each.
         notes: what a user should know about the split and the preparation.
         origins: the date of each subject's day 0, where subjects differ in it.
+        period: the length of a season, if the user gave one.
     """
 
     def __init__(
@@ -63,6 +64,7 @@ class Split:
         self.held_out: Snapshots | None = None
         self.set_aside: Snapshots | None = None
         self.origins: dict[str, str] = {}
+        self.period: float | None = None
         times, notes = holdout.named_times(snapshots, holdout_times) if holdout_times else ([], [])
         if share > 0 or times:
             self.kept, self.held_out = holdout.split(snapshots, share, holdout_seed, whole, times)

@@ -73,6 +73,7 @@ class Model(ABC):
             "arms": data.train.arms,
             "log_features": data.log_features,
             "origins": data.origins,
+            "period": data.period,
             "counts": data.counts,
             "times": data.times,
             "sizes": data.sizes,
@@ -132,6 +133,14 @@ class Model(ABC):
         [0.5, 1.0]
         """
         return self.distribution(t, subject).cdf(self._points(x))
+
+    def quantile(self, q: ArrayLike, t: float, subject: str | None = None) -> torch.Tensor:
+        """Each feature's quantile: `[d]` for one probability, and `[len(q), d]` for several.
+
+        >>> model.quantile([0.1, 0.5], t=0).round().tolist()
+        [[1.0], [3.0]]
+        """
+        return self.distribution(t, subject).quantile(q)
 
     def sample(self, n: int, t: float, subject: str | None = None, seed: int = 0) -> torch.Tensor:
         """`[n, d]` draws. Torch's global random state is left as it was.

@@ -75,6 +75,7 @@ class SnapshotDataModule(SnapshotLoaders):
             clip_outliers=settings.clip_outliers,
         )
         data.notes += dataset.notes
+        data.period = settings.period
         if dataset.snapshots.schema.has_windows and "origin" in dataset.quality:
             origins = dataset.quality.set_index("subject")["origin"].dropna()
             data.origins = {str(name): str(day) for name, day in origins.items() if str(day)}

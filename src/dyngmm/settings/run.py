@@ -19,6 +19,7 @@ SPLIT_KEYS = (
     "validation",
     "log_features",
     "clip_outliers",
+    "period",
 )
 
 
@@ -40,6 +41,7 @@ class FitSettings(Group):
     log_features: OneOrMore[str] = Field(default_factory=list)
     clip_outliers: bool = True
     validation: Annotated[float, Field(ge=0, lt=1)] = 0
+    period: Positive | None = None
     ckpt_path: Location | None = None
     callbacks: Callbacks = Field(default_factory=dict)
 

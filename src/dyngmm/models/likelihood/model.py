@@ -1,7 +1,6 @@
 """A trained `DensityModule` as a `Model`."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ from dyngmm.models.state import State, from_state
 from dyngmm.parallel import seeded_torch
 
 _CHUNK = 4096
-_DRAWS = 2**14
 
 
 class TrainedNetwork(NamedTuple):
@@ -72,10 +70,6 @@ class ModuleDensity(Density):
                 name = type(self._module).__name__
                 raise InputError(f"{name}'s distribution has no sample(). Add one.") from None
         return (self._centre + self._scale * rows).reshape(*shape, *self.event_shape)
-
-    @cached_property
-    def _draws(self) -> Tensor:
-        return self.seeded_sample(_DRAWS, seed=0)
 
     def _cdf_on_a_line(self, value: Tensor) -> Tensor:
         """By the trapezoid rule, on an even grid and on the draws, which crowd where mass does."""
