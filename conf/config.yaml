@@ -19,6 +19,8 @@ holdout_times: []     # times to leave out whole, and to score apart
 holdout_seed: 0
 validation: 0         # share set aside for validation curves; 0: what a stage's sample leaves over
 log_features: []      # positive features to fit as logarithms; results keep the data's units
+asinh_features: []    # likewise for skewed features that may be zero or below
+bounds: null          # as {humidity: [0, 100], rain: [0, null]}; a pile of zeros is found without it
 clip_outliers: true   # move far outliers to the edge of the other values, and name them
 period: null          # the length of a season, in the time's unit, for forecasts; null: found if plain
 seed: 0

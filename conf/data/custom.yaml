@@ -5,6 +5,7 @@ time: ???             # the rest are as for data=table
 features: ???
 subject: null
 arm: null
+weight: null
 randomisation: null
 time_bins: auto
 drop_missing: false

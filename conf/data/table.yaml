@@ -5,6 +5,7 @@ time: ???             # a column of numbers or dates
 features: ???         # columns of numbers, as [x,y]
 subject: null         # null: one series
 arm: null
+weight: null          # a column of survey weights or counts
 randomisation: null   # earlier times are the baseline
 time_bins: auto       # pool rows into so many times; auto: if most have a time of their own; 0: never
 drop_missing: false   # leave out rows with a missing cell, and count them

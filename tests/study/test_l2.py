@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import torch
 
-from dyngmm.core.logarithms import Exponentiated
 from dyngmm.core.mixture import GaussianMixture
+from dyngmm.core.transform import Transform, Transformed
 from dyngmm.study.l2 import l2_distance, l2_norm
 
 
@@ -11,7 +11,7 @@ def normal(mean, d):
     """A unit Gaussian as a mixture, and as a distribution that is not known to be one."""
     centre, identity = torch.full([d], mean).double(), torch.eye(d).double()
     mixture = GaussianMixture(torch.ones(1).double(), centre[None], identity[None])
-    return mixture, Exponentiated(mixture, logged=torch.zeros(d, dtype=bool))
+    return mixture, Transformed(mixture, Transform.of_logs([False] * d))
 
 
 @pytest.mark.parametrize("d", [1, 10])

@@ -3,8 +3,8 @@
 import numpy as np
 import torch
 
-from dyngmm.core.logarithms import Exponentiated
 from dyngmm.core.mixture import Density, GaussianMixture
+from dyngmm.core.transform import Transformed
 
 _DRAWS = 1000
 
@@ -14,9 +14,9 @@ def marginal(distribution: Density, features: slice) -> Density:
     (d,) = distribution.event_shape
     if len(range(d)[features]) == d:
         return distribution
-    if isinstance(distribution, Exponentiated):
+    if isinstance(distribution, Transformed):
         base = marginal(distribution.base, features)
-        return Exponentiated(base, distribution.logged[features])
+        return Transformed(base, distribution.transform.of_features(features))
     if isinstance(distribution, GaussianMixture):
         covariances = distribution.covariances[:, features, features]
         return GaussianMixture(distribution.weights, distribution.means[:, features], covariances)

@@ -62,6 +62,22 @@ def sample_affinity(sample: KernelSample, means: Tensor, covariances: Tensor) ->
     return sums / rows.sizes[:, None]
 
 
+def bound_terms(
+    rows: PaddedSnapshots, means: Tensor, covariances: Tensor, limits: Tensor
+) -> tuple[Tensor, Tensor]:
+    """What I and J gain if the kernel also counts the `limits`, `[2, d]`, that both x and y pass.
+
+    The MMD then holds the mixture to each snapshot's share of rows past each limit.
+    """
+    sides, features = limits.isfinite().nonzero().T
+    signs, ends = 2 * sides - 1, limits[sides, features]
+    sds = covariances.diagonal(0, -2, -1)[..., features].sqrt()
+    masses = torch.special.ndtr(signs * (means[..., features] - ends) / sds)  # [W or 1, K, limits]
+    past = (signs * (rows.x[..., features] - ends) > 0) & rows.mask[..., None]
+    shares = past.sum(1).to(means) / rows.sizes[:, None]
+    return masses @ masses.mT, (masses @ shares[..., None])[..., 0]
+
+
 class _MeanKernel(torch.autograd.Function):
     """e, `[..., W]`, for gaps `[..., d]`, covariances `[..., d, d]` and W values of sigma^2."""
 

@@ -3,7 +3,7 @@
 import re
 import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Schema:
     origin: str | None = None  # these three are a `Clock`
     timezone: str | None = None
     date_order: str | None = None
+    weight_column: str | None = None
 
     @property
     def has_windows(self) -> bool:
@@ -54,6 +55,7 @@ class Series:
     sizes: np.ndarray  # [m], all positive
     x: np.ndarray  # [sum(sizes), d]
     blocks: np.ndarray | None = None  # per row; rows of a block (a day) are held out together
+    weights: np.ndarray | None = None  # per row, all positive; None if every row counts once
 
     def samples(self) -> list[np.ndarray]:
         """One `[n, d]` view per snapshot."""
@@ -62,12 +64,29 @@ class Series:
     def snapshot_of_row(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.times)), self.sizes)
 
+    def totals(self) -> np.ndarray:
+        """How much each snapshot counts: its rows, or the sum of their weights."""
+        return self.sizes if self.weights is None else self.sums(self.weights)
+
+    def effective_sizes(self) -> np.ndarray:
+        """Kish's number of unweighted rows that would tell as much, in any unit of weight."""
+        if self.weights is None:
+            return self.sizes
+        shares = self.weights / self.totals().repeat(self.sizes)
+        return np.round(1 / self.sums(shares**2)).astype(np.int64)
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """For each snapshot, the sum of a value of each row."""
+        return np.add.reduceat(values, self.sizes.cumsum() - self.sizes)
+
     def select(self, rows: np.ndarray) -> "Series":
         """Keep the rows of a mask, and the snapshots that still have any."""
         sizes = np.add.reduceat(rows, self.sizes.cumsum() - self.sizes, dtype=np.int64)
-        blocks = None if self.blocks is None else self.blocks[rows]
+        blocks, weights = (None if v is None else v[rows] for v in (self.blocks, self.weights))
         present, x = sizes > 0, self.x.compress(rows, axis=0)  # several times as fast as x[rows]
-        return replace(self, times=self.times[present], sizes=sizes[present], x=x, blocks=blocks)
+        return Series(
+            self.subject, self.arm, self.times[present], sizes[present], x, blocks, weights
+        )
 
 
 class Snapshots:
@@ -82,6 +101,7 @@ class Snapshots:
         self.arms: list[str] = []
         self.times: list[np.ndarray] = []
         self.sizes: list[np.ndarray] = []
+        self.totals: list[np.ndarray] = []  # as `Series.totals`
         self.checksum = 0  # of everything but the arms
         self._series: Spool[Series] = Spool()
         for series in cohort:
@@ -95,10 +115,12 @@ class Snapshots:
         self.arms.append(series.arm)
         self.times.append(series.times)
         self.sizes.append(series.sizes)
+        self.totals.append(series.totals())
         self._series.append(series)
         self.checksum = zlib.crc32(series.subject.encode(), self.checksum)
-        for array in (series.times, series.sizes, series.x):
-            self.checksum = zlib.crc32(np.ascontiguousarray(array).data, self.checksum)
+        for array in (series.times, series.sizes, series.x, series.weights):
+            if array is not None:
+                self.checksum = zlib.crc32(np.ascontiguousarray(array).data, self.checksum)
 
     @property
     def n_rows(self) -> int:

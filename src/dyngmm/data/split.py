@@ -1,14 +1,17 @@
 """The snapshots, divided into those to fit, to validate on and to score, and made ready."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from dyngmm.core.transform import Transform
 from dyngmm.data import holdout
 from dyngmm.data.preparation.steps import Preparation
+from dyngmm.data.resampling import equally_weighted
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.errors import InputError
 
@@ -16,9 +19,9 @@ from dyngmm.errors import InputError
 class Scales(NamedTuple):
     """The units of a module's `forward`: each feature's mean and SD, and the fitted times."""
 
-    mean: Tensor  # [d], of the logarithm where a feature is `logged`
+    mean: Tensor  # [d], after the transform
     sd: Tensor  # [d]
-    logged: Tensor  # [d]
+    transform: Transform
     first_time: float
     last_time: float
     checksum: int  # of the data that they are from
@@ -29,17 +32,14 @@ class Scales(NamedTuple):
     def data_times(self, t: Tensor) -> Tensor:
         return self.first_time + (self.last_time - self.first_time) * t.double()
 
-    def log_jacobian(self, x: Tensor) -> Tensor:
-        """What takes the log-density of standardised rows `[B, d]` to the data's units."""
-        mean, sd, logged = (part.to(x) for part in (self.mean, self.sd, self.logged))
-        return -sd.log().sum() - (mean + sd * x) @ logged
-
 
 class Split:
     """The parts of the data, with each feature's mean and SD.
 
     Attributes:
-        kept, set_aside, held_out: the rows to fit, to validate on and to score, as they came.
+        kept, set_aside, held_out: the rows to fit, to validate on and to score, in the data's
+            units. Weighted rows have become equally weighted copies.
+        sizes: the effective rows of each fitted snapshot, on which its uncertainty rests.
         train, validation: the first two after the `preparation`, as models are fitted to them.
         counts, times: the number of each subject's fitted snapshots, and the time of each.
         notes: what a user should know about the split and the preparation.
@@ -56,11 +56,12 @@ class Split:
         whole: float = 0.5,
         holdout_times: Sequence[float | str] = (),
         validation: float = 0,
-        log_features: Sequence[str] = (),
-        clip_outliers: bool = True,
+        preparation: Preparation | None = None,
+        **keys: Any,
     ) -> None:
+        """`keys` are those of a new `Preparation`. A part of split data takes that of the whole."""
         super().__init__()
-        self.kept, self.clips_outliers = snapshots, clip_outliers
+        self.kept = snapshots
         self.held_out: Snapshots | None = None
         self.set_aside: Snapshots | None = None
         self.origins: dict[str, str] = {}
@@ -72,8 +73,16 @@ class Split:
             self.kept, self.set_aside = holdout.split(
                 self.kept, validation, holdout_seed + 1, whole, key="validation"
             )
-        self.preparation = Preparation(snapshots, log_features, clip_outliers)
-        self.logged, self.notes = self.preparation.logged, notes + self.preparation.notes
+        self.preparation = preparation or Preparation(snapshots, **keys)
+        self.transform, self.notes = self.preparation.transform, notes + self.preparation.notes
+        sizes = self.kept.sizes
+        if snapshots.schema.weight_column is not None:
+            sizes = [series.effective_sizes() for series in self.kept]
+        self.sizes = torch.from_numpy(np.concatenate(sizes))
+        self.held_out_rows = self.held_out.n_rows if self.held_out else 0
+        self.kept = equally_weighted(self.kept)
+        self.set_aside = self.set_aside and equally_weighted(self.set_aside)
+        self.held_out = self.held_out and equally_weighted(self.held_out)
         self.train = self._prepared(self.kept)
         self.validation = self.set_aside and self._prepared(self.set_aside)
         self.mean, self.sd = _moments(self.train)
@@ -81,17 +90,11 @@ class Split:
         self.times = torch.from_numpy(np.concatenate(self.train.times))
         self.index_of = {subject: index for index, subject in enumerate(self.train.subjects)}
         span = self.times.min().item(), self.times.max().item()
-        logged = torch.from_numpy(self.logged)
-        self.scales = Scales(self.mean, self.sd, logged, *span, self.train.checksum)
+        self.scales = Scales(self.mean, self.sd, self.transform, *span, self.train.checksum)
 
     @property
     def log_features(self) -> list[str]:
-        return [self.train.schema.features[index] for index in np.flatnonzero(self.logged)]
-
-    @property
-    def sizes(self) -> Tensor:
-        """The rows of each fitted snapshot."""
-        return torch.from_numpy(np.concatenate(self.train.sizes))
+        return list(compress(self.train.schema.features, self.transform.logged))
 
     def _prepared(self, snapshots: Snapshots) -> Snapshots:
         if not self.preparation.changes_fit:

@@ -10,16 +10,16 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from dyngmm.core.logarithms import Exponentiated, take_logs
 from dyngmm.core.mixture import Density, as_points
+from dyngmm.core.transform import Transform, in_data_units
 from dyngmm.data.long_tables.columns import label
 from dyngmm.data.snapshots import Schema, Series
 from dyngmm.data.split import Split
 from dyngmm.data.times import Clock
 from dyngmm.errors import InputError
 from dyngmm.models import storage
-from dyngmm.models.rows import rows_by_subject
-from dyngmm.models.state import State, to_state
+from dyngmm.models.rows import in_data_units_of_rows, rows_by_subject
+from dyngmm.models.state import State, from_state, to_state
 from dyngmm.models.summary import summary
 from dyngmm.phrases import first_few
 
@@ -56,7 +56,7 @@ class Model(ABC):
         self.arms: list[str] = state["arms"]
         self.metrics: dict[str, Any] = state["metrics"]
         self.log_features: list[str] = state.get("log_features", [])
-        self._logged = torch.tensor([name in self.log_features for name in self.features])
+        self.transform = saved_transform(state)
         self._indices = {subject: index for index, subject in enumerate(self.subjects)}
         self._offsets = np.cumsum([0, *state["counts"]])
 
@@ -72,6 +72,7 @@ class Model(ABC):
             "subjects": data.train.subjects,
             "arms": data.train.arms,
             "log_features": data.log_features,
+            "transform": to_state(data.transform),
             "origins": data.origins,
             "period": data.period,
             "counts": data.counts,
@@ -84,7 +85,7 @@ class Model(ABC):
 
     @abstractmethod
     def _distributions(self, times: np.ndarray, subject: int) -> list[Density]:
-        """The distributions at times inside this subject's span, of logarithms where fitted so."""
+        """The distributions at times inside this subject's span, in the fit's units."""
 
     def distribution(self, t: float, subject: str | None = None) -> Density:
         """The distribution at time `t`, with event shape `(d,)`.
@@ -119,7 +120,7 @@ class Model(ABC):
         return self.log_densities(cohort)[order.argsort()]
 
     def density(self, x: ArrayLike, t: float, subject: str | None = None) -> torch.Tensor:
-        """The density at points `[..., d]`.
+        """The density at points `[..., d]`. For a value on its bound, it holds the probability.
 
         >>> model.density([3, 13], t=0).round(decimals=1).tolist()
         [0.2, 0.0]
@@ -196,11 +197,7 @@ class Model(ABC):
 
     def log_densities(self, cohort: Sequence[Series]) -> torch.Tensor:
         """`score` for the analysis: of all rows of these series, whose times are in their spans."""
-        x = torch.from_numpy(np.concatenate([series.x for series in cohort]))
-        if not self.log_features:
-            return self._log_densities(cohort, x)
-        x, log_jacobian = take_logs(x, self._logged)
-        return self._log_densities(cohort, x) + log_jacobian
+        return in_data_units_of_rows(cohort, self.transform, self._log_densities)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._state,)
@@ -229,9 +226,7 @@ class Model(ABC):
         )
 
     def _in_data_units(self, distributions: list[Density]) -> list[Density]:
-        if not self.log_features:
-            return distributions
-        return [Exponentiated(each, self._logged) for each in distributions]
+        return [in_data_units(each, self.transform) for each in distributions]
 
     def _snapshots(self, subject: int) -> slice:
         """A subject's rows in anything that has one per snapshot."""
@@ -285,3 +280,11 @@ class Model(ABC):
 
     def _points(self, x: ArrayLike) -> torch.Tensor:
         return as_points(x, len(self.features))
+
+
+def saved_transform(state: State) -> Transform:
+    """Formats 1 and 2 knew only logarithms."""
+    if "transform" in state:
+        return from_state(Transform, state["transform"])
+    logs = state.get("log_features", [])
+    return Transform.of_logs([name in logs for name in state["schema"]["features"]])

@@ -1,11 +1,15 @@
-"""A new table's rows, arranged as a fitted model scores them."""
+"""Rows, arranged as a fitted model scores them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
+from torch import Tensor
 
+from dyngmm.core.transform import Transform
 from dyngmm.data.long_tables.columns import IS_MISSING, Cells, as_frame, require_columns
 from dyngmm.data.snapshots import Schema, Series
 from dyngmm.data.times import typed_times
@@ -40,3 +44,31 @@ def rows_by_subject(
         distinct, sizes = np.unique(times, return_counts=True)
         cohort.append(Series(str(name), "", distinct, sizes, x[order[-1]]))
     return cohort, np.concatenate(order)
+
+
+def in_data_units_of_rows(
+    cohort: Sequence[Series],
+    transform: Transform,
+    log_densities: Callable[[Sequence[Series], Tensor], Tensor],
+) -> Tensor:
+    """The cohort's log-densities, from a function that gives them in the fit's units.
+
+    That function takes rows, and series whose `times` and `sizes` say where those belong.
+    """
+    x = torch.from_numpy(np.concatenate([series.x for series in cohort]))
+    if transform.is_identity:
+        return log_densities(cohort, x)
+    sizes = torch.from_numpy(np.concatenate([series.sizes for series in cohort]))
+    snapshots = torch.repeat_interleave(sizes)
+
+    def evaluate(z: Tensor, rows: Tensor) -> Tensor:
+        counts = snapshots[rows].bincount(minlength=len(sizes))
+        each = (part.numpy() for part in counts.split([len(series.times) for series in cohort]))
+        places = [
+            replace(series, times=series.times[n > 0], sizes=n[n > 0])
+            for series, n in zip(cohort, each, strict=True)
+            if n.any()
+        ]
+        return log_densities(places, z)
+
+    return transform.log_densities(x, evaluate, snapshots)

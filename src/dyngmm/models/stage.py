@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import torch
 from lightning import Callback, LightningModule
+from lightning.pytorch.utilities import move_data_to_device
 from torch import Tensor
 from torch.distributions import Distribution
 
@@ -153,7 +154,14 @@ class Stage(LightningModule):
     def _log_densities(self, rows: RowBatch) -> Tensor:
         """Of each row, in the data's units."""
         assert self._scales is not None
-        return self._log_prob(rows) + self._scales.log_jacobian(rows.x)
+        mean, sd, transform = move_data_to_device(self._scales, "cpu")[:3]
+
+        def evaluate(z: Tensor, owners: Tensor) -> Tensor:
+            points = rows.take(owners)._replace(x=((z - mean) / sd).to(rows.x))
+            return self._log_prob(points).double().cpu() - sd.log().sum()
+
+        x = transform.inverse(mean + sd * rows.x.cpu())
+        return transform.log_densities(x, evaluate).to(rows.x)
 
     def _log_training_loss(self, loss: float) -> None:
         self._require_finite(loss)

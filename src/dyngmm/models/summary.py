@@ -16,7 +16,7 @@ def summary(state: State, schema: Schema, details: Sequence[str]) -> str:
     features = [f"{name} (log)" if name in logs else name for name in schema.features]
     lines = [
         f"Data: {len(subjects):,} subject(s), {len(times):,} snapshots, "
-        f"{int(state['sizes'].sum()):,} rows",
+        f"{int(state['sizes'].sum()):,} {'effective rows' if schema.weight_column else 'rows'}",
         *([f"Subjects: {first_few(subjects, _MOST_LISTED)}"] if len(subjects) > 1 else []),
         f"Time: {times.min():g} to {times.max():g} ({schema.time_label})",
         *score_lines(state["metrics"]),

@@ -3,17 +3,21 @@
 import time
 import warnings
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
 
 from dyngmm.analysis.scoring.blur import blur_notes
 from dyngmm.analysis.scoring.scores import scores
+from dyngmm.core.transform import Transform
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.long_tables.frames import frame_dataset
 from dyngmm.data.module import SnapshotLoaders
+from dyngmm.data.preparation.support import Support
 from dyngmm.errors import InputError
-from dyngmm.models.base import Model
+from dyngmm.models import storage
+from dyngmm.models.base import Model, saved_transform
 from dyngmm.runs.inputs import cgm_from_python
 from dyngmm.settings.compose import frame_settings
 from dyngmm.settings.data import RowOptions
@@ -71,8 +75,9 @@ class SnapshotDataModule(SnapshotLoaders):
             settings.holdout_seed,
             holdout_times=settings.holdout_times,
             validation=settings.validation,
-            log_features=settings.log_features,
             clip_outliers=settings.clip_outliers,
+            saved=_transform_of_dictionary(settings.dictionary, dataset.snapshots.schema.features),
+            **{key: getattr(settings, key) for key in Support._fields},
         )
         data.notes += dataset.notes
         data.period = settings.period
@@ -100,6 +105,14 @@ class SnapshotDataModule(SnapshotLoaders):
         found, self.held_out_scores = scores(model, self)
         model.metrics.update(found, notes=blur_notes(model, self) + self.notes)
         model.metrics["seconds"]["scores"] = time.perf_counter() - started
+
+
+def _transform_of_dictionary(folder: str | None, features: list[str]) -> Transform | None:
+    """Saved components have a meaning only in the units that they were fitted in."""
+    if folder is None:
+        return None
+    state = storage.read_state(storage.model_path(Path(folder).expanduser()))
+    return saved_transform(state) if state.get("schema", {}).get("features") == features else None
 
 
 def _require_keys(keys: Mapping[str, Any], known: list[str]) -> None:

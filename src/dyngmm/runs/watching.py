@@ -47,9 +47,8 @@ class DensityPictures(Callback):
         with torch.no_grad(), seeded_torch(0):
             draws = stage.eval()(t.to(stage.device), subject.to(stage.device)).sample().cpu()
         stage.train(was_training)
-        names = [f"log {n}" if n in data.log_features else n for n in data.train.schema.features]
-        x, draws = (data.mean + data.sd * part for part in (x, draws))
-        picture = _picture(x, draws, data.scales.data_times(t), names)
+        x, draws = (data.transform.inverse(data.mean + data.sd * part) for part in (x, draws))
+        picture = _picture(x, draws, data.scales.data_times(t), data.train.schema.features)
         step = (stage.first_step or 0) + trainer.current_epoch
         log_picture(trainer.loggers, "density", picture, step)
 

@@ -149,6 +149,7 @@ class RowOptions(Group):
     time_bins: Natural | Literal["auto"] | None
     drop_missing: bool
     date_order: DateOrder | None
+    weight: str | None = None  # runs of formats 1 and 2 lack this key
 
 
 class TableData(RowOptions):

@@ -1,5 +1,7 @@
 """The top-level keys."""
 
+import math
+from numbers import Real
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
@@ -18,6 +20,8 @@ SPLIT_KEYS = (
     "holdout_times",
     "validation",
     "log_features",
+    "asinh_features",
+    "bounds",
     "clip_outliers",
     "period",
 )
@@ -41,6 +45,8 @@ class FitSettings(Group):
     log_features: OneOrMore[str] = Field(default_factory=list)
     clip_outliers: bool = True
     validation: Annotated[float, Field(ge=0, lt=1)] = 0
+    asinh_features: OneOrMore[str] = Field(default_factory=list)
+    bounds: dict[str, list[float | None]] = Field(default_factory=dict)
     period: Positive | None = None
     ckpt_path: Location | None = None
     callbacks: Callbacks = Field(default_factory=dict)
@@ -49,10 +55,24 @@ class FitSettings(Group):
         """All that a mixture's stages depend on, as `dyngmm.fit` takes it."""
         return self.model_dump(include=set(MIXTURE_KEYS) | {"seed"}) | self.model.model_dump()
 
-    @field_validator("holdout_times", "log_features", mode="before")
+    @field_validator("holdout_times", "log_features", "asinh_features", mode="before")
     @classmethod
     def _none_is_empty(cls, values: Any) -> Any:
         return [] if values is None else values
+
+    @field_validator("bounds", mode="before")
+    @classmethod
+    def _pairs_in_order(cls, bounds: Any) -> Any:
+        pairs = {}
+        for name, pair in (bounds or {}).items() if isinstance(bounds, dict | None) else [("", 0)]:
+            if not isinstance(pair, list | tuple) or len(pair) != 2:
+                raise ValueError("give each feature two, as {humidity: [0, 100], rain: [0, null]}")
+            pairs[name] = low, high = [
+                None if end in (-math.inf, math.inf) else end for end in pair
+            ]
+            if isinstance(low, Real) and isinstance(high, Real) and not low < high:
+                raise ValueError(f"the lower bound of {name!r} must come first, below the upper")
+        return pairs
 
     @field_validator("ridge")
     @classmethod

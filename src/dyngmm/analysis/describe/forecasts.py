@@ -60,7 +60,7 @@ def _chances_in_range(model: MixtureModel, times: np.ndarray, target: Target) ->
     """Each component's share inside the target range, `[len(times), K]`."""
     distinct, inverse = np.unique(times * model.moves, return_inverse=True)
     means, covariances = map(torch.stack, zip(*map(model.gaussians, distinct), strict=True))
-    ends = target.low, target.high
-    limits = np.log(ends) if model.features[0] in model.log_features else ends
+    ends = means.new_tensor([[target.low], [target.high]])
+    limits = model.transform.of_features(slice(1)).thresholds(ends)
     low, high = ((limit - means[..., 0]) / covariances[..., 0, 0].sqrt() for limit in limits)
     return (torch.special.ndtr(high) - torch.special.ndtr(low))[inverse]

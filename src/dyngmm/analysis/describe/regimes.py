@@ -19,7 +19,8 @@ def regimes(model: MixtureModel, shares: np.ndarray, descriptions: list[str]) ->
     for index in range(means.shape[1]):
         table |= {f"mean_{index}": means[:, index], f"sd_{index}": sds[:, index]}
     if means.shape[1] > 1:
-        table["correlation"] = covariances[:, 0, 1] / sds[:, 0] / sds[:, 1]
+        with np.errstate(invalid="ignore"):  # a component may lie wholly on a bound
+            table["correlation"] = covariances[:, 0, 1] / sds[:, 0] / sds[:, 1]
     return pd.DataFrame(table)
 
 

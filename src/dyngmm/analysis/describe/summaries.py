@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from dyngmm.data.resampling import resampled
 from dyngmm.data.snapshots import Series, Snapshots
 from dyngmm.parallel import in_threads
 
 PERCENTS = (1, 5, 10, 25, 50, 75, 90, 95, 99)
 STATISTICS = ("mean", "sd", "mean_absolute", *(f"q{percent:02d}" for percent in PERCENTS))
 BY_DAY = "days"  # the column that counts them, if the quantiles are means over days
+TOTAL_WEIGHT = "total weight"  # the column of weighted rows, whose `n` is the effective number
 _WHOLE_DAY = 0.7  # of the rows of the window's fullest day
 
 
@@ -28,6 +30,9 @@ def summarise_snapshots(snapshots: Snapshots) -> pd.DataFrame:
         "time": np.concatenate(snapshots.times),
         "n": np.concatenate(snapshots.sizes),
     }
+    if snapshots.schema.weight_column is not None:
+        labels["n"] = np.concatenate([series.effective_sizes() for series in snapshots])
+        labels[TOTAL_WEIGHT] = np.concatenate(snapshots.totals)
     numbers = pd.DataFrame(np.concatenate(list(rows)), columns=names)
     return pd.concat([pd.DataFrame(labels), numbers], axis=1)
 
@@ -41,21 +46,25 @@ def _with_daily_quantiles(series: Series) -> np.ndarray:
     whole = sizes >= _WHOLE_DAY * np.maximum.reduceat(sizes, first_days)[window[starts]]
     days = np.add.reduceat(whole, first_days, dtype=float)[:, None]
     daily = np.add.reduceat(_quantiles(series.x, sizes) * whole[:, None, None], first_days)
-    return np.hstack([_with_moments(series, daily / days[..., None]), days])
+    return np.hstack([_with_moments(series, daily / days[..., None], series.sizes), days])
 
 
 def _summaries(series: Series) -> np.ndarray:
-    return _with_moments(series, _quantiles(series.x, series.sizes))
+    copies = resampled(series)
+    return _with_moments(series, _quantiles(copies.x, copies.sizes), copies.sizes)
 
 
-def _with_moments(series: Series, quantiles: np.ndarray) -> np.ndarray:
-    """A row for each snapshot, with each feature's `STATISTICS` in turn."""
-    sizes, columns = series.sizes, []
-    starts = np.cumsum(sizes) - sizes
+def _with_moments(series: Series, quantiles: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """A row for each snapshot, with each feature's `STATISTICS` in turn, as of `n` equal rows."""
+    totals, columns = series.totals(), []
+
+    def sums(values: np.ndarray) -> np.ndarray:
+        return series.sums(values if series.weights is None else values * series.weights)
+
     for index, x in enumerate(series.x.T):
-        mean, mean_absolute = (np.add.reduceat(v, starts) / sizes for v in (x, np.abs(x)))
-        squares = np.add.reduceat(np.square(x - mean.repeat(sizes)), starts)
-        sd = np.sqrt(squares / np.where(sizes > 1, sizes - 1, np.nan))
+        mean, mean_absolute = sums(x) / totals, sums(np.abs(x)) / totals
+        squares = sums(np.square(x - mean.repeat(series.sizes))) * (n / totals)
+        sd = np.sqrt(squares / np.where(series.sizes > 1, n - 1, np.nan))
         columns += [mean, sd, mean_absolute, quantiles[:, index]]
     return np.column_stack(columns)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dyngmm.core.logarithms import Exponentiated
+from dyngmm.core.transform import in_fit_units
 from dyngmm.data.grids import evenly
 from dyngmm.data.module import SnapshotLoaders
 from dyngmm.models.base import Model
@@ -16,7 +16,7 @@ def blur_notes(model: Model, data: SnapshotLoaders) -> list[str]:
     """A few fixed components cannot follow a narrow distribution that travels far.
 
     A person's windows overlap, so they are not checked.
-    Coarsely rounded features are fitted wider on purpose.
+    Coarsely rounded features are fitted wider on purpose, and a snapshot may lie all on a bound.
     """
     if not isinstance(model, MixtureModel) or model.schema.has_windows:
         return []
@@ -25,10 +25,11 @@ def blur_notes(model: Model, data: SnapshotLoaders) -> list[str]:
         chosen = evenly(np.flatnonzero(series.sizes >= _FEWEST_ROWS), _SNAPSHOTS_EACH)
         samples, each = series.samples(), model.distributions(series.times[chosen], series.subject)
         for index, mixture in zip(chosen, each, strict=True):
-            wide = (mixture.base if isinstance(mixture, Exponentiated) else mixture).stddev.numpy()
-            ratios.append(samples[index].std(0, ddof=1) / wide)
+            ratios.append(samples[index].std(0, ddof=1) / in_fit_units(mixture).stddev.numpy())
     narrowness = np.median(ratios, axis=0) if ratios else np.ones(1)
-    narrowness = np.where(data.preparation.coarse, 1, narrowness)
+    narrowness = np.where(
+        data.preparation.coarse | data.transform.piled.any(0).numpy(), 1, narrowness
+    )
     if not 0 < narrowness.min() < 1 / _TOO_WIDE:
         return []
     return [

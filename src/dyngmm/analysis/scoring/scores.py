@@ -23,7 +23,7 @@ _FEW_COMPARED, _MANY_POINTS, _FEW_POINTS = 4, 1000, 250
 
 class Scores(NamedTuple):
     metrics: dict[str, Any]
-    # The held-out rows' `n` and mean `log_density` at each `subject` and `time`.
+    # The held-out rows' number or weight `n`, and mean `log_density` at each `subject` and `time`.
     by_snapshot: pd.DataFrame | None
 
 
@@ -32,7 +32,7 @@ def scores(model: Model, data: SnapshotLoaders) -> Scores:
     prepared, rng = data.preparation.for_scores, np.random.default_rng(0)
     share = _TRAINING_ROWS / data.kept.n_rows
     fitted = (prepared(_thinned(series, share, rng)) for series in progress(data.kept, "Scoring"))
-    sizes = np.concatenate(data.kept.sizes)
+    sizes = np.concatenate(data.kept.totals)
     means = _snapshot_means(model, fitted)
     result: dict[str, Any] = {"train_log_density": float(np.average(means, weights=sizes))}
     if (held := data.held_out) is None:
@@ -41,12 +41,12 @@ def scores(model: Model, data: SnapshotLoaders) -> Scores:
         {
             "subject": np.repeat(held.subjects, list(map(len, held.times))),
             "time": np.concatenate(held.times),
-            "n": np.concatenate(held.sizes),
+            "n": np.concatenate(held.totals),
             "log_density": _snapshot_means(model, map(prepared, progress(held, "Scoring"))),
         }
     )
     result["held_out_log_density"] = float(np.average(table["log_density"], weights=table["n"]))
-    result["held_out_rows"] = held.n_rows
+    result["held_out_rows"] = data.held_out_rows
     result["held_out_checksum"] = f"{held.checksum:08x}"
     result |= _at_held_out_times(model, Snapshots(held.schema, _unseen(model, data, held)))
     return Scores(result, table)
@@ -83,7 +83,7 @@ def _thinned(series: Series, share: float, rng: np.random.Generator) -> Series:
         return series
     sizes, starts = np.ceil(share * series.sizes).astype(int), series.sizes.cumsum() - series.sizes
     rows = starts.repeat(sizes) + rng.integers(series.sizes.repeat(sizes))
-    return replace(series, sizes=sizes, x=series.x[rows], blocks=None)
+    return replace(series, sizes=sizes, x=series.x[rows], blocks=None, weights=None)
 
 
 def _unseen(model: Model, data: SnapshotLoaders, held: Snapshots) -> Iterator[Series]:
@@ -112,7 +112,7 @@ def _at_held_out_times(model: Model, unseen: Snapshots) -> dict[str, Any]:
     table, means = pd.DataFrame(records), _snapshot_means(model, unseen)
     overall = table[["w1", "w1_noise", "mmd", "mmd_noise"]].mean().to_dict()
     overall = {
-        "log_density": np.average(means, weights=np.concatenate(unseen.sizes)),
+        "log_density": np.average(means, weights=np.concatenate(unseen.totals)),
         "log_density_se": _standard_error(model, unseen, means),
         **overall,
     }
@@ -122,9 +122,14 @@ def _at_held_out_times(model: Model, unseen: Snapshots) -> dict[str, Any]:
 
 def _standard_error(model: Model, unseen: Snapshots, means: np.ndarray) -> float:
     """Of the mean log-density: between snapshots, or if there is one, between its rows."""
-    sizes = np.concatenate(unseen.sizes)
+    sizes = np.concatenate(unseen.totals)
     if len(means) == 1:
-        means = model.log_densities(list(unseen)).numpy()
-        sizes = np.ones(len(means))
+        means, series = model.log_densities(list(unseen)).numpy(), unseen[0]
+        is_weighted = series.weights is not None and series.blocks is not None
+        rows = (
+            np.unique(series.blocks, return_inverse=True)[1] if is_weighted else range(len(means))
+        )
+        sizes = np.bincount(rows)  # the copies of a weighted row count as one
+        means = np.bincount(rows, means) / sizes
     residuals = sizes * (means - np.average(means, weights=sizes)) / sizes.sum()
     return float(np.sqrt(residuals @ residuals * len(means) / max(len(means) - 1, 1)))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from dyngmm.analysis.describe.summaries import BY_DAY
+from dyngmm.analysis.describe.summaries import BY_DAY, TOTAL_WEIGHT
 from dyngmm.analysis.digests import Digests
 from dyngmm.analysis.domain import OutcomeDomain
 from dyngmm.analysis.trial.catalogue import TARGET_FAMILY, Catalogue, general_catalogue
@@ -90,13 +90,16 @@ class Outcomes:
         return np.bincount(self.person, self.size * snapshots, len(self.subjects))
 
 
+_LABELS = ["subject", "arm", "time", "n", BY_DAY, TOTAL_WEIGHT]  # columns that are no outcomes
+
+
 def gather_outcomes(
     model: Model, digests: Digests, domain: OutcomeDomain, night: list[int]
 ) -> Outcomes:
     """From the snapshots' own rows and stage-1 weights. Nothing smoothed enters."""
     fitted, digests = digests, _with_sparse_windows(digests)
     schema, rows = model.schema, _snapshots(model, digests)
-    size = rows["n"].to_numpy(float)
+    size = rows.get(TOTAL_WEIGHT, rows["n"]).to_numpy(float)
     usable = np.arange(len(rows)) < len(fitted.measures.get("windows", rows))
     averages: Averages = {}
     if schema.window_days and "wear_time" in rows:
@@ -106,7 +109,7 @@ def gather_outcomes(
     for table in (digests.summaries, model.snapshot_weights() if _has_weights(model) else None):
         if table is not None:
             aligned = rows[["subject", "time"]].merge(table, how="left", on=["subject", "time"])
-            numbers = aligned.drop(columns=["subject", "arm", "time", "n", BY_DAY], errors="ignore")
+            numbers = aligned.drop(columns=_LABELS, errors="ignore")
             averages |= {OutcomeId(n): Average(c.to_numpy(float), size) for n, c in numbers.items()}
 
     person, subjects = pd.factorize(rows["subject"])

@@ -64,6 +64,7 @@ def table_dataset(settings: TableData, origin: np.datetime64 | None = None) -> D
 
 def read_long_table(settings: TableData) -> LongTable:
     keys = {settings.time: "data.time"} | dict.fromkeys(settings.features, "data.features")
+    keys |= {settings.weight: "data.weight"} if settings.weight else {}
     labels = {settings.subject: "data.subject", settings.arm: "data.arm"}
     keys |= {name: key for name, key in labels.items() if name is not None}
     file = one_file(settings.path, "data.path", encoding=settings.encoding, sheet=settings.sheet)
@@ -111,8 +112,9 @@ def _with_labels(
 
 
 def _values(columns: dict[str, Column], settings: TableData) -> tuple[dict[str, Any], str | None]:
-    """The times and the features, which are NaN or NaT where missing, and the order of dates."""
-    gaps = {name: columns[name].missing() for name in [settings.time, *settings.features]}
+    """The times and the numbers, which are NaN or NaT where missing, and the order of dates."""
+    names = [settings.time, *settings.features, *filter(None, [settings.weight])]
+    gaps = {name: columns[name].missing() for name in names}
     for name, gap in gaps.items():
         if gap.all() or not settings.drop_missing:
             columns[name].refuse(gap, IS_MISSING + ("" if gap.all() else OR_DROP))

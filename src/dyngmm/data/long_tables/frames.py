@@ -44,12 +44,13 @@ def frame_dataset(
     index label for messages.
     """
     frame, features = as_frame(table), [features] if isinstance(features, str) else list(features)
-    _check_columns(frame, time, features, subject, arm)
+    numeric = [*features, *filter(None, [options.weight])]
+    _check_columns(frame, time, features, numeric, subject, arm)
     cells = Cells(frame, locate)
     ids = cells.labels(subject) if subject is not None else np.full(len(frame), SINGLE_SERIES)
     quality, arms = _people(cells, ids, arm)
 
-    gaps = {name: cells.missing(name) for name in [time, *features]}
+    gaps = {name: cells.missing(name) for name in [time, *numeric]}
     if not options.drop_missing:
         for name, gap in gaps.items():
             cells.refuse(name, gap, IS_MISSING + OR_DROP)
@@ -60,6 +61,13 @@ def frame_dataset(
     if not complete.any():
         raise InputError(f"Every row has a missing cell ({_counts(gaps)}). Name other columns.")
     frame, ids = frame[complete], ids[complete]
+    weights, weightless = None, []
+    if options.weight is not None:
+        weights = _weights(Cells(frame, locate), options.weight)
+        counts = pd.Series(ids[weights == 0]).value_counts()
+        quality["dropped_weightless"] = counts.reindex(quality.index, fill_value=0)
+        weightless = _weightless_notes(frame[time], ids, weights, options.weight)
+        frame, ids, weights = (part[weights > 0] for part in (frame, ids, weights))
 
     cells = Cells(frame, locate)
     times, clock = _times(frame[time], cells, time, origin, options.date_order)
@@ -76,21 +84,27 @@ def frame_dataset(
         time_column=str(time),
         subject_column=None if subject is None else str(subject),
         time_edges=bins.edges if bins else None,
+        weight_column=options.weight,
         **clock._asdict(),
     )
-    snapshots = _snapshots(schema, ids, quality["arm"], bins.times if bins else times, x)
+    snapshots = _snapshots(schema, ids, quality["arm"], bins.times if bins else times, x, weights)
     notes += _alike_ids(snapshots.subjects)
     if arm is not None:
         notes += arms.notes + armless(quality["arm"].to_dict())
     if dropped := int((~complete).sum()):
         notes.append(f"Left out {dropped:,} row(s) with a missing cell ({_counts(gaps)}).")
-    notes += _size_notes(snapshots, time, bins)
+    notes += weightless + _size_notes(snapshots, time, bins)
     quality = _quality_table(quality, snapshots, start, options.drop_missing)
     return Dataset(snapshots, quality, notes, Participants({}, arm_places=arms.places))
 
 
 def _check_columns(
-    frame: pd.DataFrame, time: str, features: list[str], subject: str | None, arm: str | None
+    frame: pd.DataFrame,
+    time: str,
+    features: list[str],
+    numeric: list[str],
+    subject: str | None,
+    arm: str | None,
 ) -> None:
     if not features:
         raise InputError("No features are named. Name at least one column of numbers.")
@@ -101,12 +115,20 @@ def _check_columns(
         )
     if arm is not None and subject is None:
         raise InputError(f"The arms in column {arm!r} need subjects. Name the subject column too.")
-    require_columns(frame, [time, *features, *(n for n in (subject, arm) if n is not None)])
-    for name in features:
-        if [time, *features].count(name) > 1:
-            raise InputError(f"Column {name!r} is named twice among the time and the features.")
+    require_columns(frame, [time, *numeric, *(n for n in (subject, arm) if n is not None)])
+    for name in numeric:
+        if [time, *numeric].count(name) > 1:
+            raise InputError(f"Column {name!r} is named twice. Give each column one role.")
     if frame.empty:
         raise InputError("The table is empty: it has no rows.")
+
+
+def _weights(cells: Cells, name: str) -> np.ndarray:
+    weights = cells.numbers(name)
+    cells.refuse(name, weights < 0, "is a negative weight. Correct it or remove the row")
+    if not weights.any():
+        raise InputError(f"Every weight in column {name!r} is 0. Name another column, or none.")
+    return weights
 
 
 def _people(cells: Cells, ids: np.ndarray, arm: str | None) -> tuple[pd.DataFrame, Arms]:
@@ -129,6 +151,21 @@ def _people(cells: Cells, ids: np.ndarray, arm: str | None) -> tuple[pd.DataFram
                 )
     people = {name: (given.get(name, ""), size) for name, size in sizes.items()}
     return pd.DataFrame.from_dict(people, "index", columns=["arm", "readings_read"]), arms
+
+
+def _weightless_notes(
+    times: pd.Series, ids: np.ndarray, weights: np.ndarray, name: str
+) -> list[str]:
+    """Rows of weight 0 are left out. A whole snapshot of them is more likely a mistake."""
+    snapshots = pd.Series(weights).groupby([ids, times.to_numpy()]).agg(["max", "size"])
+    for subject, time in snapshots.index[(snapshots["max"] == 0) & (snapshots["size"] >= FEW_ROWS)]:
+        whose = "" if subject == SINGLE_SERIES else f" of {subject!r}"
+        raise InputError(
+            f"Every weight in column {name!r} is 0 at time {time}{whose}, so there is no "
+            "distribution there. Correct those rows, or remove them."
+        )
+    count = (weights == 0).sum()
+    return [f"Left out {count:,} row(s) whose weight in {name!r} is 0."] if count else []
 
 
 def _alike_ids(subjects: Sequence[str]) -> list[str]:
@@ -160,13 +197,19 @@ def _times(
 
 
 def _snapshots(
-    schema: Schema, ids: np.ndarray, arms: pd.Series, times: np.ndarray, x: np.ndarray
+    schema: Schema,
+    ids: np.ndarray,
+    arms: pd.Series,
+    times: np.ndarray,
+    x: np.ndarray,
+    weights: np.ndarray | None,
 ) -> Snapshots:
     snapshots = Snapshots(schema)
     for name, rows in _rows_by_subject(ids):
         rows = rows[np.argsort(times[rows], kind="stable")]
         distinct, sizes = np.unique(times[rows], return_counts=True)
-        snapshots.append(Series(name, arms[name], distinct, sizes, x[rows]))
+        counts = None if weights is None else weights[rows]
+        snapshots.append(Series(name, arms[name], distinct, sizes, x[rows], weights=counts))
     return snapshots
 
 
@@ -197,12 +240,15 @@ def _quality_table(
     counts = [(sizes.sum(), len(sizes)) for sizes in snapshots.sizes]
     kept = pd.DataFrame(counts, snapshots.subjects, ["rows", "windows"])
     kept = kept.reindex(people.index, fill_value=0)
+    weightless = people.filter(["dropped_weightless"])
+    missing = people["readings_read"] - kept["rows"] - weightless.sum(axis=1).astype(int)
     columns = {
         "arm": people["arm"],
         **({"origin": origin} if origin else {}),
         "readings_read": people["readings_read"],
         "readings_kept": kept["rows"],
-        **({"dropped_missing": people["readings_read"] - kept["rows"]} if drops else {}),
+        **({"dropped_missing": missing} if drops else {}),
+        **weightless,
         "windows_kept": kept["windows"],
         "windows_dropped": 0,
     }

@@ -44,7 +44,7 @@ def _of_subjects(frame: pd.DataFrame, settings: CustomData) -> dict[str, dict[st
     """The other columns that have one value for each subject, and so can be covariates."""
     if settings.subject is None:
         return {}
-    used = [settings.time, *settings.features, settings.subject, settings.arm]
+    used = [settings.time, *settings.features, settings.subject, settings.arm, settings.weight]
     by_subject = frame.drop(columns=used, errors="ignore").groupby(frame[settings.subject])
     steady = by_subject.first().loc[:, by_subject.nunique().max() == 1]
     return {

@@ -1,4 +1,4 @@
-"""What happens to the rows before a fit: outliers, repeated values and logarithms.
+"""What happens to the rows before a fit: outliers, repeated values, bounds and skew.
 
 Start at `steps.py`.
 """

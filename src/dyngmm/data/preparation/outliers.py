@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
+from dyngmm.core.transform import Transform
 from dyngmm.data.long_tables.binning import FEW_ROWS
 from dyngmm.data.snapshots import SINGLE_SERIES, Schema, Series
 from dyngmm.phrases import first_few
@@ -22,42 +24,38 @@ class Outlier(NamedTuple):
     value: float
 
 
-def with_logs(x: np.ndarray, logged: np.ndarray) -> np.ndarray:
-    """Rows `[..., d]` with the logarithm of the marked features."""
-    return np.log(x, out=x.copy(), where=logged) if logged.any() else x
-
-
 class Fences:
     """The limits past which a value is far, from a sample `[n, d]` of the rows.
 
-    Features that are fitted as logarithms are judged as such.
+    Values are judged in the fit's units, and those on a bound are never far.
 
     Attributes:
         found: the far values that `clip` moves.
     """
 
-    def __init__(self, rows: np.ndarray, logged: np.ndarray) -> None:
-        self._logged, self._bulk = logged, np.sort(rows, 0)[_bulk_ranks(len(rows))]
-        x, (low, high) = with_logs(rows, logged), with_logs(self._bulk, logged)
+    def __init__(self, rows: np.ndarray, transform: Transform) -> None:
+        self._transform = transform
+        columns = zip(rows.T, self._on_bound(rows).T, strict=True)
+        inner = [np.sort(x if on.all() else x[~on]) for x, on in columns]
+        self._bulk = np.array([x[_bulk_ranks(len(x))] for x in inner]).T
+        x, (low, high) = self._as_fitted(rows), self._as_fitted(self._bulk)
         reach = np.where(high > low, REACH * (high - low), np.inf)
         self._limits = np.array([low - reach, high + reach])
         with np.errstate(over="ignore"):
             self._centre, self._variance = (low + high) / 2, x.clip(low, high).var(0)
-        self._active = np.zeros(len(logged), bool)
+        self._active = np.zeros(rows.shape[1], bool)
         self.found: list[Outlier] = []
 
     def crossed_by(self, x: np.ndarray) -> np.ndarray:
-        x = with_logs(x, self._logged)
-        return (x < self._limits[0]) | (x > self._limits[1])
+        z = self._as_fitted(x)
+        return ((z < self._limits[0]) | (z > self._limits[1])) & ~self._on_bound(x)
 
     def search(self, suspects: Iterable[Series], n_rows: int) -> None:
         """Find the far values. They count only in features whose variance they inflate."""
-        squares, found = np.zeros(len(self._logged)), []
+        squares, found = np.zeros(len(self._active)), []
         for series in suspects:
             rows, features = self._far(series).nonzero()
-            gaps = (with_logs(series.x[rows], self._logged) - self._centre)[
-                range(len(rows)), features
-            ]
+            gaps = (self._as_fitted(series.x[rows]) - self._centre)[range(len(rows)), features]
             with np.errstate(over="ignore"):
                 np.add.at(squares, features, gaps**2)
             times = series.times[series.snapshot_of_row()[rows]]
@@ -82,9 +80,15 @@ class Fences:
         ]
         return [
             f"{len(self.found):,} far outlier(s) are fitted and scored as if at the edge of the "
-            f"other values: {first_few(named, _MOST_NAMED)}. If they are real, use log_features "
-            "or clip_outliers=false."
+            f"other values: {first_few(named, _MOST_NAMED)}. If they are real, use log_features, "
+            "asinh_features or clip_outliers=false."
         ]
+
+    def _as_fitted(self, x: np.ndarray) -> np.ndarray:
+        return self._transform.forward(torch.from_numpy(x)).numpy()
+
+    def _on_bound(self, x: np.ndarray) -> np.ndarray:
+        return self._transform.sides(torch.from_numpy(x)).numpy() != 0
 
     def _far(self, series: Series) -> np.ndarray:
         """`[n, d]`: the outliers. A snapshot that is mostly far has moved, and has none."""

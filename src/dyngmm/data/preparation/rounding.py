@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dyngmm.core.transform import Transform
 from dyngmm.data.snapshots import Schema, Series
 from dyngmm.phrases import first_few
 
@@ -36,36 +37,47 @@ class Ties:
     """
 
     def __init__(
-        self, rows: np.ndarray, schema: Schema, subject_steps: dict[str, np.ndarray]
+        self,
+        rows: np.ndarray,
+        weights: np.ndarray,
+        schema: Schema,
+        subject_steps: dict[str, np.ndarray],
+        transform: Transform,
     ) -> None:
-        self.steps, self._subject_steps, self._schema = (
-            rounding_steps(rows, schema),
-            subject_steps,
-            schema,
-        )
+        self.steps = rounding_steps(rows, schema)
+        self._subject_steps, self._schema = subject_steps, schema
+        low, self._high = transform.bounds.numpy()
+        self._low = np.where(transform.logged, low.clip(0), low)
         self.masses: list[PointMass] = []
         self.coarse = np.zeros(rows.shape[1], bool)
+        fewest = 1 if np.ptp(weights) else _FEWEST_TIES  # a weighted row may stand for many
         for feature in range(1 if schema.lag_minutes else rows.shape[1]):
-            values, counts = np.unique(rows[:, feature], return_counts=True)
+            inner = self._room(rows)[:, feature] > 0
+            if not inner.any():
+                continue
+            found = np.unique(rows[inner, feature], return_inverse=True, return_counts=True)
+            values, which, counts = found
             masses = [
                 _point_mass(rows, feature, values[index], schema) for index in _standing_out(counts)
             ]
             masses = [mass for mass in masses if mass.widths[feature] > self.steps[feature]]
             heavy = any(mass.share >= _HEAVY_MASS_SHARE for mass in masses)
-            rounded = self.steps[feature] > 0 and counts.max() >= _COARSE_SHARE * len(rows)
-            self.coarse[feature] = heavy or (rounded and counts.max() >= _FEWEST_TIES)
+            share = np.bincount(which, weights[inner]).max() / weights[inner].sum()
+            rounded = self.steps[feature] > 0 and share >= _COARSE_SHARE
+            self.coarse[feature] = heavy or (rounded and counts.max() >= fewest)
             self.masses += masses
         if schema.lag_minutes:  # the rates come from the first feature
             self.coarse[1:] = self.coarse[0]
 
-    def spread(self, series: Series, features: np.ndarray, positive: np.ndarray) -> np.ndarray:
-        """The rows, with these features' ties spread. Those marked `positive` stay so."""
+    def spread(self, series: Series, features: np.ndarray) -> np.ndarray:
+        """The rows, with these features' ties spread. None reaches a bound, or leaves one."""
         steps = np.maximum(self.steps, self._subject_steps.get(series.subject, 0))
         x, widths = series.x, np.tile(steps, (len(series.x), 1))
         for mass in self.masses:
             rows = x[:, mass.feature] == mass.value
             widths[rows] = np.maximum(widths[rows], mass.widths)
-        widths[:, positive] = np.minimum(widths[:, positive], x[:, positive])
+        if np.isfinite([self._low, self._high]).any():
+            widths = np.minimum(widths, self._room(x))
         rng = np.random.default_rng([len(x), zlib.crc32(series.subject.encode())])
         return x + widths * features * (rng.random(x.shape) - 0.5)
 
@@ -87,12 +99,17 @@ class Ties:
             found = [f"steps of {self.steps[index]:.3g}"] if self.steps[index] else []
             masses = sorted((m for m in self.masses if m.feature == index), key=lambda m: -m.share)
             found += [
-                f"{mass.share:.0%} of its rows at {mass.value:g} (width {mass.widths[index]:.3g})"
+                f"{100 * mass.share:.2g}% of its rows at {mass.value:g} "
+                f"(width {mass.widths[index]:.3g})"
                 for mass in masses[:3]
             ]
             notes.append(f"{names[index]!r} has {' and '.join(found)}")
         spread = "Repeated values are spread evenly for the fit and the scores"
         return [f"{spread}: {first_few(notes, 8, '; ')}."] if notes else []
+
+    def _room(self, x: np.ndarray) -> np.ndarray:
+        """Each value's distance from the nearest of its bounds."""
+        return np.minimum(x - self._low, self._high - x)
 
 
 def rounding_steps(x: np.ndarray, schema: Schema) -> np.ndarray:

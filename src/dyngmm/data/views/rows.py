@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from dyngmm.data import holdout
 from dyngmm.data.snapshots import Series, Snapshots
 from dyngmm.data.split import Split
 from dyngmm.data.views.base import Sample, Turn, View
@@ -36,6 +37,11 @@ class Rows(View):
     seed: int = 0
 
     def sample(self, data: Split) -> Sample:
+        if data.validation is None and data.kept.schema.weight_column is not None:
+            # The copies of a weighted row must stay on one side.
+            kept, aside = holdout.split(data.kept, 0.1, self.seed, whole=0, key="validation")
+            rows = some_rows(data, kept, _MOST_ROWS, self.seed)
+            return Sample(rows, some_rows(data, aside, _MOST_VALIDATION_ROWS, self.seed))
         rows = some_rows(data, data.kept, _MOST_ROWS, self.seed)
         if data.validation is not None:
             return Sample(rows, rows_set_aside(data, self.seed))

@@ -20,6 +20,7 @@ class Kernels(NamedTuple):
 
     rows: Tensor  # [n, d]
     kernels: Tensor  # [snapshots, d, d]
+    sizes: Tensor | None = None  # [snapshots]; in formats 1 and 2, the model's own
 
 
 class KdeModel(Model):
@@ -33,7 +34,8 @@ class KdeModel(Model):
 
     @cached_property
     def _samples(self) -> tuple[Tensor, ...]:
-        return self._parameters.rows.split(self._state["sizes"].tolist())
+        rows, _, sizes = self._parameters
+        return rows.split((self._state["sizes"] if sizes is None else sizes).tolist())
 
     def _distributions(self, times: np.ndarray, subject: int) -> list[Density]:
         known = self._times(subject)
@@ -55,7 +57,7 @@ def fit_kde(data: SnapshotLoaders, settings: FitSettings, training: Training) ->
     def fit() -> Kernels:
         samples = [torch.from_numpy(x) for series in data.train for x in series.samples()]
         kernels = torch.stack([_scott(sample, data.sd) for sample in samples])
-        return Kernels(torch.cat(samples), kernels)
+        return Kernels(torch.cat(samples), kernels, torch.tensor(list(map(len, samples))))
 
     return KdeModel.of(data, settings.model.name, training.stage("kde", Kernels, fit), {})
 

@@ -55,17 +55,21 @@ def held_out_scores(fitted: TwoStages, data: SnapshotLoaders) -> Tensor:
     """The log-density of each held-out row under stage 1 alone, in the data's units."""
     assert data.held_out is not None
     (standardiser, components, _, _), weights = fitted.dictionary, fitted.weights
-    cohort = [data.preparation.for_fit(series, fine=True) for series in data.held_out]
-    held = {series.subject: series.times for series in cohort}
+    held = dict(zip(data.held_out.subjects, data.held_out.times, strict=True))
     pairs = zip(data.train.subjects, data.train.times, strict=True)
     scored = torch.tensor(np.concatenate([np.isin(t, held.get(name, [])) for name, t in pairs]))
     times = standardiser.times(data.times[scored])
     means, covariances = standardiser.in_data_units(components).at(times)
     covariances = covariances.expand(-1, weights.shape[1], -1, -1)
+    cohort = map(data.preparation.for_scores, data.held_out)
     x = torch.from_numpy(np.concatenate([series.x for series in cohort]))
-    sizes = torch.from_numpy(np.concatenate(data.held_out.sizes))
-    each = row_log_densities(x, sizes, weights[scored], means, covariances)
-    return each - x[:, data.logged].sum(1)
+    snapshots = torch.repeat_interleave(torch.from_numpy(np.concatenate(data.held_out.sizes)))
+
+    def evaluate(z: Tensor, rows: Tensor) -> Tensor:
+        sizes = snapshots[rows].bincount(minlength=len(times))
+        return row_log_densities(z, sizes, weights[scored], means, covariances)
+
+    return data.transform.log_densities(x, evaluate, snapshots)
 
 
 def _inner_split(data: SnapshotLoaders, seed: int) -> SnapshotLoaders:
@@ -76,14 +80,7 @@ def _inner_split(data: SnapshotLoaders, seed: int) -> SnapshotLoaders:
     some = Snapshots(snapshots.schema, (snapshots[index] for index in chosen))
     if max(sizes.max() for sizes in some.sizes) < 1 / _SHARE:
         raise InputError("The snapshots are too small for K=auto to spare rows. Give K a number.")
-    return SnapshotLoaders(
-        some,
-        _SHARE,
-        seed,
-        whole=0,
-        log_features=data.log_features,
-        clip_outliers=data.clips_outliers,
-    )
+    return SnapshotLoaders(some, _SHARE, seed, whole=0, preparation=data.preparation)
 
 
 def _groups(held: Snapshots) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from dyngmm.core.logarithms import lognormal_moments
+from dyngmm.core.gaussians import log_densities
 from dyngmm.core.mixture import Density, GaussianMixture, row_log_densities
 from dyngmm.data.snapshots import Series
 from dyngmm.errors import InputError
@@ -20,6 +20,7 @@ from dyngmm.models.dynamics.field_fit import linear_field
 from dyngmm.models.dynamics.field_paths import Estimate, FieldPaths
 from dyngmm.models.dynamics.paths import History, OdePaths, StraightPaths
 from dyngmm.models.mixture.parameters import TwoStages
+from dyngmm.models.rows import in_data_units_of_rows, rows_by_subject
 from dyngmm.models.state import State, from_state
 
 _FEWEST_GRID_STEPS, _MOST_GRID_STEPS = 20, 120
@@ -130,7 +131,7 @@ class MixtureModel(Model):
         >>> model.components()["mean_x"].round().tolist()
         [3.0, 13.0]
         """
-        means, covariances = lognormal_moments(*self.gaussians(t), self._logged)
+        means, covariances = self.transform.moments(*self.gaussians(t))
         names = list(enumerate(self.features))
         return pd.DataFrame(
             {
@@ -139,6 +140,20 @@ class MixtureModel(Model):
                 **{f"cov_{a}_{b}": covariances[:, i, j] for i, a in names for j, b in names},
             }
         )
+
+    def membership(self, frame: Any) -> Tensor:
+        """Each row's shares of the components at its own time and subject, `[len(frame), K]`.
+
+        `frame` is as for `score`. A row that no component can give, as past a bound, has NaN.
+
+        >>> model.membership({"t": [0.5, 0.5], "x": [3, 13]}).round().tolist()
+        [[1.0, 0.0], [0.0, 1.0]]
+        """
+        cohort, order = rows_by_subject(frame, self.schema, self.subjects, self._times_of_rows)
+        if not cohort:
+            return torch.zeros(0, self.K, dtype=torch.float64)
+        joint = in_data_units_of_rows(cohort, self.transform, self._by_component)
+        return joint.softmax(1)[order.argsort()]
 
     def snapshot_weights(self) -> pd.DataFrame:
         """Stage 1: each snapshot's own weights, before any smoothing in time.
@@ -175,7 +190,7 @@ class MixtureModel(Model):
     # What follows is for the analysis, which asks about all subjects at once, by their indices.
 
     def gaussians(self, t: float | None = None) -> tuple[Tensor, Tensor]:
-        """Means `[K, d]` and covariances `[K, d, d]`, of the logarithms of any `log_features`."""
+        """Means `[K, d]` and covariances `[K, d, d]`, in the fit's units."""
         first, last = self._standardiser.first_time, self._standardiser.last_time
         time = (first + last) / 2
         if self.moves and t is not None:
@@ -229,6 +244,16 @@ class MixtureModel(Model):
         weights = self._paths.weights(owners.repeat_interleave(counts), times)
         means, covariances = self._components.at(self._standardiser.times(times))
         return row_log_densities(x, sizes, weights, means, covariances.expand(-1, self.K, -1, -1))
+
+    def _by_component(self, cohort: Sequence[Series], x: Tensor) -> Tensor:
+        """`[n, K]`: the logarithm of each weight times its component's density."""
+        samples = iter(x.split([size for series in cohort for size in series.sizes.tolist()]))
+        parts = []
+        for series in cohort:
+            weights = self._weights(series.times, self._index(series.subject))
+            for shares, *gaussians in zip(weights, *self._components_at(series.times), strict=True):
+                parts.append(log_densities(next(samples), *gaussians).T + shares.log())
+        return torch.cat(parts)
 
     def _details(self) -> list[str]:
         means = self.components().iloc[:, : 1 + min(len(self.features), 4)]

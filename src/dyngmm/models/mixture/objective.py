@@ -8,7 +8,7 @@ from torch import Tensor
 from dyngmm.core.bandwidth import median_distance
 from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components
-from dyngmm.core.mmd import KernelSample, component_gram, sample_affinity
+from dyngmm.core.mmd import KernelSample, bound_terms, component_gram, sample_affinity
 from dyngmm.core.simplex import solve_simplex_qp
 from dyngmm.models.mixture.parameters import Standardiser
 from dyngmm.settings.run import FitSettings
@@ -65,4 +65,7 @@ class MmdObjective(NamedTuple):
         means, covariances = components.at(sample.rows.times)
         gram = component_gram(means, covariances, sample.sigma)
         affinity = sample_affinity(sample, means, covariances)
+        if (limits := self.standardiser.limits) is not None:
+            extra = bound_terms(sample.rows, means, covariances, limits.to(gram))
+            gram, affinity = gram + extra[0], affinity + extra[1]
         return gram + self.ridge.to(gram), affinity

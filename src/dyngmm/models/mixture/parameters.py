@@ -24,6 +24,7 @@ class Standardiser(NamedTuple):
     first_time: float
     last_time: float
     pooled_distance: float  # the bandwidth of a snapshot in which no two rows differ
+    limits: Tensor | None = None  # [2, d]: the bounds in these units, if a feature has any
 
     def times(self, times: Tensor) -> Tensor:
         return (times - self.first_time) / ((self.last_time - self.first_time) or 1)
@@ -55,7 +56,7 @@ class FittedDictionary(NamedTuple):
 
     standardiser: Standardiser
     components: Components
-    schema: dict[str, Any]  # the features, the lag of their rates, and any logarithms
+    schema: dict[str, Any]  # the features, and the lag of their rates
     report: dict[str, Any]
 
     def weight_noise(self, times: Tensor) -> tuple[Tensor, Tensor]:

@@ -128,7 +128,7 @@ class MixtureStage(Stage):
         return self.objective.standardiser.mixtures(components, weights, times, self._scales)
 
     def means(self) -> Tensor:
-        """The components' means `[K, d]` at mid-time, in the data's units or their logarithms."""
+        """The components' means `[K, d]` at mid-time, in the fit's units."""
         components = self.objective.standardiser.in_data_units(self.dictionary().sorted())
         return components.at(components.means.new_tensor([0.5]))[0][0].detach().cpu()
 
@@ -137,11 +137,10 @@ class MixtureStage(Stage):
         with torch.no_grad():
             components = self.dictionary().sorted().widened(self._least_sds(data))
         (_, count, d), start = components.means.shape, self.start()
-        schema = {key: getattr(data.train.schema, key) for key in ("features", "lag_minutes")}
         return FittedDictionary(
             self.objective.standardiser,
             Components(*(part.detach().cpu() for part in components)),
-            schema=schema | {"log_features": data.log_features},
+            schema={key: getattr(data.train.schema, key) for key in ("features", "lag_minutes")},
             report={
                 "converged": self.converged,
                 "iterations": max(len(self.losses) - 1, 0),
@@ -262,8 +261,11 @@ class MixtureStage(Stage):
 
     def _adopt(self, scales: Scales) -> None:
         if self._scales is not None and self._scales.checksum != scales.checksum:
-            if not scales.logged.equal(self._scales.logged):
-                raise InputError("The data has other features than the stage. Use the same.")
+            if not scales.transform.equals(self._scales.transform):
+                raise InputError(
+                    "The data has other features than the stage, or other bounds or scales for "
+                    "them. Use the same, or fit with dictionary=."
+                )
             self._weighed = self._sample_weights = None
         self._scales = scales
 

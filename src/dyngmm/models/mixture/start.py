@@ -32,7 +32,8 @@ def first_components(
     pooled = median_distance(sample.rows / scale)
     pooled = (data.sd / scale).norm().item() if math.isnan(pooled) else pooled
     span = data.scales.first_time, data.scales.last_time
-    standardiser = Standardiser(data.mean, scale, *span, pooled)
+    limits = (data.transform.limits - data.mean) / scale if data.transform.bounded.any() else None
+    standardiser = Standardiser(data.mean, scale, *span, pooled, limits)
     sample = standardiser.batch(sample)
 
     auto = settings.covariance == "auto"
@@ -55,10 +56,9 @@ def saved_dictionary(
     span, components = dictionary.standardiser, dictionary.components
     saved = {"K": components.means.shape[1]}
     saved |= {f"data.{key}": value for key, value in dictionary.schema.items()}
-    saved["log_features"] = dictionary.schema.get("log_features", [])
     schema = data.train.schema
     given: dict[str, Any] = {} if count == "auto" else {"K": count}
-    given |= {"data.features": schema.features, "log_features": data.log_features}
+    given["data.features"] = schema.features
     if len(schema.features) > 1 and schema.lag_minutes and saved["data.lag_minutes"]:
         given["data.lag_minutes"] = schema.lag_minutes
     for key, value in given.items():

@@ -10,7 +10,6 @@ from torch import Tensor
 
 from dyngmm.core.dictionary import Components
 from dyngmm.core.dynamics.transport import Parcels, Routes
-from dyngmm.core.logarithms import take_logs, undo_logs
 from dyngmm.core.mixture import Density, GaussianMixture
 from dyngmm.data.snapshots import Series
 from dyngmm.errors import InputError
@@ -49,17 +48,18 @@ class TransportModel(MixtureModel):
         """
         index, points, d = self._index(subject), self._points(x), len(self.features)
         (start,), (end,) = self._inside_span(start, index), self._inside_span(end, index)
-        rows, log_jacobian = take_logs(points.reshape(-1, d), self._logged)
-        if not (points.isfinite().all() and log_jacobian.isfinite().all()):
+        if not points.isfinite().all() or self.transform.outside(points).any():
             raise InputError(
-                "Points need finite numbers, and positive ones in log_features. Check x."
+                "Points need finite numbers within their bounds, and positive ones in "
+                "log_features. Check x."
             )
         if start == end or not points.numel():
             return points
         centre, scale = self._standardiser.centre, self._standardiser.scale
-        rows, generator = (rows - centre) / scale, torch.Generator()
-        moved = self._parcels(index).carry(rows, start, end, generator.manual_seed(seed))
-        return undo_logs(centre + scale * moved, self._logged).reshape(points.shape)
+        generator = torch.Generator().manual_seed(seed)
+        rows = (self.transform.for_fit(points.reshape(-1, d), generator) - centre) / scale
+        moved = self._parcels(index).carry(rows, start, end, generator)
+        return self.transform.inverse(centre + scale * moved).reshape(points.shape)
 
     def _distributions(self, times: np.ndarray, subject: int) -> list[Density]:
         at_rest = super()._distributions(times, subject)

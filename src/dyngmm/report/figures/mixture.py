@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import torch
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import norm
@@ -95,16 +96,17 @@ def _outlines(
     model: MixtureModel, shares: pd.Series, scale: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each component's density times its share, or a contour of its first two features."""
-    logged = [name in model.log_features for name in model.features]
+    transform = model.transform.of_features(slice(2))
     means, covariances = (part.numpy() for part in model.gaussians())
     angle, z = np.linspace(0, 2 * np.pi, 101), np.linspace(-3.3, 3.3, 101)
     for share, mean, covariance in zip(shares, means, covariances, strict=True):
         factor = np.linalg.cholesky(covariance[:2, :2])
         unit = z[None] if len(mean) == 1 else _HALF_MASS * np.array([np.cos(angle), np.sin(angle)])
-        points = zip(mean[:2, None] + factor @ unit, logged, strict=False)
-        x, *y = (scale * (np.exp(values) if log else values) for values, log in points)
-        slope = factor[0, 0] * (x if logged[0] else scale)  # dx/dz
-        yield x, y[0] if y else share * norm.pdf(z) / slope
+        fitted = torch.from_numpy(mean[:2] + (factor @ unit).T)
+        points = transform.inverse(fitted)
+        x, *y = scale * points.numpy().T
+        slope = transform.log_slope(fitted).exp().where(transform.sides(points) == 0, 0)[:, 0]
+        yield x, y[0] if y else share * norm.pdf(z) * slope.numpy() / factor[0, 0] / scale
 
 
 def _shape(ax: Axes, x: np.ndarray, y: np.ndarray, k: int) -> None:
