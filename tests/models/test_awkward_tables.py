@@ -87,7 +87,7 @@ def test_a_light_point_mass_gets_no_spike_either():
 def test_spread_counts_keep_a_logarithm():
     data = prepared(np.random.default_rng(0).geometric(0.5, len(T)), log_features=["x"])
     np.testing.assert_array_equal(np.exp(data.train[0].x).round(), data.kept[0].x)
-    with pytest.raises(dyngmm.InputError, match=r"'x' is 0 at time 0 .* no logarithm"):
+    with pytest.raises(dyngmm.InputError, match=r"'x' is 0 at time 0, .* no logarithm"):
         prepared(np.arange(len(T)), log_features=["x"])
 
 
