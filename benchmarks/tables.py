@@ -1,8 +1,9 @@
 """Awkward tables: an outlier, counts, a limit, scattered times, a skewed feature, an unknown K.
 
     python -m benchmarks.tables [SEEDS]
+    python -m benchmarks.tables zeros    # piles of zeros in real steps and rain
 
-It uses the public interface alone. Each figure is a mean over the seeds, with its standard error.
+It uses the public interface alone. A simulated figure is a mean over seeds, with its error.
 """
 
 import sys
@@ -14,6 +15,7 @@ import pandas as pd
 from scipy import stats
 
 import dyngmm
+from benchmarks.common import real_data
 
 T = np.arange(9).repeat(200)
 Figures = Iterator[tuple[str, float]]
@@ -80,8 +82,41 @@ def unknown_count(rng: np.random.Generator) -> Figures:
     yield "Three modes: K=auto", dyngmm.fit(modes(rng), "t", ["x", "y"], K="auto").K
 
 
+def real_zeros() -> Iterator[tuple[str, pd.DataFrame, list[str]]]:
+    people = []
+    for file in sorted((real_data() / "t1d_uom" / "activity").glob("*.csv")):
+        rows = pd.read_csv(file).dropna(subset="step_count")
+        time = pd.to_datetime(rows.iloc[:, 0], dayfirst=True)
+        people.append(rows.assign(id=file.stem, t=(time - time.min().normalize()).dt.days // 7))
+    yield "Steps by week", pd.concat(people, ignore_index=True), ["step_count"]
+    for city, rows in pd.read_csv(real_data() / "weather" / "daily.csv").groupby("location"):
+        rows = rows.assign(id=city, t=pd.factorize(rows["date"].str[:7])[0])
+        yield f"Rain in {city} by month", rows, ["precipitation", "temp_max"]
+
+
+def zeros() -> None:
+    """For the average subject: the errors of the first feature's CDF, pooled over its times."""
+    for name, frame, features in real_zeros():
+        for bounds in (None, {features[0]: [None, None]}):
+            model, errors = dyngmm.fit(frame, "t", features, "id", bounds=bounds), []
+            for subject, rows in frame.groupby("id"):
+                values = rows[features[0]].to_numpy()
+                x = np.r_[-1e-9, np.unique(values)]
+                points = np.column_stack([x, np.full((len(x), len(features) - 1), 1e6)])
+                sizes = rows.groupby("t").size()
+                cdfs = [each.cdf(points) for each in model.distributions(sizes.index, subject)]
+                cdf = np.average(cdfs, 0, sizes)
+                gaps = cdf - (values[:, None] <= x).mean(0)
+                errors.append([cdf[0], abs(gaps[1] - gaps[0]), abs(gaps).max()])
+            negative, share, largest = np.mean(errors, 0)
+            print(
+                f"{name}, {'without' if bounds else 'with'} the bound: mass below zero "
+                f"{negative:.3f}, share of zeros off by {share:.3f}, CDF by {largest:.3f}",
+                flush=True,
+            )
+
+
 def main(seeds: int) -> None:
-    warnings.simplefilter("ignore", UserWarning)
     for case in (outlier, counts, limit, scattered_times, skewed, unknown_count):
         figures = pd.DataFrame([dict(case(np.random.default_rng(seed))) for seed in range(seeds)])
         for name, values in figures.items():
@@ -89,4 +124,8 @@ def main(seeds: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 3)
+    warnings.simplefilter("ignore", UserWarning)
+    if sys.argv[1:] == ["zeros"]:
+        zeros()
+    else:
+        main(int(sys.argv[1]) if sys.argv[1:] else 3)

@@ -60,7 +60,7 @@ class Density(Distribution):
     def quantile(self, q: Points) -> Tensor:
         """Each feature's quantiles, `[*q.shape, d]`."""
         try:
-            levels = torch.as_tensor(np.array(q, float))
+            levels = torch.tensor(np.asarray(q), dtype=torch.float64)
         except (TypeError, ValueError):
             levels = torch.tensor(torch.nan)
         if not ((levels > 0) & (levels < 1)).all():

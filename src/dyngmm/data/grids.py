@@ -1,5 +1,7 @@
 """Even steps over values, for axes, histograms and samples."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dyngmm.data.preparation.outliers import REACH, TAIL
@@ -20,7 +22,18 @@ def padded_axis(values: np.ndarray, size: int, tail: float = 0.002) -> np.ndarra
     return np.linspace(low - pad, high + pad, size)
 
 
-def bin_edges(values: np.ndarray, count: int) -> np.ndarray:
+def bin_edges(values: np.ndarray, count: int, bounds: Sequence[float] | None = None) -> np.ndarray:
+    """Edges of bins that are open on the left. The values on a bound lie in none of them."""
+    if bounds is None:
+        return _uncombed_edges(values, count)
+    low, high = bounds
+    between = values[(values > low) & (values < high)]
+    edges = _uncombed_edges(between if len(between) else values, count)
+    reached = [bound for bound in bounds if (values == bound).any()]
+    return np.unique(np.append(edges, reached).clip(low, high - 1e-9 * np.ptp(edges)))
+
+
+def _uncombed_edges(values: np.ndarray, count: int) -> np.ndarray:
     """Nearly even edges, moved to midway between values so that rounded data shows no comb."""
     even = padded_axis(values, count + 1)
     distinct = np.unique(values)

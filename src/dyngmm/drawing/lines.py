@@ -55,6 +55,24 @@ def bars(ax: Axes, x: Any, low: Any, centre: Any, high: Any, **line: Any) -> Non
     ax.plot(x, centre, "o", color=line["color"])
 
 
+def stems(ax: Axes, x: float, shares: Sequence[tuple[float, str]]) -> None:
+    """Point masses at x, each a share with its colour. The whole panel's height is 100%."""
+    for place, (share, color) in enumerate(shares):
+        on_axes: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        thick = 1.2 + 2.4 * (len(shares) - 1 - place)  # so that those behind still show
+        ax.plot([x, x], [0, share], color=color, linewidth=thick, solid_capstyle="butt", **on_axes)
+        ax.plot(x, share, "o", color=color, markersize=2.5 + thick, **on_axes)
+    pile_label(ax, x, [share for share, _ in shares])
+
+
+def pile_label(ax: Axes, x: float, shares: Sequence[float]) -> None:
+    """In the top right corner, below any earlier one."""
+    earlier = sum(text.get_gid() == "pile" for text in ax.texts)
+    words = "\n" * earlier + f"{' / '.join(f'{share:.0%}' for share in shares)} at {x:g}"
+    corner: dict[str, Any] = {"transform": ax.transAxes, "ha": "right", "va": "top"}
+    ax.text(1, 1, words, fontsize="small", gid="pile", **corner)
+
+
 def zero_line(ax: Axes) -> None:
     ax.axhline(0, color=MUTED, linewidth=0.6, zorder=1)
 

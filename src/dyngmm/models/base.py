@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -35,7 +36,8 @@ class Model(ABC):
     Attributes:
         name: the `model=` it was fitted as.
         features, subjects: their names. Where there is one subject, it need not be named.
-        log_features: the features that were fitted as logarithms.
+        log_features, asinh_features: the features that were fitted on those scales.
+        bounds: the lower and upper bound of each feature that has one, given or found.
         metrics: scores, convergence and seconds per stage.
 
     The examples of the methods use this model:
@@ -57,6 +59,9 @@ class Model(ABC):
         self.metrics: dict[str, Any] = state["metrics"]
         self.log_features: list[str] = state.get("log_features", [])
         self.transform = saved_transform(state)
+        self.asinh_features = list(compress(self.features, self.transform.knees))
+        pairs = zip(self.features, self.transform.bounds.T.tolist(), strict=True)
+        self.bounds = dict(compress(pairs, self.transform.bounded))
         self._indices = {subject: index for index, subject in enumerate(self.subjects)}
         self._offsets = np.cumsum([0, *state["counts"]])
 

@@ -8,8 +8,9 @@ import pandas as pd
 import torch
 from numpy.typing import ArrayLike
 
-from dyngmm.core.marginals import smoothed
+from dyngmm.core.marginals import density_on_grid, marginal, piles, smoothed
 from dyngmm.core.mixture import Density, GaussianMixture
+from dyngmm.core.transform import Transform, in_data_units, in_fit_units
 from dyngmm.data.grids import evenly, padded_axis
 from dyngmm.data.snapshots import Schema
 
@@ -21,6 +22,7 @@ class Drawable(Protocol):
     """What a picture needs of a model."""
 
     schema: Schema
+    transform: Transform
     subjects: list[str]
     arms: list[str]
 
@@ -39,6 +41,8 @@ class Motion(NamedTuple):
     fitted: list[np.ndarray]  # [T, G, len(axis)] for each feature
     edges: list[np.ndarray]  # for each feature; empty without data
     observed: list[np.ndarray]  # [T, G, bins] for each feature; NaN between the snapshots' times
+    piles: list[dict[float, np.ndarray]]  # for each feature, the fitted mass [T, G] on a bound
+    observed_piles: list[dict[float, np.ndarray]]
 
     def stills(self, count: int) -> np.ndarray:
         """A few frames to stand for all: those with data, if there is any."""
@@ -85,18 +89,24 @@ def fitted_frames(
 ) -> Motion:
     members = np.zeros((len(times), len(groups)), int)
     fitted = [np.full((*members.shape, len(axis)), np.nan) for axis in axes]
+    masses: list[dict[float, np.ndarray]] = [{} for _ in axes]
+    transform = model.transform.of_features(slice(2))
     for index, subjects in enumerate(groups.values()):
         frames: dict[int, list[GaussianMixture]] = {}
         for subject in subjects:
             seen = np.flatnonzero(present[subject])
             each = model.distributions(times[seen].clip(*model.span(subject)), subject)
             for frame, distribution in zip(seen.tolist(), each, strict=True):
-                frames.setdefault(frame, []).append(_as_mixture(distribution))
+                frames.setdefault(frame, []).append(_as_mixture(in_fit_units(distribution)))
         for frame, mixtures in frames.items():
             members[frame, index] = len(mixtures)
-            for values, density in zip(fitted, _mean_marginals(mixtures, axes), strict=True):
-                values[frame, index] = density
-    return Motion(times, list(groups), members, axes, fitted, [], [])
+            pooled = in_data_units(_pooled(mixtures), transform)
+            for feature, axis in enumerate(axes):
+                alone = marginal(pooled, slice(feature, feature + 1))
+                fitted[feature][frame, index] = density_on_grid(alone, [axis])
+                for x, mass in piles(alone).items():
+                    masses[feature].setdefault(x, members * np.nan)[frame, index] = mass
+    return Motion(times, list(groups), members, axes, fitted, [], [], masses, [])
 
 
 def _as_mixture(distribution: Density) -> GaussianMixture:
@@ -105,17 +115,9 @@ def _as_mixture(distribution: Density) -> GaussianMixture:
     return smoothed(distribution.seeded_sample(_DRAWS, seed=0).numpy()[:, :2])
 
 
-def _mean_marginals(
-    mixtures: Sequence[GaussianMixture], axes: list[np.ndarray]
-) -> list[np.ndarray]:
-    """The mixtures pooled into one, so that each feature takes a single evaluation."""
+def _pooled(mixtures: Sequence[GaussianMixture]) -> GaussianMixture:
+    """The mean of their first two features, so that each takes a single evaluation."""
     weights = torch.cat([mixture.weights for mixture in mixtures]) / len(mixtures)
-    means = torch.cat([mixture.means for mixture in mixtures])
-    covariances = torch.cat([mixture.covariances for mixture in mixtures])
-    return [
-        GaussianMixture(weights, means[:, i, None], covariances[:, i, i, None, None])
-        .log_prob(torch.from_numpy(axis)[:, None])
-        .exp()
-        .numpy()
-        for i, axis in enumerate(axes)
-    ]
+    means = torch.cat([mixture.means[:, :2] for mixture in mixtures])
+    covariances = torch.cat([mixture.covariances[:, :2, :2] for mixture in mixtures])
+    return GaussianMixture(weights, means, covariances)

@@ -5,7 +5,7 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from dyngmm.drawing.labels import Labels, short
-from dyngmm.drawing.lines import arm_lines, legend
+from dyngmm.drawing.lines import arm_lines, legend, stems
 from dyngmm.drawing.style import panels, png, stamp, styled
 from dyngmm.models.motion import STILLS, Drawable, fitted_motion
 
@@ -18,11 +18,15 @@ def model_figure(model: Drawable, subject: str | None) -> Figure:
     shape = len(frames.axes), len(frames.times)
     figure, axes = panels(*shape, 1.15, gaps=(0.15, 0.55), sharex="row", sharey="row")
     for feature, (row, x, fitted) in enumerate(zip(axes, frames.axes, frames.fitted, strict=True)):
-        for ax, t, densities in zip(row, frames.times, fitted, strict=True):
+        for frame, (ax, t, densities) in enumerate(zip(row, frames.times, fitted, strict=True)):
             for density, line in zip(densities, lines, strict=False):
                 ax.fill_between(x, density, color=line["color"], alpha=0.12, linewidth=0)
                 ax.plot(x, density, **line)
             ax.set(title="" if feature else labels.moment(t))
+            for place, masses in frames.piles[feature].items():
+                shares = zip(masses[frame], (line["color"] for line in lines), strict=False)
+                if drawn := [share for share in shares if share[0] >= 0]:
+                    stems(ax, place, drawn)
         row[len(row) // 2].set(xlabel=labels.feature(feature))
         row[0].set(ylabel="Density", ylim=(0, None))
     if len(model.subjects) > 1:

@@ -23,6 +23,7 @@ SCRIPT = (files("dyngmm.report") / "templates" / "motion.js").read_text(encoding
 SCRIPT_SOURCE = f"'sha256-{base64.b64encode(hashlib.sha256(SCRIPT.encode()).digest()).decode()}'"
 
 _SIDE = 999  # of a plot, in the SVG's units; CSS stretches it to its place
+_HALF_STEM = 0.008  # of that side
 
 
 class _Plot(NamedTuple):
@@ -55,6 +56,7 @@ def motion_html(motion: Motion, terms: Terms) -> Markup:
         groups=motion.groups,
         colours=[line["color"] for line in arm_lines(motion.groups).values()],
         several=several,
+        has_piles=any(motion.piles),
         script=Markup(SCRIPT),
         side=_SIDE,
     )
@@ -67,7 +69,7 @@ def _plot(motion: Motion, index: int, terms: Terms) -> _Plot:
     # A few spikes, as at a sensor's ceiling, may leave the plot rather than flatten all else.
     top = min(max(np.nanmax(fitted), np.nanmax(observed)), 1.5 * np.nanmax(fitted)) or 1
 
-    def along(values: np.ndarray) -> np.ndarray:
+    def along(values: Any) -> np.ndarray:
         return (values - axis[0]) / (axis[-1] - axis[0])
 
     def up(density: np.ndarray) -> np.ndarray:
@@ -78,10 +80,20 @@ def _plot(motion: Motion, index: int, terms: Terms) -> _Plot:
         + [_path("M", "%d %d ", along(axis), up(curve)) for curve in curves]
         for data, curves in zip(observed, fitted, strict=True)
     ]
+    for x, masses in motion.piles[index].items():
+        shares = np.hstack([motion.observed_piles[index][x], masses])
+        for frame, row in zip(paths, shares, strict=True):
+            frame[:] = [path + _stem(along(x), h) for path, h in zip(frame, row, strict=True)]
     values = MaxNLocator(5, steps=[1, 2, 5]).tick_values(scale * axis[0], scale * axis[-1])
     places = zip(100 * along(np.divide(values, scale)), values, strict=True)
     ticks = [(round(x, 1), f"{v + 0:g}".replace("-", MINUS)) for x, v in places if 3 < x < 97]
     return _Plot(terms.feature(index), ticks, paths)
+
+
+def _stem(x: np.ndarray, share: float) -> str:
+    """A narrow bar for a point mass, where the plot's height is 100%."""
+    corners = x + np.array([-_HALF_STEM, _HALF_STEM])
+    return _path(f"M{_SIDE * corners[0]:.0f} {_SIDE}", "H%dV%d", corners, np.r_[1 - share, 1])
 
 
 def _path(start: str, step: str, x: np.ndarray, y: np.ndarray) -> str:

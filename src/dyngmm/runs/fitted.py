@@ -75,13 +75,15 @@ class FittedRun:
     ) -> "FittedRun":
         """Check the fit against the rows, and add to the model's metrics where they came from."""
         checks, histograms = check_fit(dataset.snapshots, model, domain_of(model.schema).target)
-        example = example_rows(dataset.snapshots, model)
+        example, motion = example_rows(dataset.snapshots, model), digests.motion
+        if motion is None or model.bounds:  # a sweep's shared digest knows no bounds
+            motion = motion_digest(dataset.snapshots, model.bounds)
         digests = replace(
             digests,
             fit_checks=checks,
             histograms=histograms,
             example=example,
-            motion=motion_digest(dataset.snapshots) if digests.motion is None else digests.motion,
+            motion=motion,
         )
         model.metrics |= {"size": _size(model), **_provenance(dataset, training, overrides)}
         return cls(

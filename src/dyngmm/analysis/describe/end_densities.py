@@ -6,13 +6,13 @@ With more than two features, these are the densities of the first two.
 
 from functools import cache
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dyngmm.analysis.describe.barycenters import barycenter
-from dyngmm.core.marginals import density_on_grid, marginal, smoothed
+from dyngmm.core.marginals import density_on_grid, marginal, piles, smoothed_within
 from dyngmm.data.grids import padded_axis
 from dyngmm.inference.design import Design
 from dyngmm.inference.presence import FEWEST
@@ -45,6 +45,7 @@ class EndDensities:
     def arm_densities(self, seed: int) -> pd.DataFrame | None:
         """Each arm's barycenter: `arm`, `n`, `x`, (`y`,) `start`, `end` and `difference`.
 
+        A pile of the first feature on a bound, say 0, has its share in `start_at_0`, `end_at_0`.
         Where most people have one time only, there is no `end` and no `difference`.
         """
         d = min(len(self._model.features), 2)
@@ -62,12 +63,17 @@ class EndDensities:
         grid = dict(zip("xy", map(np.ravel, np.meshgrid(*axes, indexing="ij")), strict=False))
         tables = []
         for arm, points in centres.items():
-            start, end = (density_on_grid(smoothed(p, 1.1), axes).ravel() for p in points)
-            densities = {"start": start, "end": end, "difference": end - start}
+            ends = [
+                smoothed_within(p, self._model.transform.of_features(slice(d)), 1.1) for p in points
+            ]
+            start, end = (density_on_grid(each, axes).ravel() for each in ends)
+            densities: dict[str, Any] = {"start": start, "end": end, "difference": end - start}
+            for name, each in zip(("start", "end"), ends, strict=True):
+                densities |= {f"{name}_at_{x:g}": mass for x, mass in piles(each).items()}
             tables.append(pd.DataFrame({"arm": arm, "n": len(samples[arm]), **grid, **densities}))
         table = pd.concat(tables, ignore_index=True)
         followed = [np.ptp(self._times(name)) > 0 for name in chain(*members.values())]
-        return table if np.mean(followed) >= 0.5 else table.drop(columns=["end", "difference"])
+        return table if np.mean(followed) >= 0.5 else table.filter(regex="^(?!end|difference)")
 
     def person_densities(self, subjects: np.ndarray) -> list[PersonDensities]:
         """These people's densities of each single feature."""

@@ -1,21 +1,23 @@
 """The fitted density over the data, frame by frame in time, for each group of subjects."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from dyngmm.data.grids import bin_edges, evenly, padded_axis
+from dyngmm.data.resampling import resampled
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.models.base import Model
 from dyngmm.models.motion import MOST_SUBJECTS, POINTS, Motion, fitted_frames, groups_of
 
 _MOST_TIMES, _FEWEST_FRAMES = 60, 24
 _MOST_ROWS, _BINS = 400_000, 36
+_BESIDE_A_PILE = 0.03  # of the axis
 _FEATURES = "xy"  # the first two, as the digest names them
 
 
-def motion_digest(snapshots: Snapshots) -> pd.DataFrame:
+def motion_digest(snapshots: Snapshots, bounds: Mapping[str, Sequence[float]] = {}) -> pd.DataFrame:
     """For a sample of the subjects and rows: `subject`, `time`, `n`, and counts such as `x<=70`.
 
     It holds no arms, so it also serves a fit that is unblinded later. If there are many times, each
@@ -24,7 +26,7 @@ def motion_digest(snapshots: Snapshots) -> pd.DataFrame:
     chosen = evenly(np.arange(len(snapshots)), MOST_SUBJECTS)
     stops = _stops(np.concatenate([snapshots.times[index] for index in chosen]))
     labels, samples = [], []
-    for series in map(snapshots.__getitem__, chosen):
+    for series in (resampled(snapshots[index]) for index in chosen):
         nearest, snapshot_rows = _nearest(stops, series.times), series.samples()
         most = _MOST_ROWS // (len(chosen) * len(set(nearest)))
         for stop in np.unique(nearest):
@@ -39,7 +41,8 @@ def motion_digest(snapshots: Snapshots) -> pd.DataFrame:
     )
     for index, name in enumerate(_FEATURES[: pooled.shape[1]]):
         column = pooled[:, index]
-        edges = np.unique(bin_edges(column, _BINS).clip(*padded_axis(column, 2)))
+        edges = bin_edges(column, _BINS, bounds.get(snapshots.schema.features[index]))
+        edges = np.unique(edges.clip(*padded_axis(column, 2)))
         counts = [np.sort(rows[:, index]).searchsorted(edges, "right") for rows in samples]
         tables.append(pd.DataFrame(np.array(counts), columns=[f"{name}<={e:.12g}" for e in edges]))
     return pd.concat(tables, axis=1)
@@ -54,7 +57,11 @@ def motion(model: Model, digest: pd.DataFrame, arms: Mapping[str, str]) -> Motio
     stops = np.unique(digest["time"])
     counts = [digest.filter(regex=f"^{name}<=") for name in _FEATURES[: len(model.features)]]
     edges = [np.array([float(column[3:]) for column in table]) for table in counts]
-    axes = [np.linspace(bins[0], bins[-1], POINTS) for bins in edges]
+    pads = _BESIDE_A_PILE * model.transform.piled.numpy().T * [-1, 1]
+    axes = [
+        np.linspace(*(bins[[0, -1]] + pad * np.ptp(bins)), POINTS)
+        for bins, pad in zip(edges, pads, strict=False)
+    ]
 
     parts = -(-_FEWEST_FRAMES // max(len(stops) - 1, 1))
     position = np.arange((len(stops) - 1) * parts + 1) / parts
@@ -65,18 +72,19 @@ def motion(model: Model, digest: pd.DataFrame, arms: Mapping[str, str]) -> Motio
         has = np.isin(stops, seen) | (len(model.subjects) == 1)
         present[subject] = has[np.floor(position).astype(int)] & has[np.ceil(position).astype(int)]
 
-    observed = []
-    for table, bins in zip(counts, edges, strict=True):
-        densities = pd.DataFrame(np.diff(table) / np.diff(bins) / digest[["n"]].to_numpy())
-        means = np.full((len(times), len(groups), len(bins) - 1), np.nan)
+    fitted, observed, on_bounds = fitted_frames(model, groups, times, present, axes), [], []
+    for table, bins, piles in zip(counts, edges, fitted.piles, strict=True):
+        # The first and the last share lie outside the bins, which is where a pile is.
+        cdf = table.to_numpy() / digest[["n"]].to_numpy()
+        shares = pd.DataFrame(np.diff(cdf, prepend=0, append=1))
+        means = np.full((len(times), len(groups), len(bins) + 1), np.nan)
         for index, members in enumerate(groups.values()):
             rows = digest["subject"].isin(members).to_numpy()
             frames = parts * stops.searchsorted(digest["time"][rows])
-            means[np.unique(frames), index] = densities[rows].groupby(frames).mean()
-        observed.append(means)
-    return fitted_frames(model, groups, times, present, axes)._replace(
-        edges=edges, observed=observed
-    )
+            means[np.unique(frames), index] = shares[rows].groupby(frames).mean()
+        observed.append(means[..., 1:-1] / np.diff(bins))
+        on_bounds.append({x: means[..., 0 if x < bins.mean() else -1] for x in piles})
+    return fitted._replace(edges=edges, observed=observed, observed_piles=on_bounds)
 
 
 def _stops(times: np.ndarray) -> np.ndarray:

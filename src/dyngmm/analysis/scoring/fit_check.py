@@ -15,6 +15,7 @@ from dyngmm.analysis.domain import Target
 from dyngmm.core.marginals import marginal
 from dyngmm.core.mixture import Density
 from dyngmm.data.grids import bin_edges
+from dyngmm.data.resampling import resampled
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.models.base import Model
 from dyngmm.models.mixture.model import MixtureModel
@@ -36,6 +37,7 @@ def check_fit(
     """A table with a row per snapshot and feature, and the pooled histograms.
 
     `cdf_gap` is the largest gap between the fitted and the observed CDF at the bins' edges.
+    A pile on a bound is a bin of no width, which holds shares and not densities.
     """
     sample = list(_sample(snapshots, model))
     labels = pd.DataFrame([(s.subject, s.time) for s in sample], columns=["subject", "time"])
@@ -43,7 +45,7 @@ def check_fit(
     checks, histograms = [], []
     for index, feature in enumerate(model.features):
         columns = [np.sort(snapshot.rows[:, index]) for snapshot in sample]
-        edges = bin_edges(np.concatenate(columns), _BINS)
+        edges = bin_edges(np.concatenate(columns), _BINS, model.bounds.get(feature))
         points = torch.from_numpy(np.append(edges, limits))[:, None]
         cdfs = [marginal(s.fitted, slice(index, index + 1)).cdf(points) for s in sample]
         fitted, at_target = np.split(torch.stack(cdfs).numpy(), [len(edges)], axis=1)
@@ -58,6 +60,10 @@ def check_fit(
         for name, cdf in (("observed", observed), ("fitted", fitted)):
             bins[name] = np.diff(cdf.mean(0)) / np.diff(edges)
         histograms.append(pd.DataFrame(bins))
+        for side in model.transform.piled[:, index].nonzero()[:, 0].tolist():
+            shares = (abs(side - cdf[:, -side].mean()) for cdf in (observed, fitted))
+            pile = [feature, *[model.bounds[feature][side]] * 2, *shares]
+            histograms.append(pd.DataFrame([pile], columns=list(bins)))
     return pd.concat(checks, ignore_index=True), pd.concat(histograms, ignore_index=True)
 
 
@@ -84,7 +90,7 @@ def _sample(snapshots: Snapshots, model: Model) -> Iterator[_Snapshot]:
     chosen = chosen.sample(min(len(chosen), MOST_SNAPSHOTS), random_state=rng).sort_index()
     for owner, times in chosen.groupby("owner")["time"]:
         subject = model.subjects[owner]
-        series = snapshots[snapshots.subjects.index(subject)]
+        series = resampled(snapshots[snapshots.subjects.index(subject)])
         samples = dict(zip(series.times, series.samples(), strict=True))
         for time, distribution in zip(times, _fitted(model, subject, times), strict=True):
             rows = samples[time]

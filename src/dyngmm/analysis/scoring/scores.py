@@ -16,6 +16,7 @@ from dyngmm.models.base import Model
 from dyngmm.progress import progress
 
 _TRAINING_ROWS = 200_000  # enough for a score that ranks nothing
+_FEWER_ROWS = 20_000  # where many lie on a bound, since each of those takes an integral
 _ROWS_AT_ONCE = 2**18
 _MOST_COMPARED = 40  # snapshots whose distances are measured
 _FEW_COMPARED, _MANY_POINTS, _FEW_POINTS = 4, 1000, 250
@@ -30,7 +31,8 @@ class Scores(NamedTuple):
 def scores(model: Model, data: SnapshotLoaders) -> Scores:
     """The mean log-density of the fitted rows, of the held-out ones, and at held-out times."""
     prepared, rng = data.preparation.for_scores, np.random.default_rng(0)
-    share = _TRAINING_ROWS / data.kept.n_rows
+    rows = _FEWER_ROWS if data.transform.piled.any() else _TRAINING_ROWS
+    share = rows / data.kept.n_rows
     fitted = (prepared(_thinned(series, share, rng)) for series in progress(data.kept, "Scoring"))
     sizes = np.concatenate(data.kept.totals)
     means = _snapshot_means(model, fitted)

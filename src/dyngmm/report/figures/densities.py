@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from dyngmm.analysis.results import Results
 from dyngmm.analysis.scoring.fit_check import target_errors
 from dyngmm.drawing.labels import MINUS, short
-from dyngmm.drawing.lines import arm_entries, arm_lines, legend, zero_line
+from dyngmm.drawing.lines import arm_entries, arm_lines, legend, pile_label, stems, zero_line
 from dyngmm.drawing.style import INK, MUTED, colour, panels
 from dyngmm.report.wording import Terms
 
@@ -41,10 +41,11 @@ def density_over_data(results: Results, terms: Terms) -> Figure | None:
         return None
     flat, scale = len(overlays[0].axes) == 1, terms.scale
     figure, (axes,) = panels(1, len(overlays), gaps=(0.15, 0), sharex=True, sharey=True)
-    for ax, (_, time, rows, edges, grid, density, levels) in zip(axes, overlays, strict=True):
+    for ax, overlay in zip(axes, overlays, strict=True):
+        _, time, rows, edges, grid, density, levels, piles = overlay
         rows, edges, grid = rows * scale, edges * scale, [axis * scale for axis in grid]
         if flat:
-            heights = np.histogram(rows, edges)[0] / len(rows) / np.diff(edges)
+            heights = np.diff((rows <= edges).sum(0)) / len(rows) / np.diff(edges)
             ax.stairs(heights, edges, fill=True, color=_DATA)
             ax.plot(grid[0], density / scale, color=colour(0))
         else:
@@ -53,6 +54,12 @@ def density_over_data(results: Results, terms: Terms) -> Figure | None:
             ax.contour(*grid, density.T, np.unique(levels), colors=colour(0), linewidths=0.9)
             ax.set_ylim(grid[1][[0, -1]])
         ax.set(xlim=grid[0][[0, -1]], xlabel=terms.feature(0), title=terms.moment(time))
+        for x, fitted in piles.items():
+            observed = np.mean(rows[:, 0] == x * scale)
+            if flat:
+                stems(ax, x * scale, [(observed, MUTED), (fitted, colour(0))])
+            else:
+                pile_label(ax, x * scale, [observed, fitted])
     axes[0].set_ylabel(terms.density_axis() if flat else terms.feature(1))
     points = ("observed", {"color": MUTED, "marker": ".", "linestyle": ""})
     legend(figure, [_OBSERVED if flat else points, _FITTED])
@@ -64,16 +71,20 @@ def fit(results: Results, terms: Terms) -> Figure | None:
     histograms, checks = results.digests.histograms, results.digests.fit_checks
     if histograms is None or checks is None:
         return None
+    is_pile = histograms["left"] == histograms["right"]
+    piles, histograms = histograms[is_pile], histograms[~is_pile]
     lengths, densities = histograms[["left", "right"]], histograms[["observed", "fitted"]]
     histograms = histograms.assign(**lengths * terms.scale, **densities / terms.scale)
     features = list(histograms.groupby("feature", sort=False))[:_MOST_HISTOGRAMS]
     target = results.comparison.outcomes.domain.target
     figure, (axes,) = panels(1, len(features) + bool(target), 1.5, margins=(0.65, 0.2, 0.35, 0.6))
-    for index, (ax, (_, bins)) in enumerate(zip(axes, features, strict=False)):
+    for index, (ax, (feature, bins)) in enumerate(zip(axes, features, strict=False)):
         edges = np.append(bins["left"], bins["right"].iloc[-1])
         ax.stairs(bins["observed"], edges, fill=True, color=_DATA)
         ax.plot((bins["left"] + bins["right"]) / 2, bins["fitted"], color=colour(0))
         ax.set(xlabel=terms.feature(index), ylabel=terms.density_axis(index))
+        for pile in piles[piles["feature"] == feature].itertuples():
+            stems(ax, pile.left * terms.scale, [(pile.observed, MUTED), (pile.fitted, colour(0))])
     if target:
         errors = target_errors(checks, target)
         axes[-1].stairs(*np.histogram(errors, 21), fill=True, color=MUTED)
@@ -93,8 +104,13 @@ def _on_line(table: pd.DataFrame, columns: list[str], terms: Terms) -> Figure:
         ax.set(xlabel=terms.feature(0), title=_COLUMNS[column] if len(columns) > 1 else "")
         if column == "difference":
             zero_line(ax)
+            ax.ticklabel_format(axis="y", style="plain")  # an exponent would cover the title
         else:
             ax.set_ylim(0, 1.05 * _peak(table))
+            colours = [line["color"] for line in arm_lines([arm for arm, _ in arms]).values()]
+            for pile in table.filter(regex=f"^{column}_at_"):
+                x = float(pile.rpartition("_")[2]) * terms.scale
+                stems(ax, x, list(zip(arms[pile].first(), colours, strict=False)))
     axes[0].set_ylabel(terms.density_axis())
     legend(figure, arm_entries([arm for arm, _ in arms]))
     return figure

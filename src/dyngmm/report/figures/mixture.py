@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 from dyngmm.analysis.results import Results
 from dyngmm.drawing.labels import short
-from dyngmm.drawing.lines import component_entries, component_line, legend, ribbon
+from dyngmm.drawing.lines import component_entries, component_line, legend, ribbon, stems
 from dyngmm.drawing.style import INK, colour, panels
 from dyngmm.models.mixture.model import MixtureModel
 from dyngmm.report.wording import Terms
@@ -30,8 +30,14 @@ def components(results: Results, terms: Terms) -> Figure | None:
     figure, (axes,) = panels(1, columns, 2.0, margins=(0.65, 0.12, 0.35, 0.5))
     if paths is None:
         assert isinstance(results.model, MixtureModel)
+        on_bounds: dict[float, list[tuple[float, str]]] = {}
         for k, (x, y) in enumerate(_outlines(results.model, regimes["share"], terms.scale), 1):
-            _shape(axes[0], x, y, k)
+            if flat and not np.ptp(x):  # it lies wholly on a bound
+                on_bounds.setdefault(x[0], []).append((regimes["share"].iloc[k - 1], colour(k - 1)))
+            else:
+                _shape(axes[0], x, y, k)
+        for place, shares in on_bounds.items():
+            stems(axes[0], place, shares)
         axes[0].set_ylim(bottom=0 if flat else None)
         height = terms.density_axis() if flat else terms.feature(1)
         axes[0].set(xlabel=terms.feature(0), ylabel=height)

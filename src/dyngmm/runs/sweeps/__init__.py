@@ -1,1 +1,4 @@
-"""Sweeps: what their jobs share, what a job returns, and the comparison of their runs."""
+"""Sweeps: what their jobs share, what a job returns, and the comparison of their runs.
+
+Start at `callbacks.py` for a sweep's course, and at `compare.py` for its ranking.
+"""
