@@ -64,7 +64,7 @@ class Density(Distribution):
         except (TypeError, ValueError):
             levels = torch.tensor(torch.nan)
         if not ((levels > 0) & (levels < 1)).all():
-            raise InputError(f"q={q} must be probabilities between 0 and 1, as [0.1, 0.5, 0.9].")
+            raise InputError(f"q={q!r} must be probabilities between 0 and 1, as [0.1, 0.5, 0.9].")
         return self._quantiles(levels.flatten()).reshape(*levels.shape, *self.event_shape)
 
     def _quantiles(self, q: Tensor) -> Tensor:

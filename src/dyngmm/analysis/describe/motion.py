@@ -57,10 +57,10 @@ def motion(model: Model, digest: pd.DataFrame, arms: Mapping[str, str]) -> Motio
     stops = np.unique(digest["time"])
     counts = [digest.filter(regex=f"^{name}<=") for name in _FEATURES[: len(model.features)]]
     edges = [np.array([float(column[3:]) for column in table]) for table in counts]
-    pads = _BESIDE_A_PILE * model.transform.piled.numpy().T * [-1, 1]
+    pads = _BESIDE_A_PILE * model.transform.piled.numpy().T
     axes = [
-        np.linspace(*(bins[[0, -1]] + pad * np.ptp(bins)), POINTS)
-        for bins, pad in zip(edges, pads, strict=False)
+        np.linspace(bins[0] - below * np.ptp(bins), bins[-1] + above * np.ptp(bins), POINTS)
+        for bins, (below, above) in zip(edges, pads, strict=False)
     ]
 
     parts = -(-_FEWEST_FRAMES // max(len(stops) - 1, 1))

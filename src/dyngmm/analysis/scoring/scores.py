@@ -127,10 +127,9 @@ def _standard_error(model: Model, unseen: Snapshots, means: np.ndarray) -> float
     sizes = np.concatenate(unseen.totals)
     if len(means) == 1:
         means, series = model.log_densities(list(unseen)).numpy(), unseen[0]
-        is_weighted = series.weights is not None and series.blocks is not None
-        rows = (
-            np.unique(series.blocks, return_inverse=True)[1] if is_weighted else range(len(means))
-        )
+        rows = np.arange(len(means))
+        if series.weights is not None and series.blocks is not None:
+            rows = np.unique(series.blocks, return_inverse=True)[1]
         sizes = np.bincount(rows)  # the copies of a weighted row count as one
         means = np.bincount(rows, means) / sizes
     residuals = sizes * (means - np.average(means, weights=sizes)) / sizes.sum()
