@@ -9,10 +9,20 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "src" / "dyngmm"
 # From the bottom up. Other files at the top of the package are helpers, below all of these.
-LAYERS = ["output", "settings", "core", "tables", "data", "drawing", "cgm", "models", "inference"]
-LAYERS += ["analysis", "report", "domains", "study", "runs"]
+LAYERS = ["output", "settings", "core", "tables", "data", "drawing", "wearable", "cgm", "models"]
+LAYERS += ["inference", "analysis", "report", "domains", "study", "runs"]
 ENTRY_POINTS = ["lightning", "api", "estimator", "cli", "__main__", "__init__"]
-GENERAL = ["core", "tables", "data", "drawing", "models", "inference", "analysis", "report"]
+GENERAL = [
+    "wearable",
+    "core",
+    "tables",
+    "data",
+    "drawing",
+    "models",
+    "inference",
+    "analysis",
+    "report",
+]
 FILES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")
@@ -79,7 +89,8 @@ def test_no_files_import_each_other_in_a_circle():
 
 @pytest.mark.parametrize("layer", GENERAL)
 def test_the_general_layers_know_no_glucose(layer):
-    assert not [name for name in imports_of(layer) if name.startswith("dyngmm.cgm")]
+    kinds = tuple(f"dyngmm.{kind}" for kind in ("cgm", "wearable") if kind != layer)
+    assert not [name for name in imports_of(layer) if name.startswith(kinds)]
     words = re.compile(r"glucose|glyc|cgm|mg/dl|mmol|time.in.range", re.IGNORECASE)
     paths = [path for path in (PACKAGE / layer).rglob("*") if path.suffix in (".py", ".html")]
     assert not [path for path in paths if words.search(path.read_text(encoding="utf-8"))]

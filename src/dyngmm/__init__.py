@@ -10,19 +10,20 @@ from typing import TYPE_CHECKING, Any
 from dyngmm.errors import InputError
 
 if TYPE_CHECKING:
-    from dyngmm.api import fit, fit_cgm
+    from dyngmm.api import fit, fit_cgm, fit_wearable
     from dyngmm.cgm.reading.read import read_cgm
     from dyngmm.estimator import DynGMM
     from dyngmm.inference.mmd import mmd_test
     from dyngmm.models.registry import load
 
-__all__ = ["DynGMM", "InputError", "fit", "fit_cgm", "load", "mmd_test", "read_cgm"]
+__all__ = ["DynGMM", "InputError", "fit", "fit_cgm", "fit_wearable", "load", "mmd_test", "read_cgm"]
 __version__ = "0.3.0"
 
 _HOMES = {
     "DynGMM": "dyngmm.estimator",
     "fit": "dyngmm.api",
     "fit_cgm": "dyngmm.api",
+    "fit_wearable": "dyngmm.api",
     "load": "dyngmm.models.registry",
     "mmd_test": "dyngmm.inference.mmd",
     "read_cgm": "dyngmm.cgm.reading.read",

@@ -1,5 +1,6 @@
 """Fitting from Python. The command line goes through the same `fit_and_score`."""
 
+import inspect
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -21,6 +22,7 @@ from dyngmm.runs.ranks import torchrun_group
 from dyngmm.runs.tracking import dashboards, log_results
 from dyngmm.runs.trial import Source, Trial
 from dyngmm.settings.compose import frame_settings
+from dyngmm.settings.data import WearableData
 from dyngmm.settings.idle import leaves
 from dyngmm.settings.run import TrackedSettings
 
@@ -86,8 +88,51 @@ def fit_cgm(
     >>> trial.model.features, trial.model.span("A")
     (['glucose', 'rate'], (0.5, 1.5))
     """
+    return _fit_trial("cgm", source, roster, model, settings, callbacks, logger)
+
+
+def fit_wearable(
+    source: Source,
+    roster: Source | None = None,
+    *,
+    time: str | Sequence[str] | None = None,
+    features: str | Sequence[str],
+    model: str | type = "dyn_gmm",
+    callbacks: Sequence[Callback] = (),
+    logger: Any = None,
+    **settings: Any,
+) -> Trial:
+    """Fit a model to people's timestamped readings of anything, ready for `compare`.
+
+    `source` is a path or a frame, and `roster` is as for `fit_cgm`. `time` names a column, or two
+    that hold the date and the hour. The keys of `data=wearable` may stand bare or nest as a dict:
+    `subject="Id"`, `data={"window_days": 1}`.
+
+    >>> import dyngmm, numpy as np, pandas as pd
+    >>> times = pd.date_range("2024-03-14", periods=96, freq="h")
+    >>> steps = np.random.default_rng(0).poisson(200, (6, 96))
+    >>> readings = {"id": np.repeat(list("ABCDEF"), 96), "at": [*times] * 6, "steps": steps.ravel()}
+    >>> trial = dyngmm.fit_wearable(readings, features="steps", model="kde", window_days=2)
+    >>> result = trial.compare({"id": list("ABCDEF"), "arm": ["new", "usual"] * 3})
+    >>> "steps_mean" in set(result.effects["outcome"])
+    True
+    """
+    given = {"features": features, **({} if time is None else {"time": time}), **settings}
+    keys = {f"data.{k}" if k in WearableData.model_fields else k: v for k, v in given.items()}
+    return _fit_trial("wearable", source, roster, model, keys, callbacks, logger)
+
+
+def _fit_trial(
+    data: str,
+    source: Source,
+    roster: Source | None,
+    model: str | type,
+    settings: dict[str, Any],
+    callbacks: Sequence[Callback],
+    logger: Any,
+) -> Trial:
     loggers, named = _loggers(logger)
-    chosen, dataset = cgm_from_python(source, roster, model, settings | named)
+    chosen, dataset = cgm_from_python(source, roster, model, settings | named, data)
     fitted, training = _fit(dataset, chosen, settings, callbacks, loggers)
     with thread_limit(chosen.trainer.threads):
         run = FittedRun.of(chosen, fitted, dataset, digest(dataset), training, [])
@@ -124,4 +169,8 @@ def _fit(
 
 
 def _warn(note: str) -> None:
-    warnings.warn(note, stacklevel=5)  # at the user's own line
+    """At the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("dyngmm."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(note, stacklevel=level)

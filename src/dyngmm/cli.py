@@ -10,7 +10,7 @@ from dyngmm.errors import exit_with_one_line
 USAGE = """\
 dyngmm learns how a probability distribution changes in continuous time.
 
-  dyngmm inspect PATH                     show what CGM files are taken for
+  dyngmm inspect PATH                     show what CGM or wearable files are taken for
   dyngmm train [KEY=VALUE ...]            fit a model, compare the arms, write the report
   dyngmm train -m KEY=A,B,C ...           a sweep: one run for each value
   dyngmm report RUN_DIR                   test and report again, without refitting

@@ -1,5 +1,6 @@
-"""Lists as a sentence has them."""
+"""Lists and numbers as a sentence has them."""
 
+import math
 from collections.abc import Sequence
 
 
@@ -20,3 +21,47 @@ def joined(items: Sequence[str], word: str = "and") -> str:
     'a, b or c'
     """
     return f" {word} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A number to so many significant digits, with all of its whole part and no trailing zeros.
+
+    >>> figure(150.4, 2), figure(12345.6), figure(4.938), figure(0.5), figure(0.00012345)
+    ('150', '12,346', '4.94', '0.5', '0.000123')
+    """
+    if not value or not 1e-9 < abs(value) < 1e15:
+        return f"{value + 0:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    text = f"{value:{',' if abs(value) >= 10_000 else ''}.{decimals}f}"  # a year has no comma
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def percent(share: float) -> str:
+    """A share, which is never rounded to none or to all.
+
+    >>> percent(0.254), percent(0.004), percent(0.00001), percent(0.9999), percent(1)
+    ('25%', '0.4%', 'under 0.1%', 'over 99%', '100%')
+    """
+    if 0 < share < 0.01:
+        return "under 0.1%" if share < 0.001 else f"{figure(100 * share, 1)}%"
+    return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def counted(amount: float, unit: str) -> str:
+    """An amount of something whose plural ends in s.
+
+    >>> counted(1, "day"), counted(0.7, "day")
+    ('1 day', '0.7 days')
+    """
+    return f"{(text := figure(amount))} {unit}{'' if text == '1' else 's'}"
+
+
+def duration(minutes: float) -> str:
+    """In the largest unit that it fills.
+
+    >>> duration(0.5), duration(15), duration(60), duration(10080)
+    ('30 seconds', '15 minutes', '1 hour', '7 days')
+    """
+    units = {"day": 1440, "hour": 60, "minute": 1}
+    unit = next((unit for unit, length in units.items() if minutes >= length), "second")
+    return counted(minutes / units.get(unit, 1 / 60), unit)

@@ -1,8 +1,9 @@
 import numpy as np
 
+from dyngmm.data.spool import Spool
 from dyngmm.data.windows.readings import Readings
 from dyngmm.data.windows.signal import Signal
-from dyngmm.data.windows.windowing import cut_windows
+from dyngmm.data.windows.windowing import cut_windows, window_schema
 from tests.cgm.exports import settings
 
 
@@ -13,15 +14,17 @@ def test_any_features_are_cut_into_windows_and_measured():
     signal = Signal(
         features=["distance", "steps", "speed"],
         units=["m", "", "m/min"],
-        n_rates=1,
+        rates={2: 0},
         limits={"still": 0},
     )
+    windowing = settings("cgm", path=".", window_days=1)
     dataset, worn = cut_windows(
-        [Readings("a", time, values)],
+        Spool([Readings("a", time, values)]),
         signal,
-        settings("cgm", path=".", window_days=1),
+        windowing,
         lambda person: person.minutes.sum(),
-        source="test",
+        schema=window_schema(signal, windowing, "test"),
+        common=10,
         origins={},
     )
     assert dataset.snapshots.sizes[0].tolist() == [143, 144]

@@ -12,7 +12,7 @@ def glucose_signal(features: Sequence[str] = ("glucose",)) -> Signal:
     return Signal(
         features=features,
         units=[UNITS[feature] for feature in features],
-        n_rates=len(features) - 1,
+        rates={index: index - 1 for index in range(1, len(features))},
         rounding=1.0,  # between exports in different units
         fastest=4 / 60,
         limits={"sensor_low": SENSOR_LOW, "sensor_high": SENSOR_HIGH},

@@ -1,8 +1,5 @@
 """From the settings of a CGM source to a dataset."""
 
-from collections.abc import Mapping
-
-import numpy as np
 import pandas as pd
 
 from dyngmm.cgm import simulation as trial
@@ -12,11 +9,9 @@ from dyngmm.cgm.reading.frames import FrameCohort
 from dyngmm.cgm.reading.read import open_cohort, options_of
 from dyngmm.cgm.reading.release import Release
 from dyngmm.cgm.windowing import window_cohort
-from dyngmm.data.rosters.roster import Roster
+from dyngmm.data.recordings.enrolment import enrol, open_roster
+from dyngmm.data.windows.windowing import Origins
 from dyngmm.settings.data import CgmData, JaebData, TrialData
-from dyngmm.tables.discovery import one_file
-
-Origins = Mapping[str, np.datetime64]
 
 
 def cgm_dataset(settings: TrialData | CgmData | JaebData, origins: Origins) -> CgmDataset:
@@ -45,14 +40,7 @@ def read_dataset(
     people: pd.DataFrame | None = None,
 ) -> CgmDataset:
     """The windows of `data=cgm`. Frames may stand in for the files of readings and of people."""
-    roster = None
-    if people is not None or settings.roster:
-        listed = (
-            one_file(str(settings.roster), "data.roster", encoding=settings.encoding)
-            if people is None
-            else people
-        )
-        roster = Roster(listed, settings.arm, settings.subject)
+    roster = open_roster(settings, people, settings.arm)
     cohort: Cohort | FrameCohort
     if readings is None:
         cohort = open_cohort(settings.path, options_of(settings), roster)
@@ -66,7 +54,6 @@ def read_dataset(
         source, order, notes = "CGM readings", None, cohort.notes
     if roster is None:
         return window_cohort(cohort, settings, source, origins).with_notes(notes)
-    roster.fill(cohort.subjects, settings.date_order, order)
-    notes += roster.compare(cohort.subjects) + roster.gaps(cohort.subjects)
+    notes += enrol(roster, cohort.subjects, settings.date_order, order)
     enrolled = (person.enrolled(roster) for person in cohort)
     return window_cohort(enrolled, settings, source, origins, roster.participants).with_notes(notes)

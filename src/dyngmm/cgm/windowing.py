@@ -1,6 +1,7 @@
 """Windows of glucose readings, with the clinical measures of each."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,13 +11,16 @@ import pandas as pd
 from dyngmm.cgm.clinical.events import find_events, onsets
 from dyngmm.cgm.clinical.hours import COLUMNS, hourly_totals
 from dyngmm.cgm.clinical.metrics import window_metrics
-from dyngmm.cgm.clinical.trace import CgmDataset, Trace, thin_trace
+from dyngmm.cgm.clinical.trace import CgmDataset, Trace
 from dyngmm.cgm.signal import glucose_signal
 from dyngmm.data.rosters.participants import Participants
+from dyngmm.data.spool import Spool
 from dyngmm.data.windows import sampling
 from dyngmm.data.windows.periods import DAY
 from dyngmm.data.windows.readings import Readings
-from dyngmm.data.windows.windowing import Timeline, cut_windows
+from dyngmm.data.windows.repeats import one_per_time
+from dyngmm.data.windows.traces import thin_trace
+from dyngmm.data.windows.windowing import Timeline, cut_windows, window_schema
 from dyngmm.settings.data import Windowing
 
 _BREAK = DAY / 2  # seconds without a reading
@@ -39,12 +43,16 @@ def window_cohort(
     roster: Participants | None = None,
 ) -> CgmDataset:
     """`origins` holds day 0 of people whom an earlier run saw."""
+    people, signal = Spool(cohort), glucose_signal(settings.features)
+    common = sampling.cohort_lag(one.instants[one_per_time(one.instants)] for one in people)
+    schema = window_schema(signal, settings, source)
     dataset, measured = cut_windows(
-        cohort,
-        glucose_signal(settings.features),
+        people,
+        signal,
         settings,
         partial(_measure, window_days=settings.window_days),
-        source=source,
+        schema=replace(schema, lag_minutes=settings.lag_minutes or common),
+        common=common,
         origins=origins or {},
         roster=roster,
     )
@@ -83,7 +91,9 @@ def _measure(person: Timeline, window_days: float) -> _Measures:
         )
 
     usable, sparse = trace_of(person.in_windows), trace_of(person.in_sparse_windows)
-    thin = thin_trace(usable) if len(usable.day) else None
+    thin = None
+    if len(usable.day):
+        thin = thin_trace(person.subject, usable.day, usable.glucose, decimals=0)
     return _Measures(_on_wall_clock(events, person), thin, of_windows(usable), of_windows(sparse))
 
 

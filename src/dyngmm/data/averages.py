@@ -20,6 +20,10 @@ class Average(NamedTuple):
     values: np.ndarray
     weights: np.ndarray
 
+    @classmethod
+    def of_totals(cls, totals: np.ndarray, weights: np.ndarray) -> "Average":
+        return cls(totals / np.where(weights > 0, weights, np.nan), weights)
+
 
 Averages = dict[OutcomeId, Average]
 OutcomesByPerson = dict[OutcomeId, np.ndarray]  # pooled: one entry for each person

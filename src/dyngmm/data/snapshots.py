@@ -31,11 +31,21 @@ class Schema:
     timezone: str | None = None
     date_order: str | None = None
     weight_column: str | None = None
+    interval_minutes: float | None = None  # the usual one; set for a wearable alone, as is the rest
+    rate_minutes: float | None = None  # over which `rates` were taken
+    rates: dict[str, str] | None = None  # the feature of which each is the rate of change
+    above: dict[str, list[float]] | None = None  # thresholds, by feature
+    below: dict[str, list[float]] | None = None
 
     @property
     def has_windows(self) -> bool:
         """Whether people have their own day 0, and their readings are cut into windows."""
         return self.window_days is not None
+
+    @property
+    def has_daily_quantiles(self) -> bool:
+        """Whether each day has enough readings for quantiles of its own."""
+        return self.has_windows and (self.interval_minutes or 0) <= 30
 
     @property
     def clock(self) -> Clock:

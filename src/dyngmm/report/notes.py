@@ -19,7 +19,7 @@ def analysis_notes(comparison: Comparison, digests: Digests, domain: Domain) -> 
             f"The {domain.absent_from_format_1} need a new fit, "
             "and the primary test goes without them."
         )
-    elif outcomes.schema.has_windows and BY_DAY not in digests.summaries:
+    elif outcomes.schema.has_daily_quantiles and BY_DAY not in digests.summaries:
         notes.append(
             "This run folder is of format 2. Without a new fit, its sparse windows do not count, "
             "its outer percentiles depend on the days worn, and its events on the sensor."

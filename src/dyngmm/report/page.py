@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
+from dyngmm import phrases
 from dyngmm.analysis.describe import end_densities
 from dyngmm.analysis.results import Results
 from dyngmm.analysis.trial import weights
@@ -81,6 +82,9 @@ def _environment(added: str | None) -> Environment:
     environment.filters |= {
         "number": wording.number,
         "to_scale": wording.to_scale,
+        "figure": phrases.figure,
+        "counted": phrases.counted,
+        "duration": phrases.duration,
         "p_value": wording.p_value,
         "rows": lambda table: table.to_dict("records"),
     }

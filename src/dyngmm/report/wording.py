@@ -62,7 +62,7 @@ class Terms(Labels):
     def measure(self, outcome: str, size: float = 1) -> Measure:
         """`size` is that of a typical difference. It sets the decimals if the unit is unknown."""
         if outcome in self.of_roster:
-            return Measure(outcome, decimals=_decimals(size))
+            return Measure(outcome, decimals=decimals_for(size))
         outcome = outcome.removesuffix(TREND_SUFFIX)
         if found := re.fullmatch(r"alpha_(\d+)", outcome):
             return Measure(f"weight of component {found[1]}", decimals=3)
@@ -71,7 +71,7 @@ class Terms(Labels):
     def _of_data(self, outcome: str, size: float) -> Measure:
         feature, _, statistic = outcome.rpartition("_")
         words = {"mean": "mean", "sd": "SD"}.get(statistic) or percentile_name(statistic)
-        return Measure(f"{words} of {feature}", decimals=_decimals(size))
+        return Measure(f"{words} of {feature}", decimals=decimals_for(size))
 
     def end_of(self, t: float) -> str:
         """The time by which a snapshot's data is all in."""
@@ -102,7 +102,7 @@ class Terms(Labels):
         return f"{count:,} {self.person if count == 1 else self.persons}"
 
 
-def _decimals(size: float) -> int:
+def decimals_for(size: float) -> int:
     return max(1 - math.floor(math.log10(size)), 0) if 0 < size < math.inf else 2
 
 

@@ -41,7 +41,7 @@ _CHARACTERISTICS = Stored("digests/characteristics.csv", ["subject", "name", "va
 _WITHHELD = Stored("digests/withheld_columns.csv", ["name"])
 FILES = [stored.file for stored in (*_TABLES.values(), _PERIODS, _UNBLINDED, _CHARACTERISTICS)]
 FILES += [_WITHHELD.file]
-FILES += [stored.file for domain in DOMAINS for stored in domain.stored.values()]
+FILES += dict.fromkeys(stored.file for domain in DOMAINS for stored in domain.stored.values())
 
 
 def digest_files(

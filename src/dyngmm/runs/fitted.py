@@ -171,7 +171,7 @@ def _provenance(dataset: Dataset, training: Training, overrides: Sequence[str]) 
             "subjects": len(snapshots),
             "snapshots": snapshots.n_snapshots,
             "rows": snapshots.n_rows,
-            "lag_minutes": snapshots.schema.lag_minutes,
+            "lag_minutes": snapshots.schema.lag_minutes or snapshots.schema.rate_minutes,
         },
         "overrides": list(overrides),
         "resumed_stages": training.resumed,

@@ -12,12 +12,13 @@ import pandas as pd
 
 from dyngmm.analysis.digests import Digests, digest
 from dyngmm.cgm.reading.release import files_named
-from dyngmm.cgm.sources import Origins, cgm_dataset, read_dataset
+from dyngmm.cgm.sources import cgm_dataset, read_dataset
 from dyngmm.data.dataset import Dataset
 from dyngmm.data.long_tables.columns import KINDS_OF_TABLE, as_frame
 from dyngmm.data.long_tables.files import table_dataset
 from dyngmm.data.long_tables.function import function_dataset
 from dyngmm.data.simulation import simulate
+from dyngmm.data.windows.windowing import Origins
 from dyngmm.files import csv_text
 from dyngmm.runs.folder import METRICS, MODEL
 from dyngmm.runs.stored_tables import QUALITY, StoredRun
@@ -29,9 +30,11 @@ from dyngmm.settings.data import (
     JaebData,
     SimulationData,
     TableData,
+    WearableData,
 )
 from dyngmm.settings.run import RunSettings
 from dyngmm.tables.discovery import File, find_files
+from dyngmm.wearable.sources import wearable_dataset
 
 A_FRAME = "(a DataFrame)"  # in place of a path, for data that came from Python
 
@@ -64,6 +67,8 @@ def load_dataset(settings: DataSettings, origins: Origins | None = None) -> Data
             return table_dataset(settings, min(origins.values()) if origins else None)
         case CustomData():
             return function_dataset(settings, min(origins.values()) if origins else None)
+        case WearableData():
+            return wearable_dataset(settings, origins or {})
         case _:
             return cgm_dataset(settings, origins or {})
 
@@ -131,15 +136,17 @@ def path_or_frame(source: Any, name: str) -> str | pd.DataFrame:
 
 
 def cgm_from_python(
-    source: Any, roster: Any, model: Any, keys: Mapping[str, Any]
+    source: Any, roster: Any, model: Any, keys: Mapping[str, Any], data: str = "cgm"
 ) -> tuple[RunSettings, Dataset]:
-    """The settings and the data of CGM readings and a roster, each a path or a frame."""
+    """The settings and the data of readings and a roster, each a path or a frame."""
     given = {"path": path_or_frame(source, "source")}
     if roster is not None:
         given["roster"] = path_or_frame(roster, "roster")
     frames = {key: value for key, value in given.items() if isinstance(value, pd.DataFrame)}
     paths = {key: value if isinstance(value, str) else A_FRAME for key, value in given.items()}
-    settings = cgm_run_settings(model, keys, paths)
+    settings = cgm_run_settings(model, keys, paths, data)
+    rest = saved_origins(settings), frames.get("path"), frames.get("roster")
+    if isinstance(settings.data, WearableData):
+        return settings, wearable_dataset(settings.data, *rest)
     assert isinstance(settings.data, CgmData)
-    origins = saved_origins(settings)
-    return settings, read_dataset(settings.data, origins, frames.get("path"), frames.get("roster"))
+    return settings, read_dataset(settings.data, *rest)

@@ -42,7 +42,7 @@ _TABLES: tuple[str, ...] = (
 )
 _TABLES += tuple(name for domain in DOMAINS for name in domain.result_tables)
 _PAGE_TABLES = (*tables.NAMES, *(name for domain in DOMAINS for name in domain.page_tables))
-_FIGURES = (*FIGURES, *(name for domain in DOMAINS for name in domain.figures))
+_FIGURES = (*FIGURES, *dict.fromkeys(name for domain in DOMAINS for name in domain.figures))
 FILES = (
     *(f"{name}.csv" for name in _TABLES),
     *(f"tables/{name}.csv" for name in _PAGE_TABLES),
@@ -67,7 +67,7 @@ def make_report(
 ) -> Report:
     started = time.perf_counter()
     people = comparison.people.without_identifiers(comparison.settings.columns)
-    domain = domain_of(model.schema)
+    domain = domain_of(model.schema).scaled_to(digests)
     terms = domain.terms(model.schema, comparison.settings)
     notes = analysis_notes(comparison, digests, domain)
     if config["data"]["name"] != "trial":  # whose people are simulated

@@ -1,4 +1,4 @@
-"""A CGM trial from Python: one fit, and any number of comparisons of it."""
+"""A trial from Python: one fit, and any number of comparisons of it."""
 
 import os
 import warnings
@@ -29,7 +29,7 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
 
 class Trial:
-    """A fitted CGM trial, as `dyngmm.fit_cgm` returns it.
+    """A fitted trial, as `dyngmm.fit_cgm` and `dyngmm.fit_wearable` return it.
 
     Attributes:
         model: the fitted model, as `dyngmm.fit` returns one.

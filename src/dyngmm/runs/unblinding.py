@@ -44,4 +44,6 @@ def read_unblinding(
     else:
         roster.fill(subjects, data.get("date_order"), "dmy")
         fitted.unblinded(roster.participants)
+    if data.get("name") == "wearable":  # whose arms may have come from its folders or its readings
+        roster.arms_from({subject: fitted.arm(subject) for subject in subjects})
     return Unblinding(roster.participants, roster.compare(subjects) + roster.gaps(subjects))

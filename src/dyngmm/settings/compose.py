@@ -73,10 +73,10 @@ def frame_settings(model: Any, overrides: Mapping[str, Any]) -> FrameSettings:
 
 
 def cgm_run_settings(
-    model: Any, overrides: Mapping[str, Any], paths: dict[str, str]
+    model: Any, overrides: Mapping[str, Any], paths: dict[str, str], data: str = "cgm"
 ) -> RunSettings:
-    """The same for `train data=cgm`, with the keys of the data and the analysis."""
-    groups = {"data": "cgm", "analysis": "default", "logger": "csv"}
+    """The same for `data=cgm` or `data=wearable`, with the keys of the data and the analysis."""
+    groups = {"data": data, "analysis": "default", "logger": "csv"}
     literal = {f"data.{key}": escaped(path) for key, path in paths.items()}
     return _composed(RunSettings, model, {"out": "", **overrides, **literal}, groups)
 
@@ -173,6 +173,8 @@ def _shipped_data(data: Any) -> str | None:
         return "custom"
     named = [name for name, option in options.items() if option.name == data.get("name")]
     fitting = [name for name, option in options.items() if data.keys() <= {*option}]
+    if "cgm" in fitting:  # most of its keys are a wearable's too
+        fitting = [name for name in fitting if name != "wearable"]
     return named[0] if named else fitting[0] if len(fitting) == 1 else None
 
 

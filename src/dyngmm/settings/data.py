@@ -1,8 +1,15 @@
 """The keys under `data`: a class for each source."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
 
 from dyngmm.settings.base import (
     Count,
@@ -11,6 +18,7 @@ from dyngmm.settings.base import (
     Names,
     Natural,
     NonNegative,
+    OneOrMore,
     OpenGroup,
     Positive,
     Seed,
@@ -28,7 +36,7 @@ from dyngmm.settings.spelling import (
 
 
 class Windowing(Group):
-    """How CGM readings become snapshots."""
+    """How timestamped readings become snapshots."""
 
     features: Annotated[Names, Field(min_length=1)]
     window_days: Annotated[float, Field(ge=0.001, le=36500)]
@@ -44,6 +52,8 @@ class Windowing(Group):
         hours = self.min_window_hours
         return self.min_coverage if hours is None else hours / 24 / self.window_days
 
+
+class GlucoseWindowing(Windowing):
     @field_validator("features")
     @classmethod
     def _glucose_first(cls, features: list[str]) -> list[str]:
@@ -52,16 +62,15 @@ class Windowing(Group):
         return features
 
 
-class CgmData(Windowing):
-    name: Literal["cgm"]
+class Recordings(Windowing):
+    """People's files of readings."""
+
     path: Location
     roster: Location | None
     arm: str | None
     time: str | None
-    glucose: str | None
     subject: str | None
     ids_from: Annotated[str, AfterValidator(spell_ids_from)] | None
-    unit: Unit | None
     date_order: DateOrder | None
     skip_unreadable: bool
     date: str | None
@@ -69,6 +78,12 @@ class CgmData(Windowing):
     rows: Annotated[str, AfterValidator(spell_rows)] | None
     encoding: Encoding | None
     timezone: Annotated[str, AfterValidator(spell_timezone)] | None
+
+
+class CgmData(Recordings, GlucoseWindowing):
+    name: Literal["cgm"]
+    glucose: str | None
+    unit: Unit | None
     check_trace: bool
 
     @model_validator(mode="after")
@@ -78,7 +93,52 @@ class CgmData(Windowing):
         return self
 
 
-class TrialData(Windowing):
+_OR_EMPTY = BeforeValidator(lambda given: {} if given is None else given)
+
+
+class WearableData(Recordings):
+    """Readings of any features, at any interval."""
+
+    name: Literal["wearable"]
+    features: Annotated[Names, Field(min_length=1, max_length=MOST_FEATURES)]
+    lag_minutes: Positive | None
+    decimal: Literal["point", "comma"] | None
+    same_time: Literal["keep", "sum", "mean"]
+    epoch_minutes: Annotated[float, Field(ge=1 / 60, le=1440)] | None
+    not_worn_hours: Positive | None
+    units: Annotated[dict[str, str], _OR_EMPTY]
+    above: Annotated[dict[str, OneOrMore[float]], _OR_EMPTY]
+    below: Annotated[dict[str, OneOrMore[float]], _OR_EMPTY]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _date_and_hour(cls, keys: Any) -> Any:
+        """`time=[DATE,HOUR]` names both columns."""
+        time = keys.get("time") if isinstance(keys, dict) else None
+        if isinstance(time, str) and time.startswith("[") and time.endswith("]"):
+            time = [name.strip() for name in time[1:-1].split(",")]
+        if isinstance(time, list) and len(time) == 2 and not keys.get("date"):
+            return keys | {"date": time[0], "time": time[1]}
+        return keys
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if len(set(self.features)) < len(self.features):
+            raise ValueError("data.features names a column twice. Leave the repeat out")
+        for key in ("units", "above", "below"):
+            for name in getattr(self, key).keys() - self.features:
+                raise ValueError(
+                    f"data.{key} names {name!r}, which is no feature. Choose from "
+                    f"{', '.join(self.features)}"
+                )
+        if self.epoch_minutes and self.same_time == "keep":
+            raise ValueError(
+                "data.epoch_minutes joins rows, so set data.same_time to sum (for counts) or mean"
+            )
+        return self
+
+
+class TrialData(GlucoseWindowing):
     """A simulated CGM trial."""
 
     name: Literal["trial"]
@@ -100,7 +160,7 @@ class TrialData(Windowing):
     seed: Seed
 
 
-class JaebData(Windowing):
+class JaebData(GlucoseWindowing):
     """A public trial release. Its tables are found by name, anywhere under `path`."""
 
     name: Literal["jaeb"]
@@ -179,6 +239,6 @@ class CustomData(RowOptions, OpenGroup):
 
 
 DataSettings = Annotated[
-    TrialData | SimulationData | CgmData | JaebData | TableData | CustomData,
+    TrialData | SimulationData | CgmData | WearableData | JaebData | TableData | CustomData,
     Field(discriminator="name"),
 ]

@@ -5,10 +5,11 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -25,6 +26,11 @@ def squash(text: str) -> str:
     """Letters and digits alone, without case or accents: the form in which names are compared."""
     text = text[:200].rpartition("ï»¿")[2]  # a byte-order mark that was encoded twice
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
+
+
+def any_of(words: str) -> str:
+    """A pattern for any of some words, which are written as in their own language."""
+    return f"({'|'.join(map(squash, words.split()))})"
 
 
 class CellError(InputError):
@@ -89,6 +95,11 @@ class Column:
     def means(self, pattern: str) -> np.ndarray:
         """Where the squashed cell is what the pattern says. For columns of a few keywords."""
         return self.map(lambda text: bool(re.fullmatch(pattern, squash(text))), bool)
+
+    def is_one_of(self, wanted: Iterable[str]) -> np.ndarray:
+        """Whatever the case or spacing of words."""
+        cells = set(map(_comparable, wanted))
+        return self.map(lambda text: _comparable(text) in cells, bool)
 
     def contains(self, pattern: str) -> np.ndarray:
         return as_mask(pc.match_substring_regex(self.cells, pattern))
@@ -220,3 +231,17 @@ def label(text: str) -> str:
 
 def as_mask(flags: pa.Array) -> np.ndarray:
     return flags.to_numpy(zero_copy_only=False)
+
+
+def _comparable(cell: str) -> str:
+    return cell if re.fullmatch(r"[\W\d]*", cell) else squash(cell)
+
+
+def groups(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray | slice]]:
+    """Each distinct key with its rows in their order, as a slice if they stand together."""
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    if len(np.unique(keys[starts])) < len(starts):
+        yield from pd.Series(keys).groupby(keys).indices.items()
+    else:
+        for start, end in pairwise([*starts.tolist(), len(keys)]):
+            yield int(keys[start]), slice(start, end)

@@ -21,7 +21,7 @@ def summarise_snapshots(snapshots: Snapshots) -> pd.DataFrame:
     each whole day, averaged.
     """
     names = [f"{feature}_{name}" for feature in snapshots.schema.features for name in STATISTICS]
-    if snapshots.schema.has_windows:
+    if snapshots.schema.has_daily_quantiles:
         rows, names = in_threads(_with_daily_quantiles, snapshots), [*names, BY_DAY]
     else:
         rows = in_threads(_summaries, snapshots)

@@ -110,7 +110,8 @@ def gather_outcomes(
         if table is not None:
             aligned = rows[["subject", "time"]].merge(table, how="left", on=["subject", "time"])
             numbers = aligned.drop(columns=_LABELS, errors="ignore")
-            averages |= {OutcomeId(n): Average(c.to_numpy(float), size) for n, c in numbers.items()}
+            for name, column in numbers.items():  # the domain's own come first
+                averages.setdefault(OutcomeId(name), Average(column.to_numpy(float), size))
 
     person, subjects = pd.factorize(rows["subject"])
     given = rows["time"].to_numpy(float)

@@ -18,6 +18,7 @@ from dyngmm.data.averages import (
     OutcomeId,
     OutcomesByPerson,
 )
+from dyngmm.data.windows.hours import night_hours
 
 PARTS = (ALL_HOURS, DAYTIME, NIGHTTIME)
 RANGES = {  # mg/dL, as the bins of `hours` bound them
@@ -83,7 +84,7 @@ def whole_day(windows: pd.DataFrame, worn: np.ndarray) -> Averages:
 
 def by_hour(totals: np.ndarray, night: list[int], window_days: float) -> Averages:
     """Day, night and each hour's mean, from `[windows, 24, hours.COLUMNS]`."""
-    at_night, bins = hours.night_hours(night), len(hours.BINS)
+    at_night, bins = night_hours(night), len(hours.BINS)
     upper = np.append(hours.LIMITS, np.inf)
     averages: Averages = {}
     for part, mask in ((DAYTIME, ~at_night), (NIGHTTIME, at_night)):
@@ -92,19 +93,25 @@ def by_hour(totals: np.ndarray, night: list[int], window_days: float) -> Average
         sums = {"mean": part_totals[:, bins], _SQUARE: part_totals[:, bins + 1]}
         for name, (low, high) in RANGES.items():
             sums[name] = 100 * part_totals[:, :bins][:, (upper > low) & (upper <= high)].sum(1)
-        averages |= {OutcomeId(name, part): _per(total, minutes) for name, total in sums.items()}
+        averages |= {
+            OutcomeId(name, part): Average.of_totals(total, minutes) for name, total in sums.items()
+        }
         worn = (100 * minutes / (60 * mask.sum() * window_days)).clip(max=100)
         averages[OutcomeId("wear_time", part)] = Average(worn, np.ones(len(worn)))
     minutes = totals[..., :bins].sum(2, dtype=float)
     return averages | {
-        key: _per(totals[:, h, bins], minutes[:, h]) for h, key in enumerate(HOURLY_MEANS)
+        key: Average.of_totals(totals[:, h, bins], minutes[:, h])
+        for h, key in enumerate(HOURLY_MEANS)
     }
 
 
 def event_rates(totals: np.ndarray, worn: np.ndarray) -> Averages:
     """Events per observed week, from the same totals and each window's hours."""
     counts = totals[..., -len(RULES) :].sum(1, dtype=float)
-    return {key: _per(168 * count, worn) for key, count in zip(EVENT_RATES, counts.T, strict=True)}
+    return {
+        key: Average.of_totals(168 * count, worn)
+        for key, count in zip(EVENT_RATES, counts.T, strict=True)
+    }
 
 
 def derived(pooled: OutcomesByPerson) -> OutcomesByPerson:
@@ -138,7 +145,3 @@ def targets(follow_up: OutcomesByPerson, baseline: OutcomesByPerson | None) -> O
         known = ~np.isnan((change if "_up_" in name else now)[metric])
         values[OutcomeId(name)] = np.where(known, 100.0 * is_met(now, change), np.nan)
     return values
-
-
-def _per(total: np.ndarray, weights: np.ndarray) -> Average:
-    return Average(total / np.where(weights > 0, weights, np.nan), weights)

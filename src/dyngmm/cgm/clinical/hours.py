@@ -1,11 +1,11 @@
 """Each window's readings by hour of the day, from which any night can be taken later."""
 
 import numpy as np
-import pandas as pd
 
 from dyngmm.cgm.clinical.events import RULES
 from dyngmm.cgm.clinical.limits import HIGH, LOW, VERY_HIGH, VERY_LOW
 from dyngmm.cgm.clinical.trace import Trace
+from dyngmm.data.windows.hours import hour_cells
 
 # Upper limits of the bins, in mg/dL. The two low limits belong to the bin above.
 _UP_TO_HIGH = [46, VERY_LOW, 62, *range(LOW, HIGH + 1, 10)]
@@ -21,9 +21,7 @@ def hourly_totals(trace: Trace) -> np.ndarray:
 
     The sums are of glucose and its square, with each reading counted once for each of its minutes.
     """
-    new = np.diff(trace.window, prepend=-np.inf) > 0
-    hour = np.floor(trace.day * 24 + 1e-6).astype(int) % 24
-    cell, cells = 24 * (np.cumsum(new) - 1) + hour, 24 * new.sum()
+    cell, cells = hour_cells(trace.window, trace.day)
     index = cell * len(BINS) + _EDGES.searchsorted(trace.glucose, "right")
     minutes = np.bincount(index, trace.minutes, cells * len(BINS)).reshape(cells, -1)
     sums = [np.bincount(cell, trace.minutes * trace.glucose**power, cells) for power in (1, 2)]
@@ -31,11 +29,6 @@ def hourly_totals(trace: Trace) -> np.ndarray:
         np.bincount(cell[trace.onsets & (1 << k) > 0], minlength=cells) for k in range(len(RULES))
     ]
     return np.column_stack([minutes, *sums, *events]).astype(np.float32)
-
-
-def night_hours(night: list[int]) -> np.ndarray:
-    """A mask of the 24 hours, from `night[0]` up to `night[1]`, which may lie past midnight."""
-    return (np.arange(24) - night[0]) % 24 < (night[1] - night[0]) % 24
 
 
 def percentiles(minutes: np.ndarray, percents: tuple[int, ...]) -> np.ndarray:
@@ -48,8 +41,3 @@ def percentiles(minutes: np.ndarray, percents: tuple[int, ...]) -> np.ndarray:
         return values if below[-1] else values * np.nan
 
     return np.apply_along_axis(of, -1, minutes)
-
-
-def by_window(table: pd.DataFrame) -> np.ndarray:
-    """The stored totals as `[windows, 24, COLUMNS]`."""
-    return table.to_numpy().reshape(-1, 24, table.shape[1])

@@ -7,8 +7,6 @@ import pandas as pd
 
 from dyngmm.data.dataset import Dataset
 
-_TRACE_STEPS = 200
-
 
 @dataclass(frozen=True)
 class Trace:
@@ -40,21 +38,3 @@ class CgmDataset(Dataset):
         if len(self.sparse_windows):
             tables |= {"sparse_windows": self.sparse_windows, "sparse_hours": self.sparse_hours}
         return tables | {"traces": self.thin_traces}
-
-
-def thin_trace(trace: Trace) -> pd.DataFrame:
-    """The lowest, mean and highest reading in each even step of time that has any."""
-    width = np.ptp(trace.day) / _TRACE_STEPS or 1
-    step = ((trace.day - trace.day[0]) / width).astype(int).clip(max=_TRACE_STEPS - 1)
-    starts = np.flatnonzero(np.diff(step, prepend=-1))
-    counts = np.diff(starts, append=len(step))
-    return pd.DataFrame(
-        {
-            "subject": trace.subject,
-            "time": (np.add.reduceat(trace.day, starts) / counts).round(4),
-            "low": np.minimum.reduceat(trace.glucose, starts).round(),
-            "mean": (np.add.reduceat(trace.glucose, starts) / counts).round(),
-            "high": np.maximum.reduceat(trace.glucose, starts).round(),
-            "stretch": np.cumsum(np.diff(step[starts], prepend=0) > 1),  # a new one after a gap
-        }
-    )

@@ -1,42 +1,20 @@
-"""From a row's time cells to the time on the wearer's own clock, and its offset from UTC."""
+"""From a row's time cells, which a layout may spread over several columns, to its stamps."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dyngmm.cgm.reading.sections import Section, names_utc
+from dyngmm.cgm.reading.sections import Section
 from dyngmm.errors import InputError
 from dyngmm.tables.cells import MISSING, Column, Rows
+from dyngmm.tables.dates.columns import names_utc
 from dyngmm.tables.dates.spellings import written_offset
 from dyngmm.tables.dates.split import DAY_NUMBER, TIME_OF_DAY, date_with_time, on_day_zero
-from dyngmm.tables.dates.stamps import SECOND, Calendar
-
-_ABSENT = np.iinfo(np.int64).min
-_QUARTER = 15  # minutes; every zone is a whole number of these from UTC
-
-
-class Stamps(NamedTuple):
-    """Times as a `Calendar` gives them. A row has a local stamp, one in UTC, or both."""
-
-    local: np.ndarray
-    utc: np.ndarray | None = None
-    offset: np.ndarray | None = None  # minutes ahead of UTC, or NaN
-
-    def at(self, rows: np.ndarray | slice) -> "Stamps":
-        if self.utc is None or self.offset is None:
-            return Stamps(self.local[rows])
-        return Stamps(self.local[rows], self.utc[rows], self.offset[rows])
-
-
-class LocalTimes(NamedTuple):
-    time: np.ndarray  # datetime64[s]
-    ahead: np.ndarray | None  # seconds ahead of UTC, if known
-    in_utc: bool  # the wearer's own clock is unknown
+from dyngmm.tables.dates.stamps import Calendar
+from dyngmm.tables.dates.zones import ABSENT, Stamps, as_utc
 
 
 def time_cells(section: Section, rows: Rows) -> tuple[Column | None, np.ndarray]:
@@ -88,7 +66,7 @@ def read_stamps(
 ) -> Stamps:
     local, written = calendar.read(time[~from_utc])
     if from_utc.any():
-        local, written = _spread(local, ~from_utc, _ABSENT), _spread(written, ~from_utc, np.nan)
+        local, written = _spread(local, ~from_utc, ABSENT), _spread(written, ~from_utc, np.nan)
     if names_utc(time.name):
         written = np.nan_to_num(written)
     utc_column, stated = section.column(rows, "utc_time"), _stated_offsets(section, rows)
@@ -96,14 +74,14 @@ def read_stamps(
     if utc_column is None and stated is None and not zoned.any():
         return Stamps(local)
 
-    utc = np.full(len(rows), _ABSENT)
+    utc = np.full(len(rows), ABSENT)
     if utc_column is not None:
         filled = ~utc_column.missing()
         try:
-            utc[filled] = _in_utc(*calendar.read(utc_column[filled]))
+            utc[filled] = as_utc(*calendar.read(utc_column[filled]))
         except InputError:  # it stops the file only if a row has no other time
-            utc[from_utc] = _in_utc(*calendar.read(utc_column[from_utc]))
-    utc[zoned], local[zoned] = _in_utc(local[zoned], written[zoned]), _ABSENT
+            utc[from_utc] = as_utc(*calendar.read(utc_column[from_utc]))
+    utc[zoned], local[zoned] = as_utc(local[zoned], written[zoned]), ABSENT
     if stated is None:
         return Stamps(local, utc, written)
     # A stamp in UTC says nothing of the zone. A row that states none is on its neighbour's clock.
@@ -111,52 +89,10 @@ def read_stamps(
     return Stamps(local, utc, np.where(np.isnan(stated), written, stated))
 
 
-def local_times(
-    parts: Sequence[Stamps], calendar: Calendar, order: str, zone: str | None
-) -> LocalTimes:
-    """One person's times. `zone` serves those of which nothing but UTC is known."""
-    local = np.concatenate([part.local for part in parts])
-    if all(part.utc is None for part in parts):
-        return LocalTimes(resolved(local, calendar, order), None, False)
-    utc = np.concatenate([_or(part.utc, _ABSENT, len(part.local)) for part in parts])
-    offset = np.concatenate([_or(part.offset, np.nan, len(part.local)) for part in parts])
-    has_local, has_utc = local != _ABSENT, utc != _ABSENT
-    time = resolved(np.where(has_local, local, utc), calendar, order)
-    if not has_utc.any() and np.isnan(offset).all():
-        return LocalTimes(time, None, False)
-    moment = resolved(np.where(has_utc, utc, local), calendar, order)
-
-    apart = np.rint((time - moment).astype(float) / 60 / _QUARTER) * _QUARTER
-    has_both = has_local & has_utc & (np.abs(apart) < 15 * 60)
-    offset = np.where(has_both, apart, offset)
-    if zone is not None:
-        unknown = ~has_local & (np.isnan(offset) | (offset == 0))
-        offset[unknown] = _offsets_in(zone, moment[unknown])
-    offset = _from_neighbours(offset, moment)
-    time[~has_local] += (60 * offset[~has_local]).astype("timedelta64[s]")
-    # An offset of 0 beside offsets of an hour is Britain's winter. Otherwise it means unknown.
-    is_unknown = np.abs(offset).max() != 60 and not (has_local & (offset == 0)).any()
-    in_utc = zone is None and is_unknown and bool((offset == 0).any())
-    ahead = np.where(has_both, (time - moment).astype(np.int64), 60 * offset.astype(np.int64))
-    return LocalTimes(time, ahead, in_utc)
-
-
-def resolved(stamps: np.ndarray, calendar: Calendar, order: str) -> np.ndarray:
-    return calendar.resolve(stamps + SECOND // 2, order).astype("datetime64[s]")
-
-
-def _in_utc(stamps: np.ndarray, written: np.ndarray) -> np.ndarray:
-    return stamps - np.nan_to_num(written).astype(np.int64) * 60 * SECOND
-
-
 def _spread(values: np.ndarray, mask: np.ndarray, filler: float) -> np.ndarray:
     whole = np.full(len(mask), filler)
     whole[mask] = values
     return whole
-
-
-def _or(values: np.ndarray | None, filler: float, n: int) -> np.ndarray:
-    return np.full(n, filler) if values is None else values
 
 
 def _stated_offsets(section: Section, rows: Rows) -> np.ndarray | None:
@@ -176,17 +112,3 @@ def _written_offsets(column: Column) -> np.ndarray:
     """Without its date and minutes, a column of time stamps has few distinct cells to parse."""
     ends = pc.replace_substring_regex(column.cells, r"^[^:]{8,}:\d\d(:\d\d([.,]\d+)?)?", "0:00")
     return replace(column, cells=ends).map(written_offset, float)
-
-
-def _offsets_in(zone: str, moments: np.ndarray) -> np.ndarray:
-    shown = pd.DatetimeIndex(moments, tz="UTC").tz_convert(zone).tz_localize(None)
-    return (shown.to_numpy() - moments) / np.timedelta64(1, "m")
-
-
-def _from_neighbours(offset: np.ndarray, moment: np.ndarray) -> np.ndarray:
-    """Each unknown offset as that of the row before it in time, or else after it, or else 0."""
-    if not np.isnan(offset).any():
-        return offset
-    order = np.argsort(moment, kind="stable")
-    offset[order] = pd.Series(offset[order]).ffill().bfill().fillna(0).to_numpy()
-    return offset

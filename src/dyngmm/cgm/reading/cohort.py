@@ -1,55 +1,41 @@
 """A set of CGM files as people, who are handed over one at a time."""
 
-from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 
-from dyngmm.cgm.reading import identity, naming, plausibility, side_tables, study_folder
+from dyngmm.cgm.reading import identity, plausibility, side_tables, study_folder
 from dyngmm.cgm.reading.export import Export
-from dyngmm.cgm.reading.extraction import NO_ID, Piece
+from dyngmm.cgm.reading.extraction import Piece
 from dyngmm.cgm.reading.joining import Joiner
 from dyngmm.cgm.reading.options import Options
 from dyngmm.cgm.reading.plain import PLAIN
 from dyngmm.cgm.reading.recognition import NoReadings, first_section
 from dyngmm.cgm.reading.sections import Evidence, described
 from dyngmm.cgm.reading.side_tables import Attempt
+from dyngmm.cgm.reading.vocabulary import NAMING
 from dyngmm.data.notes import listing
+from dyngmm.data.recordings.cohort import NO_ID, FileCohort
 from dyngmm.data.spool import Spool
-from dyngmm.data.windows.readings import MAX_YEARS, Readings
+from dyngmm.data.windows.readings import Readings
 from dyngmm.errors import InputError
 from dyngmm.progress import progress
 from dyngmm.tables.dates.split import DAY_ZERO
 from dyngmm.tables.discovery import File
 
 
-class Cohort:
+class Cohort(FileCohort[Export]):
     """Reads every file once, to a spool. `notes` is complete when all people have been taken."""
 
     def __init__(
         self, files: Sequence[File], options: Options, roster: Collection[str] = ()
     ) -> None:
-        self.notes: list[str] = []
-        self.date_order: str | None = None  # as stated, or as all files that show one agree
-        self.skipped: list[str] = []  # the error of each such file
-        self.side_tables: list[File] = []
-        self._options, self._several = options, len(files) > 1
+        super().__init__(len(files), options.skip_unreadable, options.ids_from)
+        self._options = options
         exports, whole = self._read(files)
-        self._orders = self._date_orders(exports, bool(roster))
+        self._settle_dates(exports, options.date_order, bool(roster))
         self._check_found()
-        self._note_odd_cells()
-        self._people = self._group(roster, whole)
-        by_name = filter(self._is_joined_by_name, self.subjects)
-        joined = [f"{subject} ({len(self._people[subject])} files)" for subject in by_name]
-        self.notes += listing("Taken as one person each, by their names (data.ids_from)", joined)
-        self.notes += listing(
-            "Taken as different people (one person's files belong in one sub-folder)",
-            [] if options.ids_from else naming.maybe_one_person(self.subjects),
-        )
-
-    @property
-    def subjects(self) -> list[str]:
-        return sorted(self._people)
+        self._note_odd_cells(", and time in range may be overstated")
+        self._group(NAMING, roster, whole)
 
     @property
     def formats(self) -> list[str]:
@@ -82,24 +68,10 @@ class Cohort:
 
     def parts(self) -> Iterator[tuple[Export, list[Readings]]]:
         """Each file that was read with its people's readings, before files are joined."""
-        owners = {
-            source: subject for subject, sources in self._people.items() for source in sources
-        }
+        owners = self._owners()
         for export, order in self._orders.items():
             parts = (Joiner().join([export.readings(one, order)]) for one in export.ids)
             yield export, [replace(part, subject=owners[export, part.subject]) for part in parts]
-
-    @contextmanager
-    def _skippable(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            if not self._options.skip_unreadable:
-                if self._several:
-                    error.add_note("To go on without this file, set data.skip_unreadable=true.")
-                raise
-            self.skipped.append(str(error))
-            self.notes.append(f"Skipped {error}")
 
     def _read(self, files: Sequence[File]) -> tuple[list[Export], set[File]]:
         """The sensor tables, and the files among them that are named by their folder or zip."""
@@ -112,12 +84,7 @@ class Cohort:
             if attempt.error and attempt not in passed_over:
                 with self._skippable():
                     raise attempt.error
-        self.side_tables = [attempt.file for attempt in side]
-        names = Counter(_listed_as(self.side_tables, files))
-        self.notes += listing(
-            "Passed over, as other tables than the sensor's",
-            [name if count == 1 else f"{name} ({count} files)" for name, count in names.items()],
-        )
+        self._pass_over([attempt.file for attempt in side], files, "other tables than the sensor's")
         return [a.export for a in attempts if a.export and a not in passed_over], whole
 
     def _attempt(self, file: File, spool: Spool[Piece]) -> Attempt:
@@ -133,36 +100,11 @@ class Cohort:
             evidence = Evidence.NOTHING if isinstance(error, NoReadings) else evidence
             return Attempt(file, evidence, error=InputError(*error.args))  # a traceback holds rows
 
-    def _date_orders(self, exports: list[Export], has_roster: bool) -> dict[Export, str]:
-        """A stated order binds every file, unless an ambiguous file or the roster may be meant."""
-        given, evident, orders = self._options.date_order, {}, {}
-        for export in exports:
-            with self._skippable():
-                evident[export] = export.calendar.evident_order()
-        shown = {order for order in evident.values() if order}
-        self.date_order = given or (shown.pop() if len(shown) == 1 else None)
-        in_doubt = has_roster or any(export.calendar.is_open() for export in evident)
-        binding = None if in_doubt else given
-        for export in evident:
-            with self._skippable():
-                order = binding or export.calendar.settle(self.date_order)
-                export.calendar.check(order)
-                export.calendar.refuse_gaps(order, MAX_YEARS)
-                if self._options.check_trace:
-                    plausibility.refuse_unlike_a_trace(export, order)
-                orders[export] = order
-                self.notes += export.notes
-        others = [
-            f"{export.file.name} (read as {order})"
-            for export, order in orders.items()
-            if given and evident[export] not in (None, given)
-        ]
-        self.notes += listing("The dates show another order than data.date_order in", others)
-        return orders
+    def _check(self, export: Export, order: str) -> None:
+        if self._options.check_trace:
+            plausibility.refuse_unlike_a_trace(export, order)
 
     def _check_found(self) -> None:
-        if not self._orders:
-            raise InputError(f"No file could be read. {self.skipped[0]}")
         for role, name in self._options.columns.items():
             if not any(role in export.chosen_found for export in self._orders):
                 raise InputError(f"data.{role}: no file has a column {name!r}. Check the name.")
@@ -177,25 +119,6 @@ class Cohort:
                 "data.glucose and data.rows."
             )
         self.notes += listing("No sensor readings in", empty)
-
-    def _note_odd_cells(self) -> None:
-        found = defaultdict(list)
-        for export in self._orders:
-            for heading, cells in export.odd_cells.found().items():
-                found[heading].append(f"{export.file.name} ({cells})")
-        self.notes += [note for pair in found.items() for note in listing(*pair)]
-
-    def _group(
-        self, roster: Collection[str], whole: set[File]
-    ) -> dict[str, list[tuple[Export, str]]]:
-        """For each subject, their files and their id in each."""
-        people = defaultdict(list)
-        files = [export.file for export in self._orders]
-        names = naming.ids_from_paths(files, roster, self._options.ids_from, whole)
-        for export, named in zip(self._orders, names, strict=True):
-            for id_in_file in export.ids:
-                people[named if id_in_file == NO_ID else id_in_file].append((export, id_in_file))
-        return people
 
     def _gather(self, subject: str, joiner: Joiner) -> Readings:
         sources = self._people[subject]
@@ -222,17 +145,3 @@ class Cohort:
                 f"{export.file.name}: most times have several different readings. If it holds "
                 "several people, name their column with data.subject; if one, set data.ids_from."
             )
-
-    def _is_joined_by_name(self, subject: str) -> bool:
-        """Whether nothing but their paths says that several files are one person's."""
-        own_ids = [id_in_file for _, id_in_file in self._people[subject]]
-        return len(own_ids) > 1 and NO_ID in own_ids and not self._options.ids_from
-
-
-def _listed_as(side: Sequence[File], files: Sequence[File]) -> Iterator[str]:
-    """Each file's name, or its folder's if that holds many files and all are passed over."""
-    passed, total = (Counter(file.place.parent for file in some) for some in (side, files))
-    for file in side:
-        folder = file.place.parent
-        is_whole = folder.name and not file.archive and passed[folder] == total[folder] > 3
-        yield f"{folder}/" if is_whole else file.place.name

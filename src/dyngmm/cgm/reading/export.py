@@ -7,19 +7,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dyngmm.cgm.reading import clocks, devices, glucose, recognition, vocabulary
-from dyngmm.cgm.reading.extraction import NO_ID, Piece, SiftedRows
-from dyngmm.cgm.reading.odd_cells import OddCells
+from dyngmm.cgm.reading.extraction import Piece, SiftedRows
 from dyngmm.cgm.reading.plain import PLAIN
 from dyngmm.cgm.reading.recognition import NoReadings
 from dyngmm.cgm.reading.sections import Evidence, Section
+from dyngmm.data.recordings.cohort import NO_ID
 from dyngmm.data.spool import Spool
 from dyngmm.data.windows.readings import Readings
 from dyngmm.errors import InputError
 from dyngmm.settings.spelling import spell_timezone
+from dyngmm.tables.dates import zones
 from dyngmm.tables.dates.split import DAY_ZERO, days_passed
 from dyngmm.tables.dates.stamps import Calendar
 from dyngmm.tables.discovery import File
 from dyngmm.tables.headers import listed, sheet_label
+from dyngmm.tables.odd_cells import OddCells
 
 
 @dataclass
@@ -70,7 +72,7 @@ class Export:
         if not pieces:
             return Readings.none(id_in_file, dict(person.dropped))
         zone = self._zone or _only_zone(person.zones)
-        local = clocks.local_times([piece.stamps for piece in pieces], self.calendar, order, zone)
+        local = zones.local_times([piece.stamps for piece in pieces], self.calendar, order, zone)
         if local.in_utc:
             self.in_utc.add(id_in_file)
         device = [np.broadcast_to(piece.device, len(piece.values)) for piece in pieces]
@@ -89,7 +91,7 @@ class Export:
     def clock_changes(self, order: str) -> np.ndarray:
         """The times before and after each change of the clock that the file records, [n, 2]."""
         stamps = np.concatenate([np.zeros((0, 2), np.int64), *self._changes])
-        return clocks.resolved(stamps, self.calendar, order)
+        return zones.resolved(stamps, self.calendar, order)
 
     def _read(self, first: Section) -> None:
         self.calendar, self.odd_cells = Calendar(), OddCells()

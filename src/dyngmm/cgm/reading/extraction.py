@@ -1,24 +1,22 @@
 """From a batch of rows to sensor readings, and a reason for every row that is none."""
 
-import re
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dyngmm.cgm.reading import clocks, glucose, vocabulary
-from dyngmm.cgm.reading.clocks import Stamps
-from dyngmm.cgm.reading.odd_cells import OddCells
 from dyngmm.cgm.reading.sections import Section
+from dyngmm.data.recordings.cohort import NO_ID
 from dyngmm.errors import InputError
-from dyngmm.tables.cells import CellError, Column, Rows, label, squash
+from dyngmm.tables.cells import CellError, Column, Rows, groups, label
 from dyngmm.tables.dates.stamps import Calendar, is_date
+from dyngmm.tables.dates.zones import Stamps
+from dyngmm.tables.odd_cells import OddCells
 
-NO_ID = ""  # the person of a file without a subject column
 _UNITS = ("", glucose.MG, glucose.MMOL)
 
 
@@ -92,7 +90,7 @@ class SiftedRows:
         stamps = self._stamps
         device = self._devices(rows)
         keys = self._person[kept] * len(_UNITS) + self._units(rows, self._cells.name)
-        for key, group in _groups(keys):
+        for key, group in groups(keys):
             person, unit = divmod(key, len(_UNITS))
             devices = device[group] if np.ptp(device[group]) else device[group][:1]
             yield Piece(self._ids[person], _UNITS[unit], stamps.at(group), values[group], devices)
@@ -111,10 +109,8 @@ class SiftedRows:
     def _passes_filter(self) -> np.ndarray:
         wanted = np.ones(len(self._rows), bool)
         for name, index in self._section.filters.items():
-            cells = {_comparable(cell) for cell in self._section.options.rows[name]}
             column = self._section.table.column(self._rows, index)
-            texts, codes = column.distinct()
-            wanted &= np.array([_comparable(text) in cells for text in texts], bool)[codes]
+            wanted &= column.is_one_of(self._section.options.rows[name])
         return wanted
 
     def _sift(self, time: Column, cells: Column, odd: OddCells) -> None:
@@ -217,17 +213,3 @@ class SiftedRows:
         for column in self._section.columns(rows, "device"):
             device += column.map(lambda name: zlib.crc32(name.encode()), np.int64)
         return device
-
-
-def _groups(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray | slice]]:
-    """Each distinct key with its rows in their order, as a slice if they stand together."""
-    starts = np.flatnonzero(np.diff(keys, prepend=-1))
-    if len(np.unique(keys[starts])) < len(starts):
-        yield from pd.Series(keys).groupby(keys).indices.items()
-    else:
-        for start, end in pairwise([*starts.tolist(), len(keys)]):
-            yield int(keys[start]), slice(start, end)
-
-
-def _comparable(cell: str) -> str:
-    return cell if re.fullmatch(r"[\W\d]*", cell) else squash(cell)

@@ -10,14 +10,15 @@ from dataclasses import replace
 from dyngmm.cgm.reading import glucose, vocabulary
 from dyngmm.cgm.reading.layout import Layout
 from dyngmm.cgm.reading.options import Options
-from dyngmm.cgm.reading.plain_times import DATE, FOREIGN_TIME, TIME, is_undated, time_columns
 from dyngmm.cgm.reading.sections import Evidence, Section
-from dyngmm.cgm.reading.vocabulary import BRAND, GLUCOSE, MG_WORD, SENSOR, UNIT, any_of
-from dyngmm.data.rosters.ids import LOOSE_ID, PERSON
-from dyngmm.tables.cells import squash
+from dyngmm.cgm.reading.vocabulary import BRAND, GLUCOSE, MG_WORD, SENSOR, UNIT
+from dyngmm.data.rosters.ids import OF_READINGS
+from dyngmm.tables.cells import any_of, squash
+from dyngmm.tables.dates.columns import DATE, FOREIGN_TIME, is_undated, time_columns, time_names
 from dyngmm.tables.headers import Table, matching
 from dyngmm.tables.sample import Sample, narrowed
 
+TIME = time_names("bg|cgm|glucose")
 _OTHER_QUANTITY = (
     "rate|change|trend|scan|strip|calib|meter|finger|mean|average|(?<!real)time|date"
     f"|{FOREIGN_TIME}|{any_of('指血 指尖 趋势 扫描')}"
@@ -56,7 +57,7 @@ PLAIN = Layout(
     time=TIME,
     date=("date|datum|fecha|day", DATE),
     glucose=tuple(_GLUCOSE),
-    subject=(*PERSON, "(people|(patient|subject|participant|person|user)s)id", LOOSE_ID),
+    subject=OF_READINGS,
     utc_offset=("(utc|gmt|tz|timezone|zone)offset.*|tz|timezone",),
     zone=("timezone|tz",),
     device=("device|(source)?(device|sensor|transmitter)id|serialnumber",),
@@ -78,7 +79,9 @@ def plain_section(table: Table, options: Options) -> Section:
     sample = Sample(table)
     values = section.candidates("glucose") if section.is_chosen("glucose") else _values(sample)
     sample.keep_filled(values[0])
-    picked = {"glucose": values} | time_columns(section, sample)
+    by_name, dates = section.candidates("time"), section.candidates("date")
+    times = time_columns(sample, TIME, by_name, section.is_chosen("time"), dates)
+    picked = {"glucose": values} | times
     evidence = _evidence(table.header[values[0]])
     section = replace(section, evidence=evidence, picked=picked)
     if evidence is Evidence.VALUES:
@@ -87,7 +90,8 @@ def plain_section(table: Table, options: Options) -> Section:
     if not section.candidates("kind"):  # unlike CGM, these words name no arm of a trial
         marked = sample.holding(re.compile("(?i)egv|sgv|cbg").fullmatch)
         section = replace(section, picked=picked | {"kind": marked})
-    return _with_kinds(replace(section, undated=is_undated(section, sample)), sample)
+    undated = is_undated(sample, section.candidates("time"), section.candidates("date"))
+    return _with_kinds(replace(section, undated=undated), sample)
 
 
 def names_its_time(section: Section) -> bool:

@@ -13,8 +13,9 @@ from dyngmm.cgm.reading.cohort import Cohort
 from dyngmm.cgm.reading.formats import jaeb
 from dyngmm.cgm.reading.options import Options
 from dyngmm.cgm.reading.release import files_named
-from dyngmm.cgm.reading.study_folder import roster_notes
 from dyngmm.data.notes import listing
+from dyngmm.data.recordings.enrolment import without_roster
+from dyngmm.data.recordings.people_tables import roster_notes
 from dyngmm.data.rosters.roster import Roster
 from dyngmm.data.windows.repeats import drop_repeats
 from dyngmm.errors import InputError
@@ -128,10 +129,7 @@ def chosen_columns(
 def open_cohort(
     path: str | os.PathLike[str], options: Options, roster: Roster | None = None
 ) -> Cohort:
-    files = find_files(path, encoding=options.encoding, sheet=options.sheet)
-    if roster is not None:
-        itself = Path(roster.file.name).resolve()
-        files = [file for file in files if Path(file.name).resolve() != itself]
+    files = without_roster(find_files(path, encoding=options.encoding, sheet=options.sheet), roster)
     tables, notes = _tables(files, alone=Path(path).expanduser().is_file())
     if not tables:
         raise InputError(f"data.path: {path} holds no CSV, workbook or other file of tables.")

@@ -6,12 +6,13 @@ from itertools import chain, groupby, islice
 
 import numpy as np
 
-from dyngmm.cgm.reading import naming, plain, vocabulary
+from dyngmm.cgm.reading import plain, vocabulary
 from dyngmm.cgm.reading.formats import DEVICE_LAYOUTS
 from dyngmm.cgm.reading.layout import Layout
 from dyngmm.cgm.reading.options import Options
 from dyngmm.cgm.reading.plain import PLAIN
 from dyngmm.cgm.reading.sections import Evidence, Section
+from dyngmm.cgm.reading.vocabulary import NAMING
 from dyngmm.data.notes import listing
 from dyngmm.data.rosters.ids import LOOSE_ID
 from dyngmm.errors import InputError
@@ -37,7 +38,7 @@ def first_section(file: File, options: Options) -> tuple[Section, list[str]]:
     if not found:
         raise NoReadings(_no_header(file, grids, options))
     section = _without_row_numbers(_of_the_sensor(file, found))
-    folder = file.place.parent.name if naming.names_no_content(file) else ""
+    folder = file.place.parent.name if NAMING.names_no_content(file) else ""
     names = f"{file.stem} {section.table.grid.title}"
     if section.evidence is Evidence.VALUES and vocabulary.names_glucose(folder):
         names += f" {folder}"

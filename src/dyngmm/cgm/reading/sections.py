@@ -1,6 +1,5 @@
 """A run of rows under one header, with the columns known by their role."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
@@ -8,12 +7,11 @@ from functools import cached_property
 
 from dyngmm.cgm.reading.layout import Layout
 from dyngmm.cgm.reading.options import Options
-from dyngmm.tables.cells import Column, Rows, squash
+from dyngmm.tables.cells import Column, Rows
 from dyngmm.tables.headers import Table, matching, named, only
 
 KEYED_ROLES = ("time", "date", "glucose", "subject")  # each has a key that names its column
 _INHERITABLE = ("subject", "date", "unit", "zone")
-_UTC = re.compile(r"(?!.*local).*(utc|gmt|zulu)(?!.*(\d|offset)).*")
 
 
 class Evidence(IntEnum):
@@ -94,11 +92,6 @@ class Section:
             after = replace(glucose[wide], cells=rows[wide].column(position + 1))
             cause = "seems cut at a decimal comma. Put quotes around such values"
             after.refuse(after.contains(r"^\d$"), cause)
-
-
-def names_utc(column: str) -> bool:
-    """Whether a column's name says that its times are in UTC, as `Time (UTC+2)` does not."""
-    return bool(_UTC.fullmatch(squash(column)))
 
 
 def described(taken: Mapping[str, str]) -> str:

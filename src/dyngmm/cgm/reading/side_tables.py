@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from dyngmm.cgm.reading import naming, plausibility, vocabulary
+from dyngmm.cgm.reading import plausibility, vocabulary
 from dyngmm.cgm.reading.export import Export
 from dyngmm.cgm.reading.plain import PLAIN
 from dyngmm.cgm.reading.sections import Evidence
+from dyngmm.cgm.reading.vocabulary import NAMING
 from dyngmm.errors import InputError
 from dyngmm.tables.cells import squash
 from dyngmm.tables.discovery import File
@@ -64,7 +65,7 @@ def set_aside(attempts: Sequence[Attempt]) -> tuple[list[Attempt], set[File]]:
     """The side tables, and the sensor tables whose folder or zip is one person's export."""
     if len(attempts) < 2:
         return [], set()
-    names = naming.ids_from_paths([attempt.file for attempt in attempts], (), None)
+    names = NAMING.ids_from_paths([attempt.file for attempt in attempts], (), None)
     people = dict(zip(attempts, names, strict=True))
     side: set[Attempt] = set()
     sensors = [attempt for attempt in attempts if attempt.claim is Evidence.SENSOR]
@@ -113,7 +114,7 @@ class _SensorTables:
         if attempt.is_named_otherwise:
             return True
         if attempt.claim is Evidence.VALUES:
-            return self.is_beside(attempt) and not naming.names_no_content(attempt.file)
+            return self.is_beside(attempt) and not NAMING.names_no_content(attempt.file)
         if attempt.evidence is None:
             return attempt.suffix in _ALL_SORTS and self._is_in_export_folder(attempt)
         if needs_mending or (attempt.error and vocabulary.names_sensor(attempt.file.stem)):
@@ -133,7 +134,7 @@ def _export_folders(sensors: Sequence[Attempt]) -> dict[Attempt, str]:
     folders = {}
     for sensor in sensors:
         file, folder = sensor.file, str(sensor.file.place.parent)
-        if sensor.has_stock_name or (counts[folder] == 1 and naming.is_generic_name(file.stem)):
+        if sensor.has_stock_name or (counts[folder] == 1 and NAMING.is_generic_name(file.stem)):
             folders[sensor] = folder
         elif file.archive and counts[file.archive] == 1:
             folders[sensor] = file.archive

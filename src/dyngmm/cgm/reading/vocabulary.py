@@ -5,13 +5,8 @@ All patterns are for squashed text: lower case, with letters and digits alone.
 
 import re
 
-from dyngmm.tables.cells import squash
-
-
-def any_of(words: str) -> str:
-    """A pattern for any of some words, which are written as in their own language."""
-    return f"({'|'.join(map(squash, words.split()))})"
-
+from dyngmm.data.recordings.naming import Naming
+from dyngmm.tables.cells import any_of, squash
 
 MG_WORD, MMOL_WORD = any_of("mg/dl мг/дл 毫克/分升"), any_of("mmol/l mmol ммоль/л 毫摩尔/升")
 UNIT = f"({MG_WORD}|{MMOL_WORD})"
@@ -92,3 +87,10 @@ def names_other_table(name: str) -> bool:
 def _words(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
     return list(map(squash, re.split(r"[\W\d_]+", spaced)))
+
+
+NAMING = Naming(
+    "cgm|glucose|entries|dexcom|clarity|libre(view)?|carelink|medtronic|nightscout|glooko|tidepool"
+    "|tandem",
+    names_glucose,
+)

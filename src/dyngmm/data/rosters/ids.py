@@ -20,6 +20,8 @@ PERSON = (
 )
 LOOSE_ID = "id|recordid|studyid"  # a person, unless it numbers the rows
 ID = (*PERSON, LOOSE_ID)
+OF_READINGS = (*PERSON, "(people|(patient|subject|participant|person|user)s)id", LOOSE_ID)
+_LAST_RESORT = "number|no|nr|code|file(name)?|recording"  # where no column is named like an id
 
 
 def table_of_people(file: File, subject: str | None = None) -> Table:
@@ -32,6 +34,7 @@ def table_of_people(file: File, subject: str | None = None) -> Table:
     # A title of one cell, such as "Patient", comes second to a wider header.
     table = find_table(file, grids, lambda table: len(table.header) > 1 and has_ids(table))
     table = table or find_table(file, grids, has_ids)
+    table = table or find_table(file, grids, lambda t: bool(matching(t.header, [_LAST_RESORT])))
     if table is None:
         raise InputError(
             f"{file.name}, line 1: no header with an id column here or in the first "
@@ -111,6 +114,7 @@ def _ranked_columns(table: Table, subject: str | None) -> list[list[int]]:
 
 
 def _required(table: Table, subject: str | None) -> list[list[int]]:
-    if not (ranks := _ranked_columns(table, subject)):
+    ranks = _ranked_columns(table, subject) or [matching(table.header, [_LAST_RESORT])]
+    if not ranks[0]:
         raise InputError(f"{table.where}: no column holds the ids. Rename that column subject.")
     return ranks

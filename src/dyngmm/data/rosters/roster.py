@@ -67,7 +67,7 @@ class Roster:
         self.participants = Participants({})
         self._roles: dict[str, int] = {}
         self._notes: list[str] = []
-        self._dated = False
+        self._dated, self.has_arms = False, bool(self._arm)
 
     def fill(self, subjects: Collection[str], stated: str | None, usual: str | None) -> None:
         """Fill `participants`, given the data's ids, the stated date order and the data's own."""
@@ -104,6 +104,13 @@ class Roster:
                 periods[0] = periods[0]._replace(start=dates.get(subject))
             self._dated = True
 
+    def arms_from(self, given: Mapping[str, str]) -> None:
+        """Take arms from elsewhere, if the roster has no column for them."""
+        if any(given.values()) and not self._arm:
+            for subject, periods in self.participants.periods.items():
+                periods[:] = [period._replace(arm=given.get(subject, "")) for period in periods]
+            self.has_arms = True
+
     def first_period(self, subject: str) -> Period:
         return self.participants.periods.get(subject, [Period()])[0]
 
@@ -125,7 +132,7 @@ class Roster:
         """Notes on the columns that were not used, and on who lacks an arm or a date."""
         first = {s: self.first_period(s) for s in subjects if s in self.participants.periods}
         notes = self._column_notes()
-        if self._arm:
+        if self.has_arms:
             notes += armless({subject: period.arm for subject, period in first.items()})
         if self.participants.has_periods:
             single = [subject for subject in first if len(self.participants.periods[subject]) == 1]
@@ -176,7 +183,7 @@ class Roster:
         notes = [
             f"The roster gives {used}. Not used, unless named under analysis: {', '.join(rest)}."
         ]
-        if not self._arm:
+        if not self.has_arms:
             notes[0] += f" None was taken for the arm; if one is, set {self._arm_key}."
         if varying := [f"{n!r}, as {c.cause}" for n, c in self.participants.conflicts.items()]:
             notes.append(f"Without one value for each person: {first_few(varying, 5, '; ')}.")

@@ -8,7 +8,7 @@ import numpy as np
 
 from dyngmm.data.windows.readings import Readings
 from dyngmm.data.windows.repeats import one_per_time
-from dyngmm.data.windows.sampling import WEEK, local_intervals
+from dyngmm.data.windows.sampling import WEEK
 from dyngmm.data.windows.signal import Signal
 
 LAG_TOLERANCE = 0.2  # sensors drift by a minute or so between readings
@@ -16,27 +16,31 @@ _JITTER = 60  # seconds within which two series cannot be told apart by their ti
 
 
 def derivatives(readings: Readings, lag_minutes: float, signal: Signal) -> np.ndarray:
-    """`[n, features]`: what was read, then the first column's backward differences per minute.
+    """`[n, features]`: what was read, with the signal's rates as backward differences.
 
-    A difference is NaN unless the same clock has a trustworthy reading one lag earlier.
+    A difference is NaN unless the same clock has a trustworthy reading one lag earlier. Where rows
+    that share a time are all kept, it is that of their mean.
     """
-    if not signal.n_rates:
+    if not signal.rates:
         return readings.columns.T
     first = readings.columns[0]
     axis = _clocks_end_to_end(readings)
     rows = one_per_time(axis, first)
     seconds, values = axis[rows], first[rows]
     position = np.searchsorted(seconds, axis)
-    contradicts = first > values[position] + signal.rounding
+    contradicts = (first > values[position] + signal.rounding) & (not signal.keeps_repeats)
     doubted = np.zeros(len(rows), bool)
     doubted[position[contradicts | (readings.clocks < 0)]] = True
 
     earlier = _one_lag_earlier(seconds, values, doubted, 60 * lag_minutes, signal)
-    minutes = np.where(earlier >= 0, (seconds - seconds[earlier]) / 60, np.nan)
-    columns = [values]
-    for _ in range(signal.n_rates):
-        columns.append((columns[-1] - columns[-1][earlier]) / minutes)
-    return np.column_stack([*readings.columns, *(column[position] for column in columns[1:])])
+    passed = np.where(earlier >= 0, (seconds - seconds[earlier]) / 60, np.nan) / signal.rate_unit
+    columns = list(readings.columns)
+    for index, source in sorted(signal.rates.items()):
+        level = columns[source][rows]
+        if signal.keeps_repeats:
+            level = np.bincount(position, columns[source]) / np.bincount(position)
+        columns.insert(index, ((level - level[earlier]) / passed)[position])
+    return np.column_stack(columns)
 
 
 def _clocks_end_to_end(readings: Readings) -> np.ndarray:
@@ -51,7 +55,7 @@ def _one_lag_earlier(
     seconds: np.ndarray, values: np.ndarray, doubted: np.ndarray, lag: float, signal: Signal
 ) -> np.ndarray:
     """For each reading, the index of the one nearest to a lag before it, or -1."""
-    interval, gaps = local_intervals(seconds), np.diff(seconds)
+    interval, gaps = signal.intervals(seconds), np.diff(seconds)
     target = seconds - lag
     after = np.searchsorted(seconds, target)
     before = np.maximum(after - 1, 0)

@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 WEEK = 7 * 86400
 SHORTEST_LAG, USUAL_LONGEST, LONGEST_INTERVAL = 5, 15, 30  # minutes
-_NEIGHBOURS = 4
+_NEIGHBOURS, _GAPS = 4, 31
 
 
 def is_dense(seconds: np.ndarray) -> bool:
@@ -43,6 +44,16 @@ def local_intervals(seconds: np.ndarray) -> np.ndarray:
     for step in range(5):
         interval[run + step] = gaps[run]
     return interval
+
+
+def running_intervals(seconds: np.ndarray) -> np.ndarray:
+    """The same for a device of any pace: the median of the gaps around each. Times may repeat."""
+    is_new = np.diff(seconds, prepend=seconds[:1] - 1) > 0
+    gaps = np.diff(seconds[is_new])
+    if not len(gaps):
+        return np.zeros(len(seconds), np.int64)
+    medians = pd.Series(gaps).rolling(_GAPS, min_periods=1, center=True).quantile(0.5, "lower")
+    return medians.to_numpy(np.int64)[(np.cumsum(is_new) - 1).clip(max=len(gaps) - 1)]
 
 
 def wear_minutes(seconds: np.ndarray, interval: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """From raw readings to snapshots, with an account of every row. Nothing is interpolated."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,7 +14,7 @@ from dyngmm.data.spool import Spool
 from dyngmm.data.windows import rates, sampling
 from dyngmm.data.windows.periods import DAY, assign_windows
 from dyngmm.data.windows.readings import MAX_YEARS, Readings
-from dyngmm.data.windows.repeats import distinct_rows, one_per_time
+from dyngmm.data.windows.repeats import distinct_rows
 from dyngmm.data.windows.signal import Signal
 from dyngmm.errors import InputError
 from dyngmm.parallel import in_threads
@@ -26,6 +26,7 @@ _FAR_DAYS = 45  # between a roster's date and the nearest reading
 _ALWAYS_COUNTED = ("dropped_no_rate", "dropped_repeated", "dropped_sparse_window")
 
 Measures = TypeVar("Measures")
+Origins = Mapping[str, np.datetime64]  # day 0 of people whom an earlier run saw
 
 
 class Timeline(NamedTuple):
@@ -36,7 +37,7 @@ class Timeline(NamedTuple):
     elapsed: np.ndarray  # seconds from day 0, on a clock that is never set
     wall_clock: np.ndarray  # and on the wearer's, which gives the hour and the day
     x: np.ndarray  # [n, features], with NaN for a rate that is unknown
-    minutes: np.ndarray  # the wear time that each reading stands for
+    minutes: np.ndarray  # the wear time that each reading stands for; the last of a time has all
     interval: np.ndarray  # its sensor's, in seconds
     window: np.ndarray  # the time of its window
     in_windows: np.ndarray  # the indices of those in a usable window, sorted by the wall clock
@@ -51,33 +52,27 @@ class _Windowed(NamedTuple):
     measures: Any  # None without any reading
 
 
+def window_schema(signal: Signal, settings: Windowing, source: str) -> Schema:
+    features, units = list(signal.features), list(signal.units)
+    return Schema(features, units, "days", source, 0.0, settings.window_days)
+
+
 def cut_windows(
-    cohort: Iterable[Readings],
+    people: Spool[Readings],
     signal: Signal,
     settings: Windowing,
     measure: Callable[[Timeline], Measures],
     *,
-    source: str,
-    origins: Mapping[str, np.datetime64],
+    schema: Schema,
+    common: float,
+    origins: Origins,
     roster: Participants | None = None,
 ) -> tuple[Dataset, list[Measures]]:
     """The cohort's windows, and what `measure` makes of each person who has any reading.
 
-    `origins` holds day 0 of people whom an earlier run saw.
+    `common` is the shortest interval in minutes that all the cohort's sensors can keep.
     """
-    people = Spool(cohort)
-    times = (person.instants[one_per_time(person.instants)] for person in people)
-    common = sampling.cohort_lag(times)
     lag = settings.lag_minutes or common
-    schema = Schema(
-        features=list(signal.features),
-        units=list(signal.units),
-        time_label="days",
-        source=source,
-        randomisation=0.0,
-        window_days=settings.window_days,
-        lag_minutes=lag,
-    )
 
     def window(person: Readings) -> _Windowed:
         read = len(person.time) + sum(person.dropped.values())
@@ -121,7 +116,7 @@ def _far_dates(person: Readings, dates: list[np.datetime64 | None]) -> list[str]
     ]
 
 
-def _origin(readings: Readings, known: Mapping[str, np.datetime64]) -> np.datetime64:
+def _origin(readings: Readings, known: Origins) -> np.datetime64:
     start = readings.randomised
     if start is None:
         start = known.get(readings.subject, readings.time.min())
@@ -152,10 +147,13 @@ def _window(
     common_minutes: float,
 ) -> tuple[Series | None, Timeline, dict[str, int]]:
     x = rates.derivatives(person, lag, signal)
-    rows = distinct_rows(person, x)
+    if signal.keeps_repeats:
+        rows = np.argsort(person.instants, kind="stable")
+    else:
+        rows = distinct_rows(person, x)
     seconds, x = person.instants[rows], x[rows]
     complete = ~np.isnan(x).any(axis=1)
-    interval = sampling.local_intervals(seconds)
+    interval = signal.intervals(seconds)
     day_0 = origin.astype("datetime64[s]").astype(np.int64)
     wall_clock = person.seconds[rows] - day_0
 
@@ -170,7 +168,7 @@ def _window(
     inside = usable[window] & counting
     in_windows, in_sparse = (
         np.flatnonzero(mask)[np.argsort(wall_clock[mask], kind="stable")]
-        for mask in (inside, counting & ~inside & (worn > 0))
+        for mask in (inside, counting & ~inside & (interval > 0))
     )
     kept = in_windows[complete[in_windows]]
 
@@ -208,7 +206,7 @@ def _window(
 def _no_window(signal: Signal, settings: Windowing, lag: float) -> str:
     key = "min_window_hours" if settings.min_window_hours else "min_coverage"
     readings, remedy = "readings", f"Lower data.{key} or data.window_days"
-    if signal.n_rates:
+    if signal.rates:
         readings += f" with a rate over {lag:g} minutes"
         remedy += ", or set data.lag_minutes"
     return (

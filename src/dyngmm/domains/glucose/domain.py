@@ -16,6 +16,8 @@ from dyngmm.cgm.clinical.metrics import CONSENSUS_METRICS
 from dyngmm.cgm.clinical.regimes import describe_glucose
 from dyngmm.data.averages import Averages, OutcomeId, OutcomesByPerson
 from dyngmm.data.snapshots import Schema
+from dyngmm.data.windows.hours import by_window
+from dyngmm.data.windows.traces import TRACE_COLUMNS
 from dyngmm.domains.glucose.catalogue import glucose_catalogue
 from dyngmm.domains.glucose.figures import daily_profile, ranges
 from dyngmm.domains.glucose.summary import summary_table
@@ -43,7 +45,7 @@ _STORED = {
     "sparse_windows": Stored("digests/sparse_windows.parquet", _WINDOW, needed_since=3),
     "sparse_hours": Stored("digests/sparse_hours.parquet", hours.COLUMNS, needed_since=3),
     "events": Stored("cgm_events.csv", ["subject", "kind"]),
-    "traces": Stored("digests/traces.csv", [*_WINDOW, "low", "mean", "high", "stretch"], _WINDOW),
+    "traces": Stored("digests/traces.csv", TRACE_COLUMNS, _WINDOW),
 }
 _FIGURES: dict[str, Drawing] = {
     "time_in_range": partial(over_time, most=4),
@@ -72,7 +74,7 @@ class GlucoseDomain(Domain):
     ) -> Averages:
         averages = endpoints.whole_day(digests.measures["windows"], size)
         if "hours" in digests.measures and schema.window_days:
-            totals = hours.by_window(digests.measures["hours"])
+            totals = by_window(digests.measures["hours"])
             averages |= endpoints.by_hour(totals, night, schema.window_days)
             averages |= endpoints.event_rates(totals, size)
         return averages

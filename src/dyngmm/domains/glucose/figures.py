@@ -1,21 +1,19 @@
 """Figures that clinicians know: the 24-hour profile and the five ranges."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dyngmm.analysis.results import Results
 from dyngmm.analysis.trial.arm_summaries import phases
 from dyngmm.analysis.trial.catalogue import HOUR_FAMILY
 from dyngmm.cgm.clinical.endpoints import TIME_IN_RANGE
-from dyngmm.cgm.clinical.hours import night_hours
 from dyngmm.cgm.clinical.limits import HIGH, LOW, TARGET_RANGE, VERY_HIGH, VERY_LOW
 from dyngmm.domains.glucose.summary import daily_profiles, range_shares
 from dyngmm.domains.glucose.terms import GlucoseTerms
 from dyngmm.drawing.labels import short
 from dyngmm.drawing.lines import arm_lines, legend, ribbon, zero_line
-from dyngmm.drawing.style import FAINT, INK, panels
-from dyngmm.report.figures.trial import by_contrast
+from dyngmm.drawing.style import INK, panels
+from dyngmm.report.figures.trial import by_contrast, hour_axis
 
 _HOURS = np.arange(24) + 0.5
 _RANGE_COLOURS = ("#8C1D18", "#E0473C", "#4FAE6B", "#F7D154", "#EE8F2E")  # as on a device's report
@@ -59,7 +57,7 @@ def daily_profile(results: Results, terms: GlucoseTerms) -> Figure | None:
             title="Difference in mean", ylabel=f"Adjusted difference ({terms.unit})"
         )
     for ax in axes[:count]:
-        _clock(ax, results.comparison.settings.night)
+        hour_axis(ax, results.comparison.settings.night)
     for ax in axes[count:]:
         ax.set_visible(False)
     shades = [("25th to 75th", 0.4), ("5th to 95th percentile", 0.15)]
@@ -106,20 +104,3 @@ def ranges(results: Results, terms: GlucoseTerms) -> Figure | None:
         [(name, {"color": c, **square}) for name, c in zip(names, _RANGE_COLOURS, strict=True)],
     )
     return figure
-
-
-def _clock(ax: Axes, night: list[int]) -> None:
-    """An axis of the hours, with the night shaded."""
-    dark = night_hours(night).astype(float)
-    ax.fill_between(
-        np.arange(25),
-        np.append(dark, 0),
-        step="post",
-        color=FAINT,
-        alpha=0.6,
-        linewidth=0,
-        zorder=0,
-        transform=ax.get_xaxis_transform(),
-    )
-    ax.set_xticks(range(0, 25, 6))
-    ax.set(xlim=(0, 24), xlabel="Hour of the day")

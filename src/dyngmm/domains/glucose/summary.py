@@ -13,6 +13,7 @@ from dyngmm.cgm.clinical import hours
 from dyngmm.cgm.clinical.endpoints import OUTSIDE
 from dyngmm.cgm.clinical.metrics import CONSENSUS_METRICS
 from dyngmm.data.averages import OutcomeId
+from dyngmm.data.windows.hours import by_window
 from dyngmm.inference.curves import CHANGE, LEVEL, person_means
 from dyngmm.inference.design import EVERYONE, Design
 from dyngmm.inference.presence import FEWEST
@@ -37,7 +38,7 @@ def range_shares(phase: Phase) -> np.ndarray:
 
 def daily_profiles(comparison: Comparison, by_hour: pd.DataFrame) -> dict[str, np.ndarray]:
     """Each arm's `[24, PROFILE_PERCENTS]` of glucose, in which every person counts the same."""
-    outcomes, minutes = comparison.outcomes, hours.by_window(by_hour)[..., : len(hours.BINS)]
+    outcomes, minutes = comparison.outcomes, by_window(by_hour)[..., : len(hours.BINS)]
     masks = {} if comparison.follow_ups else {EVERYONE: comparison.placement.is_follow_up}
     for data in comparison.follow_ups:
         analysed = np.isin(outcomes.person, data.contrast.people)

@@ -18,9 +18,10 @@ from dyngmm.analysis.trial.catalogue import (
     WITHIN,
     quantile_family,
 )
+from dyngmm.data.windows.hours import night_hours
 from dyngmm.drawing.labels import short
 from dyngmm.drawing.lines import arm_entries, arm_lines, legend, ribbon, zero_line
-from dyngmm.drawing.style import MUTED, panels
+from dyngmm.drawing.style import FAINT, MUTED, panels
 from dyngmm.inference.design import EVERYONE, Kind
 from dyngmm.inference.presence import FEWEST
 from dyngmm.inference.resampling import SIGNIFICANCE
@@ -144,6 +145,23 @@ def by_contrast(
     for index, data in enumerate(follow_ups):
         if not (part := rows[rows["contrast"] == data.contrast.label]).empty:
             yield (index + 0.5) / len(follow_ups) - 0.5, part, lines[data.contrast.arms[0]]
+
+
+def hour_axis(ax: Axes, night: list[int]) -> None:
+    """An axis of the hours, with the night shaded."""
+    dark = night_hours(night).astype(float)
+    ax.fill_between(
+        np.arange(25),
+        np.append(dark, 0),
+        step="post",
+        color=FAINT,
+        alpha=0.6,
+        linewidth=0,
+        zorder=0,
+        transform=ax.get_xaxis_transform(),
+    )
+    ax.set_xticks(range(0, 25, 6))
+    ax.set(xlim=(0, 24), xlabel="Hour of the day")
 
 
 def contrast_entries(results: Results) -> list[tuple[str, dict[str, Any]]]:

@@ -116,11 +116,12 @@ def why_untested(comparison: Comparison, terms: Terms) -> str:
 
 
 def description(comparison: Comparison, terms: Terms) -> list[str]:
-    if comparison.outcomes.domain.target is None or not comparison.placement.is_follow_up.any():
+    if not terms.schema.has_windows or not comparison.placement.is_follow_up.any():
         return []
     follow_up, sentences = everyone(comparison), []
     for key in comparison.outcomes.catalogue.quoted:
-        shown, summary = terms.measure(key.outcome), follow_up.summary(key)
+        summary = follow_up.summary(key)
+        shown = terms.measure(key.outcome, summary.sd if summary.n > 1 else abs(summary.mean) / 10)
         spread = f" (SD between people {shown.value(summary.sd)})" if summary.n > 1 else ""
         sentences.append(f"{sentence_case(shown.name)} is {shown.with_unit(summary.mean)}{spread}.")
     return [" ".join(sentences)]

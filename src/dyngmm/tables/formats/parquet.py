@@ -28,11 +28,11 @@ def _rows(file: File, at_a_time: int) -> Iterator[Rows]:
         for batch in pq.ParquetFile(stream).iter_batches(at_a_time):
             size += batch.nbytes
             limits.check_unpacked(file.name, size, limits.UNPACKED_BYTES)
-            yield Rows.of_columns(list(map(_text, batch.columns)), line + np.arange(len(batch)))
+            yield Rows.of_columns(list(map(as_cells, batch.columns)), line + np.arange(len(batch)))
             line += len(batch)
 
 
-def _text(column: pa.Array) -> pa.Array:
+def as_cells(column: pa.Array) -> pa.Array:
     if pa.types.is_duration(column.type):
         column = pa.array(column.to_numpy(zero_copy_only=False) / np.timedelta64(1, "D"))
     try:

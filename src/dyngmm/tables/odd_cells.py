@@ -58,11 +58,11 @@ class OddCells:
                 others = f" {tally.count:,} rows have such a cell." if tally.count > 1 else ""
                 raise InputError(tally.error + others)
 
-    def found(self) -> dict[str, str]:
+    def found(self, consequence: str = "") -> dict[str, str]:
         """The count and the first cells of each kind, under the heading of its note."""
         tallies = {
             "Readings marked as out of range have no value and were left out, so the extremes are "
-            "missing, and time in range may be overstated": self._beyond,
+            f"missing{consequence}": self._beyond,
             "Cells that are no numbers were left out; if they stand for very low or high "
             "readings, the extremes are missing": self._values,
             "Rows whose time cannot be read were left out": self._times,

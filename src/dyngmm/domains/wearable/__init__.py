@@ -1,0 +1,1 @@
+"""What a wearable adds to the comparison and the page. Start at `domain.py`."""
