@@ -31,6 +31,7 @@ from dyngmm.analysis.trial.participation import Disposition, in_order
 from dyngmm.analysis.trial.protocol import Step
 from dyngmm.data.averages import ALL_HOURS, DAYTIME, NIGHTTIME, OutcomeId
 from dyngmm.inference.design import Kind
+from dyngmm.phrases import counted, percent
 from dyngmm.report.sentences.protocol import margin_of, step_name
 from dyngmm.report.sentences.quoting import Row, measure_of, subgroup_name
 from dyngmm.report.wording import MISSING, Measure, Terms, number, p_value, sentence_case, to_scale
@@ -100,7 +101,9 @@ def trial_tables(results: Results, terms: Terms) -> dict[str, Table]:
 def _participants(results: Results, terms: Terms) -> Table:
     people, settings = results.people.participation, results.comparison.settings
     groups, disposition = in_order(people["group"], results.comparison), people["disposition"]
-    hours = settings.min_baseline_hours
+    hours = counted(settings.min_baseline_hours, "hour")
+    follow_up = counted(settings.min_follow_up_hours, "hour")
+    of_hours = f" of {hours}" if settings.min_baseline_hours else ""
     period = ", in one of the periods" if results.design.kind is Kind.CROSSOVER else ""
     reasons = {
         Disposition.UNLISTED: "not on the roster",
@@ -108,16 +111,16 @@ def _participants(results: Results, terms: Terms) -> Table:
         Disposition.NO_SNAPSHOT: f"no usable {terms.snapshot}",
         Disposition.NO_ARM: "in no arm that is compared",
         Disposition.ONE_PERIOD: "only one period",
-        Disposition.NO_BASELINE: f"no baseline of {hours:g} hours" if hours else "no baseline",
+        Disposition.NO_BASELINE: f"no baseline{of_hours}",
         Disposition.NO_FOLLOW_UP: f"no follow-up at a time that is compared{period}",
-        Disposition.TOO_SHORT: f"under {settings.min_follow_up_hours:g} hours of follow-up",
+        Disposition.TOO_SHORT: f"under {follow_up} of follow-up",
     }
     masks = {"In the data or on the roster": disposition.notna()}
     masks |= {f"Left out: {words}": disposition == reason for reason, words in reasons.items()}
     masks["Analysed"] = disposition == Disposition.ANALYSED
     if results.design.randomisation is not None:
         masks["of whom without a baseline"] = people["no_baseline"]
-        masks[f"of whom with under {hours:g} hours of baseline"] = people["short_baseline"]
+        masks[f"of whom with under {hours} of baseline"] = people["short_baseline"]
     masks["of whom without a covariate"] = people["no_covariate"]
     rows = [
         [
@@ -271,7 +274,7 @@ def _share(summary: Summary) -> str:
 
 
 def _count(summary: Summary) -> str:
-    return f"{summary.nonzero:,} ({summary.nonzero / summary.n:.0%})" if summary.n else MISSING
+    return f"{summary.nonzero:,} ({percent(summary.nonzero / summary.n)})" if summary.n else MISSING
 
 
 def _difference(row: Row, shown: Measure) -> list[str]:

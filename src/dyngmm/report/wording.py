@@ -9,7 +9,7 @@ from typing import NamedTuple
 from dyngmm.analysis.trial.catalogue import TREND_SUFFIX
 from dyngmm.drawing.labels import MINUS, Labels, short
 from dyngmm.inference.curves import CHANGE, LEVEL
-from dyngmm.phrases import joined
+from dyngmm.phrases import figure, joined
 
 OUTCOMES = {LEVEL: "Weight", CHANGE: "Change from baseline"}
 MISSING = "\N{EN DASH}"
@@ -79,7 +79,11 @@ class Terms(Labels):
         if days is None:
             return self.moment(t)
         end = t + days / 2
-        return f"the end of week {end / 7:g}" if end % 7 == 0 else f"day {round(end, 2):g}"
+        return (
+            f"the end of week {figure(end / 7)}"
+            if end % 7 == 0
+            else f"day {figure(round(end, 2), 9)}"
+        )
 
     def span(self, first: float, last: float) -> str:
         if first == last:
@@ -130,7 +134,7 @@ def number(value: float, decimals: int = 1, signed: bool = False) -> str:
 def to_scale(value: float, scale: float) -> str:
     """A number, with the decimals that show `scale` to three figures."""
     decimals = 2 - math.floor(math.log10(scale))
-    return number(value, max(decimals, 0)) if abs(decimals) < 8 else f"{value:.3g}"
+    return number(value, max(decimals, 0)) if abs(decimals) < 8 else figure(value)
 
 
 def p_value(p: float) -> str:

@@ -18,6 +18,8 @@ _FIT_KEYS += ("log_features", "clip_outliers")
 # What makes a snapshot mean the same. Where the data comes from is not inherited.
 _DATA_KEYS = {"features", "window_days", "min_coverage", "lag_minutes", "d"}
 _DATA_KEYS |= {"time", "subject", "time_bins"}
+_DATA_KEYS |= {"same_time", "epoch_minutes", "not_worn_hours"}
+_BY_FEATURE = {"units", "above", "below"}  # each is inherited whole
 
 
 def group_choices(run: str, overrides: Sequence[str]) -> list[str]:
@@ -51,7 +53,8 @@ def inherit(config: DictConfig, overrides: Sequence[str]) -> DictConfig:
     given = keys_in(overrides)
     given += ["model.name", "model.transport"] if "model" in given else []
     result = OmegaConf.masked_copy(config, [str(key) for key in config if key != "run"])
-    for key, value in leaves(values).items():
+    whole = _BY_FEATURE & saved["data"].keys() & set(config.data)
+    for key, value in (leaves(values) | {f"data.{k}": saved["data"][k] for k in whole}).items():
         if key not in given:
             OmegaConf.update(result, key, escaped(value), merge=False)
     result.dictionary = config.run

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dyngmm.data.dataset import Dataset
+from dyngmm.data.long_tables.advice import own_clock_notes, why_arms_need_subjects
 from dyngmm.data.long_tables.binning import FEW_ROWS, Bins, bin_times
 from dyngmm.data.long_tables.columns import IS_MISSING, OR_DROP, Cells, as_frame, require_columns
 from dyngmm.data.long_tables.years import check_years
@@ -88,7 +89,7 @@ def frame_dataset(
         **clock._asdict(),
     )
     snapshots = _snapshots(schema, ids, quality["arm"], bins.times if bins else times, x, weights)
-    notes += _alike_ids(snapshots.subjects)
+    notes += _alike_ids(snapshots.subjects) + own_clock_notes(times, ids, bool(start))
     if arm is not None:
         notes += arms.notes + armless(quality["arm"].to_dict())
     if dropped := int((~complete).sum()):
@@ -114,7 +115,7 @@ def _check_columns(
             "Choose fewer, or use their principal components."
         )
     if arm is not None and subject is None:
-        raise InputError(f"The arms in column {arm!r} need subjects. Name the subject column too.")
+        raise InputError(why_arms_need_subjects(arm))
     require_columns(frame, [time, *numeric, *(n for n in (subject, arm) if n is not None)])
     for name in numeric:
         if [time, *numeric].count(name) > 1:

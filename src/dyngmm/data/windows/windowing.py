@@ -18,6 +18,7 @@ from dyngmm.data.windows.repeats import distinct_rows
 from dyngmm.data.windows.signal import Signal
 from dyngmm.errors import InputError
 from dyngmm.parallel import in_threads
+from dyngmm.phrases import counted, duration, percent
 from dyngmm.progress import progress
 from dyngmm.settings.data import Windowing
 
@@ -207,11 +208,11 @@ def _no_window(signal: Signal, settings: Windowing, lag: float) -> str:
     key = "min_window_hours" if settings.min_window_hours else "min_coverage"
     readings, remedy = "readings", f"Lower data.{key} or data.window_days"
     if signal.rates:
-        readings += f" with a rate over {lag:g} minutes"
+        readings += f" with a rate over {duration(lag)}"
         remedy += ", or set data.lag_minutes"
     return (
-        f"No usable window: none of {settings.window_days:g} days is {settings.least_share:.0%} "
-        f"covered by {readings}. {remedy}."
+        f"No usable window: none of {counted(settings.window_days, 'day')} is "
+        f"{percent(settings.least_share)} covered by {readings}. {remedy}."
     )
 
 

@@ -7,6 +7,7 @@ from dyngmm.analysis.trial.catalogue import BASELINE
 from dyngmm.analysis.trial.comparison import Comparison
 from dyngmm.data.averages import ALL_HOURS, DAYTIME, NIGHTTIME, OutcomeId
 from dyngmm.inference.design import Kind
+from dyngmm.phrases import figure
 from dyngmm.report.wording import Measure, Terms
 
 Row = Any  # of `Comparison.rows` or `Comparison.hierarchy`, as a named tuple
@@ -21,9 +22,9 @@ def subgroup_name(row: Row, terms: Terms) -> str:
     """Such as `sex female`, or `age over 41`."""
     if math.isnan(row.median):
         return f"{row.variable} {row.level}"
-    cut = f"{row.median:.4g}"
-    if row.variable == BASELINE:
-        cut = measure_of(row, terms).with_unit(row.median)
+    cut = figure(row.median, 4)
+    if row.variable == BASELINE:  # by the median's own size, which both halves share
+        cut = terms.measure(row.outcome, abs(row.median) / 10).with_unit(row.median)
     return f"{row.variable} {'up to' if row.level == 'low' else 'over'} {cut}"
 
 

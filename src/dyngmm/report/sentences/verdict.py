@@ -1,12 +1,14 @@
 """Whether the distribution differs, in what, and what stands in the way of saying so."""
 
+from collections import Counter
+
 from dyngmm.analysis.trial.arm_summaries import everyone
 from dyngmm.analysis.trial.catalogue import OVERALL
 from dyngmm.analysis.trial.comparison import Comparison
 from dyngmm.inference.design import Kind
 from dyngmm.inference.presence import FEWEST
 from dyngmm.inference.resampling import SIGNIFICANCE, distinct_splits
-from dyngmm.phrases import joined
+from dyngmm.phrases import duration, joined
 from dyngmm.report.sentences.quoting import name_of, with_arm
 from dyngmm.report.wording import Terms, p_is, sentence_case
 
@@ -80,7 +82,8 @@ def sensors(comparison: Comparison) -> list[str]:
             else [f"with {a}" for a in data.contrast.arms]
         )
         paces = [
-            f"{m:.0f} minutes {side}" for m, side in zip(test.sensors.minutes, sides, strict=True)
+            f"{duration(m if m < 1 else round(m))} {side}"
+            for m, side in zip(test.sensors.minutes, sides, strict=True)
         ]
         sentences.append(
             f"The sensor {'changes' if test.sensors.changed else 'differs'} with the treatment: "
@@ -107,12 +110,26 @@ def why_untested(comparison: Comparison, terms: Terms) -> str:
         cause = f"The data has {'one arm' if comparison.people.has_arms else 'no arms'}"
     elif not comparison.outcomes.catalogue.panel:
         cause = "This run holds no outcomes to compare without a new fit"
+    elif lone := _arms_of_one(comparison):
+        return (
+            f"{joined(lone)} {'has' if len(lone) == 1 else 'each have'} only one {terms.person}, "
+            f"so a difference between the arms cannot be told from one between {terms.persons}, "
+            f"and nothing is tested. A test needs {FEWEST} or more in each arm: name as the "
+            "subject whatever was sampled independently, such as the person or the batch."
+        )
     elif not any(data.spans.length for data in comparison.follow_ups):
         cause = f"No time of follow-up has {terms.people(FEWEST)} or more on both sides"
     else:
         count = max(len(data.contrast.x) for data in comparison.follow_ups)
         cause = f"With {terms.people(count)} to analyse, no difference has a standard error"
     return f"{cause}, so nothing is tested."
+
+
+def _arms_of_one(comparison: Comparison) -> list[str]:
+    if comparison.design.kind is not Kind.PARALLEL:
+        return []
+    sizes = Counter(map(comparison.people.arm, comparison.outcomes.subjects))
+    return [arm for arm in comparison.design.arms if sizes[arm] == 1]
 
 
 def description(comparison: Comparison, terms: Terms) -> list[str]:
