@@ -20,7 +20,8 @@ def python(*arguments, **options):
 
 
 def test_the_public_names():
-    assert dir(dyngmm) == ["DynGMM", "InputError", "fit", "fit_cgm", "load", "mmd_test", "read_cgm"]
+    fits = ["fit", "fit_cgm", "fit_wearable"]
+    assert dir(dyngmm) == ["DynGMM", "InputError", *fits, "load", "mmd_test", "read_cgm"]
     assert all(callable(getattr(dyngmm, name)) for name in dir(dyngmm))
 
 

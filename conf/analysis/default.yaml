@@ -7,9 +7,9 @@ subgroups: []            # those by which the effect may differ
 hierarchy: [overall]     # the primary endpoint, then the rest in their order of testing
 margins: null            # for non-inferiority, the worst acceptable difference: {time_below_54: 1}
 outcomes: null           # roster columns as outcomes, each with its baseline: {hba1c_26: hba1c_0}
-start: null              # of the span analysed, in the data's time unit (days for CGM)
+start: null              # of the span analysed, in the data's time unit (days for windows)
 end: null
-min_baseline_hours: 0    # of CGM; with fewer, a person counts as having no baseline
+min_baseline_hours: 0    # of readings; with fewer, a person counts as having no baseline
 min_follow_up_hours: 0   # with fewer, a person is left out and counted
 night: [0, 6]            # from this hour up to that one
 unit: mg/dL              # or mmol/L, for the report

@@ -12,7 +12,7 @@ ids_from: null           # file or folder: whose name is the id
 units: null              # for the report, as {heart_rate: bpm}
 above: null              # thresholds, for the share of time above each: {heart_rate: [100, 140]}
 below: null              # and below each
-same_time: keep          # rows that share a time: keep, sum or mean
+same_time: keep          # rows that share a time: keep, sum, mean, or {steps: sum, pulse: mean}
 epoch_minutes: null      # join all rows within so many minutes, as same_time says
 not_worn_hours: null     # leave out runs of one value that last this long; null: keep them
 

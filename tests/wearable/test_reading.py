@@ -55,6 +55,14 @@ def test_any_interval_covers_its_windows(tmp_path, every, days, minutes):
     assert dataset.measures["windows"].wear_time.to_numpy() == pytest.approx(100)
 
 
+def test_daily_rows_may_count_their_days_but_other_numbers_are_no_times(tmp_path):
+    table = pd.DataFrame({"day": range(1, 15), "hour": 7, "steps": np.arange(14) * 900})
+    dataset = read(write(tmp_path / "P1.csv", table))
+    assert dataset.snapshots.sizes[0].tolist() == [7, 7]
+    with pytest.raises(InputError, match="use data=table"):
+        read(write(tmp_path / "P1.csv", table.assign(t=table.day * 30)), time="t")
+
+
 def test_a_frame_gives_what_its_file_gives(tmp_path):
     table = pd.concat([person(n, f"202{n}-01-20").assign(id=n) for n in range(3)])
     table["time"] = table.time.dt.tz_localize("Asia/Tokyo")
@@ -122,6 +130,9 @@ def test_features_of_several_files_are_joined_and_may_have_rates(tmp_path):
     counts = dataset.quality.iloc[0]
     assert counts.readings_read == 335 == counts.filter(regex="^dropped|readings_kept").sum()
     assert "sleep.csv" in notes_of(dataset)
+    keys = {"same_time": {"steps": "sum", "pulse": "mean"}, "epoch_minutes": 1440}
+    first_day = read(tmp_path, features=["steps", "pulse"], **keys).snapshots[0].x[0]
+    assert first_day == pytest.approx([ONE.steps[:24].sum(), pulse.pulse[:24].mean()])
 
 
 def test_empty_and_unreadable_cells_are_counted(tmp_path):

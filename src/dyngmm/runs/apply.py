@@ -18,8 +18,8 @@ _FIT_KEYS += ("log_features", "clip_outliers")
 # What makes a snapshot mean the same. Where the data comes from is not inherited.
 _DATA_KEYS = {"features", "window_days", "min_coverage", "lag_minutes", "d"}
 _DATA_KEYS |= {"time", "subject", "time_bins"}
-_DATA_KEYS |= {"same_time", "epoch_minutes", "not_worn_hours"}
-_BY_FEATURE = {"units", "above", "below"}  # each is inherited whole
+_DATA_KEYS |= {"epoch_minutes", "not_worn_hours"}
+_BY_FEATURE = {"same_time", "units", "above", "below"}  # each is inherited whole
 
 
 def group_choices(run: str, overrides: Sequence[str]) -> list[str]:

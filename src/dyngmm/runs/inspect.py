@@ -55,7 +55,7 @@ def inspect(arguments: Sequence[str]) -> None:
 def _inspect_wearable(settings: WearableData) -> None:
     roster = wearable_roster(settings)
     if settings.features == [_UNNAMED]:
-        for file in table_files(settings, roster):
+        for file in table_files(settings, roster)[1]:
             print(f"{file.name}\n  columns  {listed(likely_header(open_grids(file))) or 'none'}\n")
         return print("Name the columns to read, as in 'data.features=[steps]'.")
     cohort = WearableCohort(settings.model_copy(update={"skip_unreadable": True}), roster)

@@ -103,7 +103,7 @@ class WearableData(Recordings):
     features: Annotated[Names, Field(min_length=1, max_length=MOST_FEATURES)]
     lag_minutes: Positive | None
     decimal: Literal["point", "comma"] | None
-    same_time: Literal["keep", "sum", "mean"]
+    same_time: Literal["keep", "sum", "mean"] | dict[str, Literal["sum", "mean"]]
     epoch_minutes: Annotated[float, Field(ge=1 / 60, le=1440)] | None
     not_worn_hours: Positive | None
     units: Annotated[dict[str, str], _OR_EMPTY]

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 import pandas as pd
 
 from dyngmm.data.notes import listing
-from dyngmm.data.recordings.cohort import FileCohort
+from dyngmm.data.recordings.cohort import FileCohort, tables_among
 from dyngmm.data.recordings.enrolment import without_roster
 from dyngmm.data.recordings.naming import Naming
 from dyngmm.data.recordings.people_tables import roster_notes
@@ -49,9 +49,12 @@ class WearableCohort(FileCohort[Recording]):
     def __init__(
         self, settings: WearableData, roster: Roster | None, frame: pd.DataFrame | None = None
     ) -> None:
-        files = table_files(settings, roster) if frame is None else [_FRAME]
+        everything, files, notes = (
+            table_files(settings, roster) if frame is None else ([], [_FRAME], [])
+        )
         super().__init__(len(files), settings.skip_unreadable, settings.ids_from)
         self._settings, self._headers = settings, Counter[tuple[str, ...]]()
+        self.notes += notes
         spool, recordings, others = Spool[Piece](), [], []
         for file in progress(files, "Reading"):
             with self._skippable():
@@ -76,7 +79,7 @@ class WearableCohort(FileCohort[Recording]):
                 "of ids with data.subject, or set data.ids_from=file."
             )
         if roster is None:
-            self.notes += roster_notes(others, self.subjects)
+            self.notes += roster_notes(everything, others, self.subjects)
 
     def sources(self, subject: str) -> list[tuple[Recording, str]]:
         """A person's files, and their id in each."""
@@ -148,16 +151,19 @@ class WearableCohort(FileCohort[Recording]):
         self.notes += listing("No readings in", empty)
 
 
-def table_files(settings: WearableData, roster: Roster | None) -> list[File]:
-    """All tables at the path but the roster. A file that is named outright is one."""
+def table_files(
+    settings: WearableData, roster: Roster | None
+) -> tuple[list[File], list[File], list[str]]:
+    """All files at the path but the roster, the tables among them, and a note on the others."""
     files = find_files(settings.path, encoding=settings.encoding, sheet=settings.sheet)
-    if len(files) > 1 or not Path(settings.path).is_file():
-        files = [file for file in without_roster(files, roster) if file.is_named_as_table]
-    if not files:
+    if len(files) == 1 and Path(settings.path).is_file():
+        return files, files, []
+    tables, notes = tables_among(files := without_roster(files, roster))
+    if not tables:
         raise InputError(
             f"data.path: {settings.path} holds no CSV, workbook or other file of tables."
         )
-    return files
+    return files, tables, notes
 
 
 def _grids(file: File, frame: pd.DataFrame | None) -> list[Grid]:

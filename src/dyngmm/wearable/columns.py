@@ -1,8 +1,8 @@
 """Which table of a file holds the readings, and which of its columns hold what."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,17 +14,19 @@ from dyngmm.settings.data import WearableData
 from dyngmm.settings.spelling import row_filter
 from dyngmm.tables.cells import Column, Grid, Rows
 from dyngmm.tables.dates import columns as times
-from dyngmm.tables.dates.split import date_with_time
+from dyngmm.tables.dates.split import DAY_NUMBER, date_with_time
 from dyngmm.tables.discovery import File
 from dyngmm.tables.headers import Table, find_table, listed, matching, named, only, require
 from dyngmm.tables.sample import Sample, narrowed
 
 _TIME = times.time_names("activity|start")
 _DATE = ("date|datum|fecha|day", times.DATE)
-_HOUR = "hours?|hr|hh|hourofday|stunde|heure|hora"
+_HOUR = "hour|hourofday|stunde|heure|hora"
+_DAY = "(study|trial)?day(number|no)?"
 _PART = r"^0[.,]\d{3,}$"  # of a day, as a spreadsheet holds a time
 _TIME_OF_DAY = re.compile(f"{times.CLOCK_ALONE.pattern}|{_PART}")
-_MINUTE = "minute|min|mm|minuteofhour"
+_SMALL_NUMBER = re.compile(r"-?\d{1,4}([.,]\d+)?")  # larger ones may be a spreadsheet's dates
+_MINUTE = "minute|minuteofhour"
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Columns:
     table: Table
     features: dict[str, int]  # those that it has
     time: int
-    date: int | None  # if the time is one of the day
+    date: int | None  # if the time is one of the day; the same as the time for day numbers alone
     minute: int | None  # if the time is a whole hour
     subject: int | None
     arm: int | None
@@ -48,6 +50,8 @@ class Columns:
         time = self.cells(rows, self.time)
         if self.date is None:
             return time
+        if self.date == self.time:
+            return date_with_time(time, replace(time, cells=pa.repeat("00:00", len(time))))
         if (is_hour := time.contains(r"^\d\d?(\.0)?$")).any() and not time.contains(_PART).any():
             minute = "00"
             if self.minute is not None:
@@ -117,15 +121,21 @@ def _time_and_date(sample: Sample, settings: WearableData) -> tuple[int, int | N
             f"{listed(table.header)}."
         )
     time = only(table, found, "Name the right one with data.time")
-    if sample.mostly(time, times.is_date_alone) and (hours := _hours(sample)):
-        return hours[0], time
-    if not _is_time_of_day(sample, time):
+    counts_days, cells = _counts_days(sample, time), sample.cells(time)
+    if counts_days or sample.mostly(time, times.is_date_alone):
+        if len(set(cells)) < len(cells) and (hours := _hours(sample)):
+            return hours[0], time
+        return time, time if counts_days else None
+    if _is_time_of_day(sample, time):
+        dates = dates if settings.date else times.date_columns(sample, dates)
+    elif sample.mostly(time, _SMALL_NUMBER.fullmatch):
+        dates = []
+    else:
         return time, None
-    dates = dates if settings.date else times.date_columns(sample, dates)
     if not dates:
         raise InputError(
-            f"{table.where}: column {table.header[time]!r} has no dates. Name the column of dates "
-            "or day numbers with data.date. For times that are plain numbers, use data=table."
+            f"{table.where}: column {table.header[time]!r} has no dates. If it holds the time of "
+            "day, name the column of dates with data.date. For other numbers, use data=table."
         )
     return time, only(table, dates, "Name the right one with data.date")
 
@@ -140,7 +150,7 @@ def _time_columns(sample: Sample, dates: list[int]) -> list[int]:
     if not len(sample.table.preview):  # a header alone
         found = matching(sample.names, _TIME)[:1] or [0]
     days = narrowed(days, dates.__contains__)
-    return found or days or _hours(sample)
+    return found or days or _hours(sample) or sample.best([_DAY], partial(_counts_days, sample))
 
 
 def _hours(sample: Sample) -> list[int]:
@@ -148,6 +158,11 @@ def _hours(sample: Sample) -> list[int]:
     clocks = sample.best(_TIME[:4], lambda i: sample.mostly(i, times.CLOCK_ALONE.fullmatch))
     clocks = [i for i in clocks if not re.search("(?i)bed|wake|sleep", sample.names[i])]
     return clocks or sample.best([_HOUR, "time"], lambda index: _is_time_of_day(sample, index))
+
+
+def _counts_days(sample: Sample, index: int) -> bool:
+    is_named = bool(matching([sample.names[index]], [_DAY]))
+    return is_named and sample.mostly(index, re.compile(DAY_NUMBER).match)
 
 
 def _is_time_of_day(sample: Sample, index: int) -> bool:
@@ -171,6 +186,6 @@ def _subject(sample: Sample, settings: WearableData, time: int) -> int | None:
 
 def _numbers_rows(sample: Sample, index: int, time: int) -> bool:
     """An `id` that changes with every row, as the time does."""
-    columns: Sequence[list[str]] = [sample.cells(index), sample.cells(time)]
+    columns = [sample.cells(index), sample.cells(time)]
     changes = all(2 < len(set(cells)) == len(cells) for cells in columns)
     return changes and bool(matching([sample.names[index]], [LOOSE_ID]))

@@ -56,7 +56,7 @@ def hourly_means(feature: str) -> list[OutcomeId]:
 
 def person_tables(person: Timeline, schema: Schema) -> dict[str, pd.DataFrame]:
     """One person's rows of the tables that `Digests.measures` holds."""
-    tables = {}
+    tables: dict[str, pd.DataFrame] = {}
     # Of rows that share a time, each counts for all of it, as each does in the fit.
     weights = person.minutes[person.elapsed.searchsorted(person.elapsed, "right") - 1]
     for prefix, rows in (("", person.in_windows), ("sparse_", person.in_sparse_windows)):
@@ -67,7 +67,7 @@ def person_tables(person: Timeline, schema: Schema) -> dict[str, pd.DataFrame]:
         terms |= dict(_terms(person.x[rows], weights[rows], schema))
         hours = pd.DataFrame({name: np.bincount(cell, term, cells) for name, term in terms.items()})
         totals = dict(zip(hours, by_window(hours).sum(1).T, strict=True))
-        windows = {"subject": person.subject, "arm": person.arm}
+        windows: dict[str, object] = {"subject": person.subject, "arm": person.arm}
         windows |= {"time": np.unique(person.window[rows]), "n": totals["times"].astype(int)}
         windows |= {name: average.values for name, average in _of_part(totals, 24, schema)}
         tables |= {f"{prefix}windows": pd.DataFrame(windows), f"{prefix}hours": hours}

@@ -15,7 +15,7 @@ from dyngmm.data.windows.sampling import running_intervals
 from dyngmm.data.windows.signal import Signal
 from dyngmm.data.windows.windowing import Origins, cut_windows, window_schema
 from dyngmm.errors import InputError
-from dyngmm.phrases import duration
+from dyngmm.phrases import duration, joined
 from dyngmm.settings.data import WearableData
 from dyngmm.wearable.cohort import WearableCohort
 from dyngmm.wearable.groups import FOLDER, arms_in_data
@@ -98,6 +98,8 @@ def gather(cohort: WearableCohort, settings: WearableData, roster: Roster | None
     """Each person with their arm and day 0, and with shared times and wear settled."""
     if roster and roster.has_arms and settings.arm == FOLDER:
         raise InputError("The roster has arms, so data.arm=folder is not used. Leave it out.")
+    if isinstance(settings.same_time, dict) and set(settings.same_time) != set(cohort.read):
+        raise InputError(f"data.same_time must give sum or mean for {joined(cohort.read)}.")
     arms, notes = ({}, []) if roster and roster.has_arms else arms_in_data(cohort, settings.arm)
     if roster:
         notes += enrol(roster, cohort.subjects, settings.date_order, cohort.date_order, arms)
@@ -108,7 +110,7 @@ def gather(cohort: WearableCohort, settings: WearableData, roster: Roster | None
         )
     people, rows = Spool[Readings](), {}
     for person in cohort:
-        person, rows[person.subject] = settle(person, settings)
+        person, rows[person.subject] = settle(person, cohort.read, settings)
         arm = arms.get(person.subject, "")
         people.append(person.enrolled(roster) if roster else replace(person, arm=arm))
     wear = pd.DataFrame(rows.values(), list(rows))

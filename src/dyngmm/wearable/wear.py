@@ -26,9 +26,9 @@ class Wear(NamedTuple):
     interval: float  # minutes; the one that covers most of the time
 
 
-def settle(person: Readings, settings: WearableData) -> tuple[Readings, Wear]:
+def settle(person: Readings, features: list[str], settings: WearableData) -> tuple[Readings, Wear]:
     """The complete readings in order, joined and left out as the settings say."""
-    person = _joined(person, settings)
+    person = _joined(person, features, settings)
     person = person.without(np.isnan(person.values).any(1), "missing")
     if not len(person.time):
         return person, Wear(0, 0, 0, np.nan)
@@ -74,7 +74,7 @@ def wear_notes(wear: pd.DataFrame, settings: WearableData) -> list[str]:
     return notes
 
 
-def _joined(person: Readings, settings: WearableData) -> Readings:
+def _joined(person: Readings, features: list[str], settings: WearableData) -> Readings:
     """One row for each time, or if rows are kept, one for the rows of several files' features."""
     if not len(person.time):
         return person
@@ -91,8 +91,10 @@ def _joined(person: Readings, settings: WearableData) -> Readings:
         keys.append(np.where(lacking.any(axis=1), turn, -1 - turn))
     rows = values.groupby(keys, sort=False)
     first = np.unique(rows.ngroup(), return_index=True)[1]
-    joined = rows.sum(min_count=1) if settings.same_time == "sum" else rows.mean()
-    return replace(person.keep(first, "joined_to_another"), values=joined.to_numpy())
+    how = settings.same_time
+    is_summed = [(how[name] if isinstance(how, dict) else how) == "sum" for name in features]
+    joined = np.where(is_summed, rows.sum(min_count=1), rows.mean())
+    return replace(person.keep(first, "joined_to_another"), values=joined)
 
 
 def _in_long_runs(

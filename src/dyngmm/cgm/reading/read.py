@@ -1,7 +1,6 @@
 """CGM files at a path, for a run or as a DataFrame."""
 
 import os
-import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +13,7 @@ from dyngmm.cgm.reading.formats import jaeb
 from dyngmm.cgm.reading.options import Options
 from dyngmm.cgm.reading.release import files_named
 from dyngmm.data.notes import listing
+from dyngmm.data.recordings.cohort import tables_among
 from dyngmm.data.recordings.enrolment import without_roster
 from dyngmm.data.recordings.people_tables import roster_notes
 from dyngmm.data.rosters.roster import Roster
@@ -31,7 +31,6 @@ from dyngmm.settings.spelling import (
 )
 from dyngmm.tables.discovery import File, find_files
 
-_NO_READINGS = re.compile(r"(?i)read[-_ ]?me|licen[cs]e|roster$")
 _LEFT_OUT = {
     "impossible": "Error codes or impossible values left out",
     "missing": "Rows without a time or a value left out",
@@ -136,8 +135,7 @@ def open_cohort(
     cohort = Cohort(tables, options, set(roster.ids if roster else ()))
     cohort.notes += notes
     if roster is None:
-        by_name = [file for file in files if file.stem.lower() == "roster"]
-        cohort.notes += roster_notes(by_name + cohort.side_tables, cohort.subjects)
+        cohort.notes += roster_notes(files, cohort.side_tables, cohort.subjects)
     return cohort
 
 
@@ -149,13 +147,7 @@ def _tables(files: list[File], alone: bool) -> tuple[list[File], list[str]]:
         for pattern in jaeb.READINGS:
             if main := files_named(files, pattern):
                 return main, listing("Of this JAEB release, read only", [f.name for f in main])
-    others = [str(file.place) for file in files if not _may_hold_readings(file)]
-    tables = [file for file in files if _may_hold_readings(file)]
-    return tables, listing("Passed over, as no tables of readings", others)
-
-
-def _may_hold_readings(file: File) -> bool:
-    return file.is_named_as_table and not _NO_READINGS.match(file.stem)
+    return tables_among(files)
 
 
 def _spelled(option: str, value: str | None, spell: Callable[[str], str]) -> str | None:

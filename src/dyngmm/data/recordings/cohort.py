@@ -1,5 +1,6 @@
 """What all readers of people's files do alike: skipping, the order of dates, and whose is which."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from dyngmm.tables.discovery import File
 from dyngmm.tables.odd_cells import OddCells
 
 NO_ID = ""  # the person of a file without a subject column
+_NO_READINGS = re.compile(r"(?i)read[-_ ]?me|licen[cs]e|roster$")
 
 
 class ReadFile(Protocol):
@@ -127,6 +129,13 @@ class FileCohort(Generic[R]):
         """Whether nothing but their paths says that several files are one person's."""
         own_ids = [id_in_file for _, id_in_file in self._people[subject]]
         return len(own_ids) > 1 and NO_ID in own_ids and not self._ids_from
+
+
+def tables_among(files: Sequence[File]) -> tuple[list[File], list[str]]:
+    """Those whose names allow that they hold readings, and a note on the others."""
+    fits = {file: file.is_named_as_table and not _NO_READINGS.match(file.stem) for file in files}
+    others = [str(file.place) for file in files if not fits[file]]
+    return list(filter(fits.get, files)), listing("Passed over, as no tables of readings", others)
 
 
 def _listed_as(side: Sequence[File], files: Sequence[File]) -> Iterator[str]:

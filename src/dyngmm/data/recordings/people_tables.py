@@ -15,8 +15,11 @@ from dyngmm.tables.discovery import File
 ROWS_EACH = 4  # at most, in a table of people; a crossover has one for each period
 
 
-def roster_notes(files: Sequence[File], subjects: Collection[str]) -> list[str]:
+def roster_notes(
+    everything: Sequence[File], side: Sequence[File], subjects: Collection[str]
+) -> list[str]:
     """On the files, among those passed over, that have a row for each person."""
+    files = [*(file for file in everything if file.stem.lower() == "roster"), *side]
     alike = Counter(re.sub(r"\d", "", file.place.name) for file in files)
     return [
         f"{file.name} lists the people. For their arms, dates and characteristics, set "
