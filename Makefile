@@ -28,5 +28,5 @@ install: $(INSTALLED)
 $(INSTALLED): requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --no-compile --requirement requirements.txt --editable '.[dev]'
-	PYTHONWARNINGS=ignore $(BIN)/python -m compileall -qq -j 0 .venv || true
+	PYTHONWARNINGS=ignore $(BIN)/python -m compileall -qq -j 0 .venv src || true
 	touch $@

@@ -33,11 +33,15 @@ def test_a_format_2_field_gives_the_same_forecast():
         np.testing.assert_allclose(getattr(forecast, name)[0], expected, atol=1e-9)
 
 
-def test_a_format_2_run_is_reported_with_the_same_effects(tmp_path, no_figures):
+def test_a_format_2_run_is_reported_with_the_same_weekly_effects(tmp_path, no_figures):
     run = shutil.copytree(FORMAT_2 / "run", tmp_path / "run")
     main(["report", str(run)])
     assert "treatment" in (run / "report.html").read_text(encoding="utf-8")
     new, saved = (read_csv(folder / "effects.csv") for folder in (run, FORMAT_2 / "run"))
+    assert set(saved["outcome"]) <= set(new["outcome"])
+    # The method has changed for the whole follow-up, but not for single weeks.
+    new, saved = (rows.dropna(subset="time").reset_index(drop=True) for rows in (new, saved))
+    assert len(saved) > 10
     np.testing.assert_allclose(new.estimate, saved.estimate, atol=1e-9)
     # The limits come from draws in float32, whose rounding depends on the BLAS.
     pd.testing.assert_frame_equal(new[saved.columns], saved, rtol=1e-3, atol=1e-6)

@@ -67,7 +67,7 @@ def test_overwriting_clears_our_files_alone(train, run):
     ["metrics.json", "weights.csv", "model.pt", "figures/fit.png", "figures", "unfinished/ode.pt"],
 )
 def test_a_clash_is_refused_before_the_fit(train, tmp_path, refusal, monkeypatch, name):
-    monkeypatch.delattr("dyngmm.runs.train.fit_model")
+    monkeypatch.delattr("dyngmm.runs.train.fit_and_score")
     plant(tmp_path, name)
     before = contents(tmp_path)
     assert f"holds {name}," in refusal(*train, f"out={tmp_path}", "overwrite=true")

@@ -104,7 +104,8 @@ def test_the_report_does_without_the_samples_of_readings(format_2):
     for name in ("traces.csv", "example.csv", "motion.parquet"):
         (format_2 / "digests" / name).unlink()
     main(["report", str(format_2)])
-    new, old = (pd.read_csv(f / "effects.csv") for f in (format_2, FIXTURES / "format_2" / "run"))
+    runs = format_2, FIXTURES / "format_2" / "run"
+    new, old = (pd.read_csv(run / "effects.csv").dropna(subset="time") for run in runs)
     np.testing.assert_allclose(new["estimate"], old["estimate"], atol=1e-9)
 
 
@@ -229,6 +230,7 @@ def test_the_caveat_is_the_same_text_everywhere(private):
 def test_both_commands_read_a_caveat_alike(monkeypatch, tmp_path, sweep, typed, text):
     seen = []
     monkeypatch.setattr("dyngmm.runs.train.train", lambda s, *_: seen.append(s.analysis.caveat))
+    monkeypatch.setattr("dyngmm.runs.jobs.metric_of", lambda *_: None)
     main(["train", *sweep, *SMALL, f"analysis.caveat={typed}", f"out={tmp_path}"])
     assert seen == [report_settings({}, [f"analysis.caveat={typed}"]).caveat] == [text]
 
