@@ -1,6 +1,7 @@
 """The shared field on people left out of its training: errors, the bands' coverage, and its cost.
 
-`python -m benchmarks.field [simulated] [real] [small] [single] [time]` runs those parts, or all.
+`python -m benchmarks.field [simulated] [real] [small] [single] [time] [forecasts]` runs those
+parts, or all. `forecasts` has parts of its own, which `forecasts.py` names.
 """
 
 import sys
@@ -13,6 +14,7 @@ import pandas as pd
 import torch
 from scipy.stats import norm
 
+from benchmarks import forecasts
 from benchmarks.common import fit, print_table, real_data, settings_for
 from dyngmm.cgm.clinical.limits import TARGET_RANGE
 from dyngmm.cgm.clinical.metrics import in_range
@@ -207,5 +209,6 @@ def timed():
 
 if __name__ == "__main__":
     parts = {"simulated": simulated, "real": real, "small": small, "single": single, "time": timed}
+    parts["forecasts"] = forecasts.everything
     for part in sys.argv[1:] or parts:
-        parts[part]()
+        (parts | forecasts.PARTS)[part]()

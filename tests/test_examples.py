@@ -12,7 +12,7 @@ from dyngmm.models.mixture.model import MixtureModel
 from dyngmm.models.mixture.transport import TransportModel
 from dyngmm.runs.trial import Result, Trial
 
-FOR_THE_ANALYSIS = {"log_densities", "gaussians", "bands_at", "snapshots_at"}
+FOR_THE_ANALYSIS = {"log_densities", "gaussians", "bands_at"}
 # Each docstring follows that of its class, whose example sets up a model.
 EXAMPLES = {name: getattr(dyngmm, name).__doc__ for name in dyngmm.__all__ if name != "InputError"}
 EXAMPLES |= {

@@ -42,5 +42,5 @@ def test_what_cannot_be_forecast_is_left_out(cohort):
     assert list(with_bands(once, once.trajectories())) == list(once.trajectories())
     moving = {"model": "drift_gmm", "K": 2, "mixture": {"spline_sizes": [2]}}
     table = forecast_table(dyngmm.fit(cohort, "day", "x", "id", **moving))
-    assert set(table["subject"]) == {"lone"}
-    assert table["time"].max() <= 20
+    assert set(table["subject"]) == set(cohort["id"])
+    assert table["time"].max() > 20

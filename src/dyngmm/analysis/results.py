@@ -7,6 +7,7 @@ import pandas as pd
 
 from dyngmm.analysis.describe import previews
 from dyngmm.analysis.describe.end_densities import EndDensities, PersonDensities
+from dyngmm.analysis.describe.forecasts import Outlook, outlook
 from dyngmm.analysis.describe.motion import motion
 from dyngmm.analysis.digests import Digests
 from dyngmm.analysis.scoring import fit_check
@@ -52,6 +53,7 @@ class Results:
     people: People
     densities: Densities
     mixture: Mixture | None
+    outlook: Outlook | None
 
     @property
     def design(self) -> Design:
@@ -63,7 +65,8 @@ def analyse(model: Model, digests: Digests, comparison: Comparison, seed: int) -
     mixture = describe_mixture(model, comparison, seed) if isinstance(model, MixtureModel) else None
     people = _people(model, digests, comparison)
     densities = _densities(model, digests, comparison, seed)
-    return Results(model, digests, comparison, people, densities, mixture)
+    ahead = outlook(model) if isinstance(model, MixtureModel) else None
+    return Results(model, digests, comparison, people, densities, mixture, ahead)
 
 
 def _people(model: Model, digests: Digests, comparison: Comparison) -> People:

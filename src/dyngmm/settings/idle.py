@@ -45,7 +45,8 @@ def _idle(settings: FitSettings, shares_field: bool) -> Iterator[tuple[list[str]
         idle += ["model.ode", "trainer.stages.ode"] if model.transports else []
     else:
         used = "maf" if isinstance(model, MafSettings) else None
-        idle = [*MIXTURE_KEYS, *(f"trainer.stages.{key}" for key in _STAGES if key != used)]
+        idle = [*MIXTURE_KEYS, "period"]
+        idle += [f"trainer.stages.{key}" for key in _STAGES if key != used]
         if not isinstance(model, MafSettings | CustomSettings):
             arguments = ("accelerator", *trainer.arguments)
             idle += ["callbacks", *(f"trainer.{key}" for key in arguments)]

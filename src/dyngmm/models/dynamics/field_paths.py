@@ -8,7 +8,7 @@ import torch
 from scipy.stats import t as student
 from torch import Tensor
 
-from dyngmm.core.dynamics.extended_kalman import SmoothedStates, smooth_along
+from dyngmm.core.dynamics.extended_kalman import SmoothedStates, extended_filter, smooth_along
 from dyngmm.core.dynamics.kalman import Belief
 from dyngmm.core.dynamics.shared_field import SharedField
 from dyngmm.core.simplex import LINKS, positive_part
@@ -67,14 +67,26 @@ class FieldPaths:
             usual = sizes.where(sizes > 0, torch.nan).nanmedian(1).values
             noise = field.snapshot_noise(field.matrices(), usual[subjects[rows] % SUBJECTS_AT_ONCE])
             spread = field.reading @ state.covariance @ field.reading.T
-            # Akaike's allowance: p parameters fitted to N gaps leave 2p/N of a prediction's
-            # variance unaccounted for.
-            count = _NEURAL_PARAMETERS_PER_ROOT * gaps**0.5 if field.neural else 0
-            unsure = 2 * max(count, _LINEAR_PARAMETERS) / gaps
-            spread = spread + unsure * (spread + noise) + snapshot * noise
+            spread = spread + self.optimism(field.neural) * (spread + noise) + snapshot * noise
             mean[rows] += state.mean[..., 0] @ field.reading.T @ directions
             covariance[rows] += directions.T @ spread @ directions
         return Estimate(self._on_simplex(mean), covariance, degrees=gaps + 2)
+
+    def optimism(self, neural: bool) -> float:
+        """Akaike's allowance: p parameters fitted to N gaps hide 2p/N of a squared error."""
+        count = _NEURAL_PARAMETERS_PER_ROOT * self.fitted.gaps**0.5 if neural else 0
+        return 2 * max(count, _LINEAR_PARAMETERS) / self.fitted.gaps
+
+    def one_step(self, history: History) -> Tensor:
+        """Each later snapshot's weights, predicted from those before it, `[P, m - 1, K]`."""
+        units = self.fitted.units
+        series = units.series(history)
+        mean = units.centre.repeat(*series.times.shape, 1)
+        blocks = self.fields, blocks_of(series), units.directions.split(DIRECTIONS)
+        for field, block, directions in zip(*blocks, strict=False):
+            errors = extended_filter(field, block).errors[..., 0].transpose(0, 1)
+            mean += (block.values - errors) @ directions
+        return self._on_simplex(mean[:, 1:])
 
     def smoothed(self, group: int) -> list[SmoothedStates]:
         """The states of a group of subjects, for each block of directions."""

@@ -1,9 +1,10 @@
 """The fitted two-stage mixture: `dyn_gmm`, `dyn_gmm_paper` and `drift_gmm`."""
 
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,16 +15,22 @@ from torch import Tensor
 from dyngmm.core.gaussians import log_densities
 from dyngmm.core.mixture import Density, GaussianMixture, row_log_densities
 from dyngmm.data.snapshots import Series
+from dyngmm.data.split import Split
 from dyngmm.errors import InputError
 from dyngmm.models.base import Model
 from dyngmm.models.dynamics.field_fit import linear_field
-from dyngmm.models.dynamics.field_paths import Estimate, FieldPaths
+from dyngmm.models.dynamics.field_paths import FieldPaths
 from dyngmm.models.dynamics.paths import History, OdePaths, StraightPaths
+from dyngmm.models.forecast.backtest import METHODS
+from dyngmm.models.forecast.forecaster import Forecaster
+from dyngmm.models.forecast.past import Past, snapshot_slices
+from dyngmm.models.forecast.result import Forecast
 from dyngmm.models.mixture.parameters import TwoStages
 from dyngmm.models.rows import in_data_units_of_rows, rows_by_subject
 from dyngmm.models.state import State, from_state
 
 _FEWEST_GRID_STEPS, _MOST_GRID_STEPS = 20, 120
+_CALENDAR = (1.0, 7.0, 365.25)  # likely lengths of a season, in days
 _MOST_PRINTED = 12  # components
 
 
@@ -32,15 +39,6 @@ class Bands(NamedTuple):
 
     lower: Tensor
     upper: Tensor
-
-
-class Forecast(NamedTuple):
-    """The expected weights, limits for those of a new snapshot, and the mixture at each time."""
-
-    weights: Tensor
-    lower: Tensor
-    upper: Tensor
-    distributions: list[Density]
 
 
 class MixtureModel(Model):
@@ -73,6 +71,14 @@ class MixtureModel(Model):
         self.K: int = self._components.means.shape[1]
         self.moves = self._components.moves
 
+    @classmethod
+    def of(
+        cls, data: Split, name: str, parameters: Any, convergence: State, *arguments: Any
+    ) -> Self:
+        model = super().of(data, name, parameters, convergence, *arguments)
+        model._state["slices"] = snapshot_slices(data.train, model._standardiser)
+        return model
+
     def weights(self, times: ArrayLike, subject: str | None = None) -> Tensor:
         """The mixture weights, `[len(times), K]`.
 
@@ -96,16 +102,23 @@ class MixtureModel(Model):
         return self.bands_at(*_pairs(index, self._inside_span(times, index)), level)
 
     def forecast(
-        self, times: ArrayLike, subject: str | None = None, level: float = 0.9
+        self,
+        times: ArrayLike,
+        subject: str | None = None,
+        level: float = 0.9,
+        method: str | None = None,
     ) -> Forecast:
-        """The weights from a subject's last snapshot on. The band is for a new snapshot's weights.
+        """From a subject's last snapshot on. All limits are for a new snapshot.
+
+        A back-test on the fitted times chooses how the distributions are forecast, unless `method`
+        is "field", "average", "no change", "shift and scale" or "reweigh".
 
         >>> import dyngmm, numpy as np, pandas as pd
         >>> t, rng = np.arange(6).repeat(200), np.random.default_rng(0)
-        >>> frame = pd.DataFrame({"t": t, "x": rng.normal(8 * rng.integers(2, size=len(t)))})
+        >>> frame = pd.DataFrame({"t": t, "x": rng.normal(2 * t)})
         >>> ahead = dyngmm.fit(frame, "t", "x", K=2).forecast([6, 7])
-        >>> ahead.weights.round(decimals=1).tolist(), round(ahead.distributions[0].mean.item())
-        ([[0.5, 0.5], [0.5, 0.5]], 4)
+        >>> ahead.method, ahead.mean.estimate.round().tolist()
+        ('shift and scale', [[12.0], [14.0]])
         """
         index = self._index(subject)
         times = self._numbers(times, index)
@@ -115,15 +128,20 @@ class MixtureModel(Model):
                 f"The time {times[early][0]:g} does not follow the span of "
                 f"'{self.subjects[index]}'. Forecast from {last:g} on, or use weights and bands."
             )
-        if (times > self.horizon).any():
-            raise InputError(
-                f"The components move, and are known up to time {self.horizon:g} only. "
-                "To forecast further, fit model=dyn_gmm."
-            )
-        estimate = self.snapshots_at(*_pairs(index, times.clip(last)))
-        limits = estimate.limits(_checked(level))
-        distributions = self._in_data_units(self._mixtures(times, estimate.weights))
-        return Forecast(estimate.weights, *limits, distributions)
+        if method is not None and method not in METHODS:
+            raise InputError(f"There is no method={method!r}. Choose among {', '.join(METHODS)}.")
+        backtest = self.forecaster.backtest(method or self.forecaster.chosen)
+        for warning in backtest.warnings:
+            warnings.warn(warning, stacklevel=2)
+        # The last time is always asked for, so that no batch is empty.
+        asked = torch.tensor(np.r_[last, times.clip(last)])[None]
+        estimate, mixtures = (
+            type(whole)(*(p[1:] if isinstance(p, Tensor) else p for p in whole))
+            for whole in self.forecaster.forecast(torch.tensor([index]), asked, backtest.method)
+        )
+        distributions = self._in_data_units(mixtures.distributions())
+        ahead = Forecast(estimate.weights, *estimate.limits(_checked(level)), distributions)
+        return ahead.described(backtest, mixtures, self.transform, level)
 
     def components(self, t: float | None = None) -> pd.DataFrame:
         """Means and covariances in the data's units; if they move, at `t` or else at mid-time.
@@ -202,11 +220,6 @@ class MixtureModel(Model):
         return means[0], covariances[0]
 
     @property
-    def horizon(self) -> float:
-        """The last time at which the components are known."""
-        return self._standardiser.last_time if self.moves else np.inf
-
-    @property
     def has_bands(self) -> bool:
         return self._history.has_gaps or self.shares_field
 
@@ -229,9 +242,16 @@ class MixtureModel(Model):
         path = estimate.weights if self.shares_field else self._paths.weights(subjects, times)
         return Bands(lower.minimum(path), upper.maximum(path))
 
-    def snapshots_at(self, subjects: Tensor, times: Tensor) -> Estimate:
-        """What new snapshots of `[N]` subjects and times would show."""
-        return self.field.estimate(subjects, times, snapshot=True)
+    @cached_property
+    def forecaster(self) -> Forecaster:
+        """The back-test, which runs when it is first needed. Formats 1 and 2 saved no slices."""
+        field, state, (centre, scale, *_) = self.field, self._state, self._standardiser
+        bounds = (self.transform.limits - centre) / scale
+        dictionary = self._parameters.dictionary
+        past = Past(self._history, state["sizes"], dictionary, state.get("slices"), bounds)
+        in_days = self.schema.has_windows or self.schema.clock.origin
+        calendar = _CALENDAR if in_days else ()
+        return Forecaster(past, field, state.get("period"), calendar, self.shares_field)
 
     def _distributions(self, times: np.ndarray, subject: int) -> list[Density]:
         return self._mixtures(times, self._weights(times, subject))

@@ -13,6 +13,7 @@ from dyngmm.report.figures import field as field_figures
 from dyngmm.report.figures import mixture as mixture_figures
 from dyngmm.report.figures import trial as trial_figures
 from dyngmm.report.figures import weights as weight_figures
+from dyngmm.report.figures.forecast import forecast
 from dyngmm.report.wording import Terms
 
 _FEWEST_TO_SHARE = 3  # people in a group; the quantiles of two give both away
@@ -40,6 +41,7 @@ _OF_COHORT: dict[str, Drawing] = {
 }
 _OF_PEOPLE: dict[str, Drawing] = {
     "field": field_figures.field,
+    "forecast": forecast,
     "weights": mixture_figures.weights,
     "density_over_data": density_figures.density_over_data,
 }
