@@ -21,7 +21,7 @@ from dyngmm.data.snapshots import Snapshots
 from dyngmm.models.forecast.past import snapshot_slices
 from dyngmm.runs.inputs import load_dataset
 
-SEEDS, ROWS, DRAWS, QUANTILES = 12, 200, 2000, (0.1, 0.5, 0.9)
+SEEDS, ROWS, DRAWS, QUANTILES = 8, 200, 2000, (0.1, 0.5, 0.9)
 NORMAL = norm.ppf((np.arange(200) + 0.5) / 200)
 HEADER = ["Forecast", "No change", "Average", "Ratio", "The field's ratio", "Chosen"]
 
@@ -119,7 +119,8 @@ def series():
         for seed in range(SEEDS):
             rng = np.random.default_rng([index, seed])
             frame = pd.DataFrame({"t": t.repeat(ROWS), "x": rng.normal(means(t, rng).repeat(ROWS))})
-            tables.append(left_out(frame, ["x"], later))
+            # It forecasts as `dyn_gmm` does for one series, and spares the ODE.
+            tables.append(left_out(frame, ["x"], later, model="transport_gmm"))
         rows.append([name, *cells_of(tables)])
         moving += [] if name.startswith("nothing") else tables
     show(f"Simulated series, {SEEDS} seeds", "The mean follows", rows)
@@ -134,7 +135,6 @@ def weather():
     rows = []
     for place, feature, settings in (
         ("New York", "temp_max", {}),
-        ("New York", "temp_max", {"period": 365.25}),
         ("New York", "temp_max", {"model": "drift_gmm"}),
         ("New York", "wind", {}),
         ("New York", "precipitation", {}),
@@ -151,12 +151,7 @@ def weather():
 def cells():
     frame = pd.read_csv(real_data() / "embryoid" / "cells.csv").rename(columns={"time": "t"})
     features, rows = list(frame.columns.drop("t")), []
-    for model, count in (
-        ("dyn_gmm", 5),
-        ("drift_gmm", 5),
-        ("transport_gmm", 5),
-        ("transport_gmm", 24),
-    ):
+    for model, count in (("dyn_gmm", 5), ("drift_gmm", 5), ("transport_gmm", 24)):
         table = left_out(frame, features, 1, model=model, K=count)
         rows.append([f"`{model}`, K={count}", *cells_of([table])])
     show("The embryoid cells' last time", "Model", rows)

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 SLICES = 10
-_POINTS = 24  # that stand for one Gaussian
+_POINTS = 30  # that stand for one Gaussian
 _FEWEST_INSIDE = 3
 
 

@@ -34,7 +34,7 @@ def find_period(series: PaddedSeries, least_noise: Tensor, known: Sequence[float
     def evidence(settings: Settings) -> float:
         return Trends(settings, series, least_noise[channel]).log_evidence.item()
 
-    searched = {}  # how many lengths each one was picked from
+    searched: dict[float, float] = {}  # how many lengths each one was picked from
     for harmonic in (1, 2, 3):
         period = harmonic / frequencies[peak].item()
         near = [p for p in known if abs(1 / p - 1 / period) < 0.3 / span]

@@ -71,7 +71,8 @@ class Settings(NamedTuple):
         return cls(walks[:, None] * clocks, trends, seasons[:, None] * shapes, prior, period)
 
     def select(self, kept: Tensor) -> "Settings":
-        return Settings(*(part[kept] for part in self[:4]), self.period)  # type: ignore[call-arg]
+        walk, trend, season, prior = (part[kept] for part in self[:4])
+        return Settings(walk, trend, season, prior, self.period)
 
     def variogram(self, s: Tensor, t: Tensor, length: float) -> Tensor:
         """The variance of y(t) - y(s) without noise, `[G, ...]`. The clocks agree at `length`."""

@@ -20,6 +20,7 @@ _WORDS = {
 # Shares of the error. The field's is larger, since the errors are of one feature at a time, and so
 # cannot show what it knows of the features together.
 _TIE, _FIELD_TIE = 0.03, 0.08
+_FEWEST_TIMES, _FEWEST_TESTS = 4, 4  # the tests are of third and later snapshots
 _FEWEST_CLUSTERS = 8  # subjects, for a standard error between them
 
 
@@ -72,6 +73,10 @@ class Scores:
 
     def __init__(self, errors: dict[str, Tensor], counts: Tensor) -> None:
         parts = {name: error + 1e-9 * counts for name, error in errors.items()}
+        self.enough = (
+            counts.shape[1] >= _FEWEST_TIMES - 1
+            and counts[:, 1:].count_nonzero().item() >= _FEWEST_TESTS
+        )
         many = len(counts) >= _FEWEST_CLUSTERS
         self._parts = {name: p.sum(1) if many else p[counts > 0] for name, p in parts.items()}
         self.means = {name: part.sum().item() for name, part in self._parts.items()}
@@ -80,15 +85,15 @@ class Scores:
         """The least error, with handicaps. `moves` says if a trend or a season was found.
 
         A few errors are a noisy guide. Shifting hedges between the others, so they must beat it by
-        a standard error. But if nothing moves, a tie goes to a cohort's field or to the average.
+        a standard error, in enough tests.
+        But if nothing moves, a tie goes to a cohort's field or to the average.
         """
-        reach = student.ppf(0.84, max(len(self._parts[SHIFT]) - 1, 1))
-        handicaps = {name: reach * self.log_ratio(name, SHIFT)[1] for name in self.means}
-        handicaps[SHIFT] = 0
+        rivals = self.means if self.enough else ()
+        handicaps = {name: self.log_ratio(name, SHIFT)[1] for name in rivals} | {SHIFT: 0}
         if not moves:
             handicaps[AVERAGE] = -_TIE
             handicaps |= {FIELD: -_FIELD_TIE} if shares_field else {}
-        return min(self.means, key=lambda name: np.log(self.means[name]) + handicaps[name])
+        return min(handicaps, key=lambda name: np.log(self.means[name]) + handicaps[name])
 
     def log_ratio(self, method: str, other: str) -> tuple[float, float]:
         """Of two methods' errors, with its standard error."""

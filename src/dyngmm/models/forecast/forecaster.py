@@ -29,7 +29,7 @@ from dyngmm.models.forecast.result import Mixtures
 # Components that are too few for a long way leave lumps that the data does not have.
 _SHAPES = ((True, 0.0), (False, 0.0), (True, 0.6), (True, 1.0))
 _GIVEN_SEASON = 0.9  # its prior probability
-_FEWEST_TIMES, _FEWEST_TESTS = 4, 4
+_CLEAR_TREND, _CLEAR_SEASON = 0.75, 0.98  # posterior probabilities
 _PRIOR_DEGREES = 4  # what the known sampling noise is worth beside the errors
 _MOST_GROWTH = 1.5  # of the log of a spread, beyond what the subject has shown
 
@@ -80,7 +80,7 @@ class Forecaster:
         counts = sample.precision[:, 1:].clamp_max(1) * steps
         self._counts = counts / counts.sum()
         self._scores = self._test()
-        self.chosen = self._scores.choice(self._found(), shares_field)
+        self.chosen = self._scores.choice(any(self._found(SHIFT)), shares_field)
 
     def _test(self) -> Scores:
         """Predict each snapshot of the sample from those before it, by every method."""
@@ -112,17 +112,16 @@ class Forecaster:
         self._field_errors = torch.tensordot(self._counts, _with_mean(of_field).square(), 2).sqrt()
         return Scores({FIELD: w1(of_field), **errors}, self._counts)
 
-    def _found(self) -> bool:
-        return bool(
-            (self._trends.trend[: -self._K] > 0.75).any()
-            or (self._trends.season[: -self._K] > 0.5).any()
-        )
+    def _found(self, method: str) -> tuple[bool, bool]:
+        """Whether a method follows a clear trend, and a clear season."""
+        channels = {SHIFT: slice(-self._K), REWEIGH: slice(-self._K, None)}.get(method, slice(0))
+        trend, season = self._trends.trend[channels], self._trends.season[channels]
+        return bool((trend > _CLEAR_TREND).any()), bool((season > _CLEAR_SEASON).any())
 
     def backtest(self, method: str) -> Backtest:
         seen, errors = self._sample.precision > 0, self._scores.means
-        enough = seen.shape[1] >= _FEWEST_TIMES and seen[:, 2:].sum() >= _FEWEST_TESTS
-        channels = {SHIFT: slice(-self._K), REWEIGH: slice(-self._K, None)}.get(method, slice(0))
-        seasonal = bool((self._trends.season[channels] > 0.5).any())
+        enough = self._scores.enough
+        trend, seasonal = self._found(method)
         period = self._given or (self._settings.period or 0) * self.past.gap
         warnings = []
         if not enough:
@@ -136,10 +135,12 @@ class Forecaster:
                 f"each. They span {self._sample.clock.max() * self.past.gap:g}, in usual steps "
                 f"of {self.past.gap:g}."
             )
+        elif self._given and not seasonal and any(self._found(m)[1] for m in (SHIFT, REWEIGH)):
+            warnings.append(f"period={period:g} has no effect on the method '{method}'.")
         elif self._given and not seasonal:
             warnings.append(
-                f"period={period:g} is not used, since such a season did not help in the "
-                "back-test. Check that it is in the time's unit, which for dates is days."
+                f"period={period:g} has little or no effect, since the data shows no clear "
+                "season of that length. Check that it is in the time's unit, which for dates is days."
             )
         return Backtest(
             method,
@@ -147,7 +148,7 @@ class Forecaster:
             ratio=errors[method] / errors[NO_CHANGE],
             interval=self._scores.interval(method, NO_CHANGE) if enough else None,
             snapshots=int(seen[:, 1:].sum()),
-            trend=bool((self._trends.trend[channels] > 0.75).any()),
+            trend=trend,
             period=period if seasonal else None,
             warnings=tuple(warnings),
         )
@@ -170,7 +171,7 @@ class Forecaster:
         # The slices are also forecast one by one. The error is theirs, plus the way to them.
         each = self._slice_trends.predict(group.series(_with_mean(group.slices)), clock)
         apart = each.mean - _with_mean(self._slices(plan)).flatten(2)
-        errors = (each.variance + apart.square()).sqrt().view(-1, self._d, SLICES + 1)
+        errors = (each.variance + apart.square()).sqrt().view(times.numel(), self._d, SLICES + 1)
         return field, self._mixtures(plan, errors)
 
     def _plans(
@@ -240,7 +241,7 @@ class Forecaster:
         ends = history.times[torch.tensor(history.counts).cumsum(0)[subjects] - 1]
         near = self._field.estimate(subjects, ends + self.past.gap, snapshot=True)
         now, then = (e.covariance.diagonal(0, 1, 2).sum(1) + 1e-30 for e in (field, near))
-        return (now.view(len(subjects), -1) / then[:, None]).sqrt().flatten()
+        return (now / then.repeat_interleave(len(now) // len(then))).sqrt()
 
     def _poses(self, group: Group) -> Tensor:
         poses = self.past.pose(group.slices)

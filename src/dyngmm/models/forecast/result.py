@@ -51,7 +51,8 @@ class Mixtures(NamedTuple):
             means, sds = self.means + shift[:, None], self._sds
             if not transform.is_identity:
                 terms = zip(nodes, masses / masses.sum(), strict=True)
-                means = sum(mass * transform.inverse(means + z * sds) for z, mass in terms)
+                parts = (mass * transform.inverse(means + z * sds) for z, mass in terms)
+                means = sum(parts, torch.zeros_like(means))
             return (self.weights[..., None] * means).sum(1).clamp(*transform.bounds)
 
         return Limits(*(shifted(side * reach) for side in (0, -1, 1)))
@@ -129,7 +130,7 @@ class Forecast(_Parts):
             levels.size
             and all(isinstance(p, float | np.floating) and 0 < p < 1 for p in levels.flat)
         ):
-            raise InputError(f"q={q} must be probabilities between 0 and 1, as [0.1, 0.5, 0.9].")
+            raise InputError(f"q={q!r} must be probabilities between 0 and 1, as [0.1, 0.5, 0.9].")
         each = [self._mixtures.quantile(p, self._transform, self._level) for p in levels.flat]
         shape = len(self.weights), *levels.shape, self._mixtures.means.shape[2]
         return Limits(*(torch.stack(part, 1).view(shape) for part in zip(*each, strict=True)))

@@ -133,12 +133,8 @@ class MixtureModel(Model):
         backtest = self.forecaster.backtest(method or self.forecaster.chosen)
         for warning in backtest.warnings:
             warnings.warn(warning, stacklevel=2)
-        # The last time is always asked for, so that no batch is empty.
-        asked = torch.tensor(np.r_[last, times.clip(last)])[None]
-        estimate, mixtures = (
-            type(whole)(*(p[1:] if isinstance(p, Tensor) else p for p in whole))
-            for whole in self.forecaster.forecast(torch.tensor([index]), asked, backtest.method)
-        )
+        asked = torch.tensor([index]), torch.tensor(times.clip(last))[None]
+        estimate, mixtures = self.forecaster.forecast(*asked, backtest.method)
         distributions = self._in_data_units(mixtures.distributions())
         ahead = Forecast(estimate.weights, *estimate.limits(_checked(level)), distributions)
         return ahead.described(backtest, mixtures, self.transform, level)
