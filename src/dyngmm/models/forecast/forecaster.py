@@ -140,7 +140,7 @@ class Forecaster:
         elif self._given and not seasonal:
             warnings.append(
                 f"period={period:g} has little or no effect, since the data shows no clear "
-                "season of that length. Check that it is in the time's unit, which for dates is days."
+                "season of that length. Check that it is in the time's unit: days, for dates."
             )
         return Backtest(
             method,

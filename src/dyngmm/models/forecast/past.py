@@ -18,6 +18,7 @@ from dyngmm.models.dynamics.paths import History
 from dyngmm.models.mixture.parameters import FittedDictionary, Standardiser
 
 _BACKTESTED = 800  # snapshots at most
+_MOST_FEATURES = 8  # with more, the back-test takes fewer snapshots
 _SHORTEST_MEMORY, _LONGEST_MEMORY = 64, 160  # snapshots of one subject
 _FEWEST_ROWS = 5  # that show a spread
 _LEAST_SPREAD = 1e-3
@@ -80,7 +81,8 @@ class Past:
         counts = np.minimum(self.history.counts, self._memory)
         order = np.random.default_rng(0).permutation(np.flatnonzero(counts > 1))
         padded = np.maximum.accumulate(counts[order]) * np.arange(1, len(order) + 1)
-        fit = (counts[order].cumsum() <= _BACKTESTED) & (padded <= 2 * _BACKTESTED)
+        most = max(_BACKTESTED * min(_MOST_FEATURES / self.bounds.shape[1], 1), self._memory)
+        fit = (counts[order].cumsum() <= most) & (padded <= 2 * most)
         return self.group(np.sort(order[fit]).tolist())
 
     def group(self, subjects: list[int]) -> Group:
