@@ -19,6 +19,7 @@ contenders:
   dyn_gmm: {model: dyn_gmm, choose: {K: [5, 10, 15, 20]}}
   drift_gmm: {model: drift_gmm, choose: {K: [2, 3, 5]}}
   transport_gmm: {model: transport_gmm, choose: {K: [5, 10, 15, 20]}}
+  auto: {model: auto}
   kde: {model: kde}
   maf: {model: maf}
   maf_spline: {model: maf, fixed: {transform: spline, layers: 2}, max_d: 1}

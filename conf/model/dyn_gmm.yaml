@@ -3,7 +3,9 @@
 model:
   name: dyn_gmm
   transport: false            # move mass between snapshots, in place of stage 2
+  auto: false                 # choose among dyn_gmm, drift_gmm and transport_gmm, as model=auto
   mixture:                    # stage 1
+    loss: mmd                 # or likelihood: a closer density, but swayed by stray values
     standardise: true
     spline_sizes: [1]         # coefficients per component over time; 1: the components stand still
     covariance: auto          # full, tied, spherical, tied_spherical, or auto: by BIC

@@ -11,10 +11,9 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
-from dyngmm.core import quadratics
 from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components
-from dyngmm.core.gaussians import block_rows, log_densities, whitening
+from dyngmm.core.row_sums import RowSums, row_sums
 from dyngmm.core.splines import evaluate_spline, spline_basis
 from dyngmm.parallel import in_threads
 
@@ -80,66 +79,27 @@ def kmeans_memberships(batch: PaddedSnapshots, count: int, seed: int) -> Tensor:
 
 def run_em(batch: PaddedSnapshots, memberships: Tensor, form: Form, steps: int) -> Candidate:
     """Stop early if the remaining steps could not gain a few units of BIC between them."""
-    cheaper = quadratics.are_cheaper(memberships.shape[1], batch.x.shape[-1])
-    rows = _Monomials(batch) if cheaper else _Rows(batch)
-    current = _em_step(rows, memberships, form)
+    sums = row_sums(batch, memberships.shape[1])
+    current = _em_step(sums, memberships, form)
     for _ in range(steps):
-        previous, current = current, _em_step(rows, current.memberships, form)
+        previous, current = current, _em_step(sums, current.memberships, form)
         if abs(previous.bic - current.bic) < 3 / steps:
             break
     return current
 
 
-class _Rows:
-    """The two sums over rows that an EM step takes."""
-
-    def __init__(self, batch: PaddedSnapshots) -> None:
-        self.batch = batch
-
-    def scatter(self, means: Tensor, memberships: Tensor) -> Tensor:
-        """`[W, K, d, d]`: the outer products about each mean, summed by the memberships."""
-        x = self.batch.x
-        size, total = block_rows(x, means), x.new_zeros(())
-        for rows, shares in zip(x.split(size, 1), memberships.split(size, 2), strict=True):
-            centred = rows.mT.contiguous()[:, None] - means[..., None]  # [W, K, d, n]
-            total = total + (shares[:, :, None] * centred) @ centred.mT
-        return total
-
-    def log_joint(self, means: Tensor, covariances: Tensor, weights: Tensor) -> Tensor:
-        """`[W, K, n]`: the log of each component's weight times its density."""
-        return log_densities(self.batch.x, means, covariances) + weights.log()[..., None]
-
-
-class _Monomials(_Rows):
-    """The same sums, for few features."""
-
-    def __init__(self, batch: PaddedSnapshots) -> None:
-        super().__init__(batch)
-        self.terms = quadratics.monomials(batch)
-
-    def scatter(self, means: Tensor, memberships: Tensor) -> Tensor:
-        to_gap, moments = quadratics.gap_matrix(means), memberships @ self.terms.mT
-        return to_gap @ quadratics.outer_products(moments, means.shape[-1]) @ to_gap.mT
-
-    def log_joint(self, means: Tensor, covariances: Tensor, weights: Tensor) -> Tensor:
-        whiten, log_peak = whitening(covariances)
-        white = whiten @ quadratics.gap_matrix(means)
-        form = (white.mT @ white).expand(len(weights), -1, -1, -1)
-        return quadratics.coefficients(form, log_peak + weights.log()) @ self.terms
-
-
-def _em_step(rows: _Rows, memberships: Tensor, form: Form) -> Candidate:
+def _em_step(sums: RowSums, memberships: Tensor, form: Form) -> Candidate:
     """Fit a mixture of this form to the memberships, score it, and update them."""
-    batch, counts = rows.batch, memberships.sum(-1)
+    batch, counts = sums.rows, memberships.sum(-1)
     means = fit_mean_paths(batch, memberships, form.means)
-    scatter = rows.scatter(evaluate_spline(means, batch.times), memberships)
+    scatter = sums.scatter(evaluate_spline(means, batch.times), memberships)
     components = Components(means, _covariance_paths(scatter, counts, batch.times, form))
     basis = spline_basis(batch.times, form.weights) if form.weights else None
     shares = (counts if basis is None else basis.T @ counts) + 0.5 / counts.shape[1]
     weights = shares / shares.sum(1, keepdim=True)
     weights = weights if basis is None else basis @ weights
 
-    joint = rows.log_joint(*components.at(batch.times), weights)
+    joint = sums.log_joint(*components.at(batch.times), weights)
     peak, mask = joint.amax(1, keepdim=True), batch.mask[:, None]
     total = joint.sub_(peak).exp_().sum(1, keepdim=True)
     marginal = peak + total.log()

@@ -6,6 +6,7 @@ from typing import Any
 from dyngmm.data.module import SnapshotLoaders
 from dyngmm.errors import InputError
 from dyngmm.models import storage
+from dyngmm.models.auto.fit import fit_auto
 from dyngmm.models.base import Model
 from dyngmm.models.baselines.gamlss import GamlssModel, fit_gamlss
 from dyngmm.models.baselines.kde import KdeModel, fit_kde
@@ -29,6 +30,8 @@ def fit_model(data: SnapshotLoaders, settings: FitSettings, training: Training) 
         raise InputError(f"model={settings.model.name} has no dictionary. Leave that key out.")
     with seeded_torch(settings.seed):  # for a user's dropout, say
         match settings.model:
+            case kinds.MixtureSettings(chooses=True):
+                model = fit_auto(data, settings, training)
             case kinds.MixtureSettings():
                 model = fit_mixture(data, settings, training)
             case kinds.MafSettings():

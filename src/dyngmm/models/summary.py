@@ -8,6 +8,10 @@ from dyngmm.models.state import State
 from dyngmm.phrases import first_few
 
 _MOST_LISTED = 6
+_KEPT = {
+    "arms": "since arms may be compared and a weight must keep its meaning",
+    "dictionary": "as in the run that its dictionary is from",
+}
 
 
 def summary(state: State, schema: Schema, details: Sequence[str]) -> str:
@@ -52,4 +56,36 @@ def score_lines(metrics: dict[str, Any]) -> list[str]:
             "At held-out times: log-density {log_density:.3f} (SE {log_density_se:.3f}), "
             "W1 {w1:.3g} (noise {w1_noise:.3g}), MMD {mmd:.3f} (noise {mmd_noise:.3f})".format(**at)
         )
+    return lines + choice_lines(metrics)
+
+
+def choice_lines(metrics: dict[str, Any]) -> list[str]:
+    """What `model=auto` chose, and by what margin."""
+    if (choice := metrics.get("choice_of_model")) is None:
+        return []
+    if choice["by"] != "held_out":
+        return [f"model=auto kept {choice['model']}, {_KEPT[choice['by']]}"]
+    times, rows = choice["held_out_times"], choice["held_out_rows"]
+    lines = [
+        f"model=auto chose {choice['model']} with K={choice['K']}, on {rows:,} rows that it set "
+        f"aside, with {times} whole time{'' if times == 1 else 's'} among them"
+    ]
+    if (margin := choice["margin"]) is None:
+        lines.append("Components that were free to drift stood still")
+    else:
+        other = "fixed" if choice["components"] == "drifting" else "drifting"
+        lines.append(
+            f"Its log-density was {abs(margin):.3f} (SE {choice['standard_error']:.3f}) "
+            f"{'above' if margin >= 0 else 'below'} the best with {other} components"
+            + ("" if margin >= 0 else ", too little to prefer a less simple model")
+        )
+    if between := choice.get("between_times"):
+        error = between["standard_error"]
+        lines.append(
+            "At {snapshots} snapshot(s) left out in turn, the energy distance was {dyn_gmm:.3g} "
+            "for dyn_gmm and {transport_gmm:.3g} for transport_gmm".format(**between)
+            + (f" (SE of the gap {error:.2g})" if error is not None else "")
+        )
+    elif choice["components"] == "fixed":
+        lines.append("No time lies between two others, so transport_gmm could not be tried")
     return lines

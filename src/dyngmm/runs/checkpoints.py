@@ -6,6 +6,7 @@ from pathlib import Path
 from dyngmm import __version__
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.errors import InputError
+from dyngmm.models.auto.fit import may_compare_arms
 from dyngmm.models.state import State
 from dyngmm.models.storage import read_state, state_bytes
 from dyngmm.output.folder import OutputFolder
@@ -13,7 +14,7 @@ from dyngmm.runs.folder import UNFINISHED
 from dyngmm.settings.idle import leaves
 from dyngmm.settings.run import FitSettings
 
-_STAGES = ("choice", "dictionary", "weights", "ode", "maf", "custom", "kde", "gamlss")
+_STAGES = ("search", "choice", "dictionary", "weights", "ode", "maf", "custom", "kde", "gamlss")
 STAGE_FILES = {stage: f"{UNFINISHED}/{stage}.pt" for stage in _STAGES}
 
 
@@ -48,4 +49,6 @@ def _fit_key(settings: FitSettings, snapshots: Snapshots) -> str:
     hardware = {f"trainer.{key}" for key in ("accelerator", "devices", "num_nodes", "threads")}
     keys = leaves(settings.model_dump(include=set(FitSettings.model_fields)))
     kept = {k: v for k, v in keys.items() if k not in hardware}
+    if getattr(settings.model, "chooses", False):
+        kept["arms"] = may_compare_arms(snapshots, settings)
     return f"{__version__} {snapshots.checksum} {kept}"

@@ -7,14 +7,16 @@ from pathlib import Path
 from lightning import Callback
 from lightning.pytorch.loggers import Logger
 
+from dyngmm.models.auto.fit import as_model
 from dyngmm.models.base import Model
 from dyngmm.models.mixture.fit import shares_field
 from dyngmm.models.registry import fit_model
+from dyngmm.models.summary import choice_lines
 from dyngmm.models.training import FinishedStages, Training
 from dyngmm.runs.data_module import SnapshotDataModule
 from dyngmm.runs.watching import DensityPictures
 from dyngmm.settings.idle import idle_notes
-from dyngmm.settings.run import TrackedSettings
+from dyngmm.settings.run import FitSettings, TrackedSettings
 from dyngmm.settings.targets import built
 
 
@@ -41,17 +43,24 @@ def fit_and_score(
     tell: Callable[[str], None],
 ) -> Model:
     """`typed` are the keys that the user gave. Each note is told as soon as it is known."""
-    idle = idle_notes(settings, typed, shares_field(settings.model, data))
+    typed, chooses = list(typed), getattr(settings.model, "chooses", False)
+
+    def idle_under(fit: FitSettings) -> list[str]:
+        return idle_notes(fit, typed, shares_field(fit.model, data))
+
+    idle = [] if chooses else idle_under(settings)
     for note in idle + data.notes:
         tell(note)
     with processes:
         model = fit_model(data, settings, training)
     data.score(model)  # the other processes have ended, and do not wait for this
-    notes = training.notes + _cut_short(model) + model.metrics["notes"]
+    notes = idle_under(as_model(settings, model.name)) if chooses else []
+    notes += training.notes + _cut_short(model) + model.metrics["notes"]
     for note in notes:
         if note not in data.notes:
             tell(note)
-    model.metrics["notes"] = idle + notes
+    choice = " ".join(f"{line}." for line in choice_lines(model.metrics))  # for the report
+    model.metrics["notes"] = ([choice] if choice else []) + idle + notes
     return model
 
 

@@ -28,6 +28,12 @@ class MixtureStageSettings(Group):
     iterations: Natural
     steps: Count
     tolerance: NonNegative
+    loss: Literal["mmd", "likelihood"] = "mmd"  # runs of earlier formats lack this key
+
+    @property
+    def idle_keys(self) -> list[str]:
+        """Those of a fit that have no effect under this loss."""
+        return [] if self.loss == "mmd" else ["ridge", "bandwidth", "bandwidth_scale"]
 
 
 class OdeSettings(Group):
@@ -52,6 +58,11 @@ class MixtureSettings(Group):
     mixture: MixtureStageSettings
     ode: OdeSettings
     transport: bool = False
+    auto: bool = False
+
+    @property
+    def chooses(self) -> bool:
+        return self.auto or self.name == "auto"
 
     @property
     def transports(self) -> bool:

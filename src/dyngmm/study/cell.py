@@ -81,6 +81,8 @@ def run_cell(cell: Cell) -> pd.DataFrame:
         if isinstance(model, MixtureModel):
             rows += _evaluate(cell, "stage1", times[::2], model.snapshot_distributions())
     keys = {name: getattr(cell, name) for name in ("process", "d", "n", "replicate")}
+    if picked := model.metrics.get("choice_of_model"):
+        choice = choice | {key: picked[key] for key in ("model", "K")}
     label = " ".join(f"{key}={value}" for key, value in choice.items())
     return pd.DataFrame(
         [{**keys, "model": cell.name, **row, "chosen": label, **seconds} for row in rows]

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from dyngmm.core.batch import PaddedSnapshots
-from dyngmm.data.snapshots import Series, Snapshots
+from dyngmm.data.snapshots import Series
 from dyngmm.data.split import Split
 from dyngmm.data.views.base import Sample, Turn, View
 
@@ -26,12 +26,16 @@ class SnapshotBatch(NamedTuple):
 
 @dataclass(frozen=True)
 class WholeSnapshots(View):
-    """At most so many snapshots and rows, in the fit's units. An epoch `repeats` that batch."""
+    """At most so many snapshots and rows, in the fit's units. An epoch `repeats` that batch.
+
+    With `fine`, all repeated values are spread, since a likelihood would put a spike on each.
+    """
 
     snapshots: int = 256
     rows: int = 65536
     seed: int = 0
     repeats: int = 1
+    fine: bool = False
 
     def sample(self, data: Split) -> Sample:
         """As in the pooled rows, a small snapshot counts less. Large ones count alike."""
@@ -42,7 +46,7 @@ class WholeSnapshots(View):
         for index, size in zip(chosen, sizes[chosen], strict=True):
             wanted = max(round(each * min(size / usual, 1)), 2)
             taken[index] = rng.choice(size, min(wanted, size), replace=False)
-        training = _padded(data.train, taken)
+        training = self._padded(data, taken)
 
         source = data.train if data.validation is None else data.validation
         used = taken if data.validation is None else {}
@@ -53,7 +57,8 @@ class WholeSnapshots(View):
                 left[index] = rng.permutation(spare)[: max(each, 2)]
             if len(left) == _VALIDATION_SNAPSHOTS:
                 break
-        return Sample(training, _padded(source, left) if left else None)
+        set_aside = data.validation is not None
+        return Sample(training, self._padded(data, left, set_aside) if left else None)
 
     def steps(self, training: PaddedSnapshots) -> int:
         return self.repeats
@@ -64,10 +69,29 @@ class WholeSnapshots(View):
         batches = (
             batch
             for subject in range(turn.rank, len(data.train), turn.processes)
-            for batch in _of_like_size(data.train[subject], offsets[subject])
+            for batch in _of_like_size(self._series(data, subject), offsets[subject])
         )
         while step := list(islice(batches, _BATCHES_A_STEP)):
             yield step
+
+    def _series(self, data: Split, subject: int, set_aside: bool = False) -> Series:
+        raw, ready = (data.set_aside, data.validation) if set_aside else (data.kept, data.train)
+        assert raw is not None
+        assert ready is not None
+        return data.preparation.for_fit(raw[subject], fine=True) if self.fine else ready[subject]
+
+    def _padded(
+        self, data: Split, rows: dict[int, np.ndarray], set_aside: bool = False
+    ) -> PaddedSnapshots:
+        """These rows of the snapshots with these indices. Each subject is read once."""
+        times = (data.validation if set_aside and data.validation else data.train).times
+        offsets, indices, samples = np.cumsum([0, *map(len, times)]), np.array(sorted(rows)), []
+        owners = np.searchsorted(offsets, indices, side="right") - 1
+        for owner in np.unique(owners):
+            whole = self._series(data, owner, set_aside).samples()
+            samples += [whole[i - offsets[owner]][rows[i]] for i in indices[owners == owner]]
+        chosen = torch.from_numpy(np.concatenate(times)[indices])
+        return PaddedSnapshots.pad(list(map(torch.from_numpy, samples)), chosen)
 
 
 def _of_like_size(series: Series, offset: int) -> Iterator[SnapshotBatch]:
@@ -79,14 +103,3 @@ def _of_like_size(series: Series, offset: int) -> Iterator[SnapshotBatch]:
         rows = [torch.from_numpy(samples[index]) for index in indices]
         padded = PaddedSnapshots.pad(rows, torch.from_numpy(series.times[indices]))
         yield SnapshotBatch(torch.from_numpy(indices + offset), padded)
-
-
-def _padded(source: Snapshots, rows: dict[int, np.ndarray]) -> PaddedSnapshots:
-    """These rows of the snapshots with these indices. Each subject is read once."""
-    offsets, indices, samples = np.cumsum([0, *map(len, source.times)]), np.array(sorted(rows)), []
-    owners = np.searchsorted(offsets, indices, side="right") - 1
-    for owner in np.unique(owners):
-        whole = source[owner].samples()
-        samples += [whole[i - offsets[owner]][rows[i]] for i in indices[owners == owner]]
-    times = torch.from_numpy(np.concatenate(source.times)[indices])
-    return PaddedSnapshots.pad(list(map(torch.from_numpy, samples)), times)

@@ -1,7 +1,7 @@
 """`K=auto`: the number of components that predicts held-out rows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from torch import Tensor
 
 from dyngmm.core.mixture import row_log_densities
 from dyngmm.data.module import SnapshotLoaders
-from dyngmm.data.snapshots import Snapshots
+from dyngmm.data.snapshots import Series, Snapshots
 from dyngmm.data.views.snapshots import WholeSnapshots
 from dyngmm.errors import InputError
 from dyngmm.models.mixture.parameters import TwoStages
@@ -38,14 +38,13 @@ def choose_count(
     `score` fits K components, and gives each held-out row's log-density. Those rows come from the
     training data, so the run's own held-out score stays honest.
     """
-    inner = _inner_split(data, seed)
+    inner = without_rows(some_subjects(data.kept, seed), data, seed)
     assert inner.held_out is not None
-    groups, sample = _groups(inner.held_out), inner.sample(WholeSnapshots(256, 4096, seed)).training
-    distinct = len(sample.rows.unique(dim=0))
+    units, most = groups(inner.held_out), most_components(inner, seed)
     scores: dict[int, np.ndarray] = {}
-    for count in (count for count in CANDIDATES if count == 1 or 2 * count <= distinct):
+    for count in (count for count in CANDIDATES if count <= most):
         scores[count] = score(inner, count).numpy()
-        choice = _chosen(scores, groups)
+        choice = _chosen(scores, units)
         if sum(tried > choice.K for tried in scores) >= _PATIENCE:
             break
     return choice
@@ -72,18 +71,37 @@ def held_out_scores(fitted: TwoStages, data: SnapshotLoaders) -> Tensor:
     return data.transform.log_densities(x, evaluate, snapshots)
 
 
-def _inner_split(data: SnapshotLoaders, seed: int) -> SnapshotLoaders:
+def some_subjects(snapshots: Snapshots, seed: int) -> Snapshots:
     """Of a large cohort, some subjects are enough."""
-    snapshots = data.kept
     count = math.ceil(len(snapshots) * _MOST_ROWS / snapshots.n_rows)
     chosen = np.sort(np.random.default_rng(seed).permutation(len(snapshots))[:count])
-    some = Snapshots(snapshots.schema, (snapshots[index] for index in chosen))
-    if max(sizes.max() for sizes in some.sizes) < 1 / _SHARE:
-        raise InputError("The snapshots are too small for K=auto to spare rows. Give K a number.")
-    return SnapshotLoaders(some, _SHARE, seed, whole=0, preparation=data.preparation)
+    return Snapshots(snapshots.schema, (snapshots[index] for index in chosen))
 
 
-def _groups(held: Snapshots) -> np.ndarray:
+def without_rows(part: Snapshots, data: SnapshotLoaders, seed: int) -> SnapshotLoaders:
+    """A part of the data, with a fifth of each snapshot's rows held out."""
+    if max(sizes.max() for sizes in part.sizes) < 1 / _SHARE:
+        raise InputError(
+            "The snapshots are too small for K=auto or model=auto to spare rows. Give K a number, "
+            "and name a model."
+        )
+    return SnapshotLoaders(part, _SHARE, seed, whole=0, preparation=data.preparation)
+
+
+def most_components(data: SnapshotLoaders, seed: int) -> int:
+    """Half the number of distinct points."""
+    sample = data.sample(WholeSnapshots(256, 4096, seed)).training
+    return max(len(sample.rows.unique(dim=0)) // 2, 1)
+
+
+def gap(first: np.ndarray, second: np.ndarray, units: np.ndarray) -> tuple[float, float]:
+    """By how much the first's rows score higher on average, and the standard error of that."""
+    gaps = first - second
+    error = np.linalg.norm(np.bincount(units, gaps - gaps.mean())) / len(gaps)
+    return float(gaps.mean()), float(error)
+
+
+def groups(held: Iterable[Series]) -> np.ndarray:
     """For each row, the number of its independent unit: a subject's day, or the row itself."""
     numbers, first = [], 0
     for series in held:
@@ -93,12 +111,11 @@ def _groups(held: Snapshots) -> np.ndarray:
     return np.concatenate(numbers)
 
 
-def _chosen(scores: dict[int, np.ndarray], groups: np.ndarray) -> Choice:
+def _chosen(scores: dict[int, np.ndarray], units: np.ndarray) -> Choice:
     best, curve, adequate = max(scores.values(), key=np.mean), [], []
     for count, each in scores.items():
-        gaps = best - each
-        error = float(np.linalg.norm(np.bincount(groups, gaps - gaps.mean())) / len(gaps))
+        shortfall, error = gap(best, each, units)
         curve.append({"K": count, "log_density": float(each.mean()), "standard_error": error})
-        if gaps.mean() <= _STANDARD_ERRORS * error:
+        if shortfall <= _STANDARD_ERRORS * error:
             adequate.append(count)
     return Choice(adequate[0], curve)

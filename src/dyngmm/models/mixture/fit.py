@@ -29,7 +29,17 @@ class _Weights(NamedTuple):
     weights: Tensor  # [snapshots, K]
 
 
+class FirstStage(NamedTuple):
+    stages: TwoStages
+    report: State
+    saved: State  # the parameters of the run that `dictionary` names
+
+
 def fit_mixture(data: SnapshotLoaders, settings: FitSettings, training: Training) -> Model:
+    return second_stage(first_stage(data, settings, training), data, settings, training)
+
+
+def first_stage(data: SnapshotLoaders, settings: FitSettings, training: Training) -> FirstStage:
     model = settings.model
     assert isinstance(model, MixtureSettings)
     keys, saved = settings.stage_keys(), {}
@@ -57,7 +67,16 @@ def fit_mixture(data: SnapshotLoaders, settings: FitSettings, training: Training
     (weights,) = training.stage(
         "weights", _Weights, lambda: _fit_weights(dictionary, data, keys, training)
     )
-    stages, report["dictionary"] = TwoStages(dictionary, weights), dictionary.report
+    return FirstStage(
+        TwoStages(dictionary, weights), report | {"dictionary": dictionary.report}, saved
+    )
+
+
+def second_stage(
+    first: FirstStage, data: SnapshotLoaders, settings: FitSettings, training: Training
+) -> Model:
+    model, keys, (stages, report, saved) = settings.model, settings.stage_keys(), first
+    assert isinstance(model, MixtureSettings)
     if model.transports:
         return TransportModel.of(data, model.name, stages, report)
     if model.ode.reuse and saved.get("field") is not None:

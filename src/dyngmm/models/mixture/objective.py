@@ -1,5 +1,6 @@
-"""Stage 1's loss: the MMD between snapshots and their best mixtures of the components."""
+"""Stage 1's two losses, each between snapshots and their best mixtures of the components."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import torch
@@ -8,10 +9,14 @@ from torch import Tensor
 from dyngmm.core.bandwidth import median_distance
 from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components
+from dyngmm.core.likelihood import likeliest_weights, log_prior
 from dyngmm.core.mmd import KernelSample, bound_terms, component_gram, sample_affinity
+from dyngmm.core.row_sums import RowSums, row_sums
 from dyngmm.core.simplex import solve_simplex_qp
 from dyngmm.models.mixture.parameters import Standardiser
 from dyngmm.settings.run import FitSettings
+
+_LEAST_LOG = -100  # of a density beside the row's highest; denormal numbers are slow
 
 
 class MmdObjective(NamedTuple):
@@ -41,6 +46,14 @@ class MmdObjective(NamedTuple):
         """The two terms of each snapshot's quadratic programme: I + diag(ridge), and J."""
         return self._terms(components, self.prepare(snapshots))
 
+    def weights(self, components: Components, batches: Sequence[PaddedSnapshots]) -> Tensor:
+        terms = [self.programme(components, batch) for batch in batches]
+        return solve_simplex_qp(*map(torch.cat, zip(*terms, strict=True)))
+
+    def unit(self, first_loss: float) -> float:
+        """Kernel values shrink with d, while the optimisers' tolerances are absolute."""
+        return abs(first_loss) or 1.0
+
     def loss(
         self,
         components: Components,
@@ -69,3 +82,46 @@ class MmdObjective(NamedTuple):
             extra = bound_terms(sample.rows, means, covariances, limits.to(gram))
             gram, affinity = gram + extra[0], affinity + extra[1]
         return gram + self.ridge.to(gram), affinity
+
+
+class LikelihoodObjective(NamedTuple):
+    """The same methods for the negative log-likelihood of a row, in the standardiser's units."""
+
+    standardiser: Standardiser
+    components: int
+
+    @classmethod
+    def of(cls, standardiser: Standardiser, components: Components, _: FitSettings) -> Self:
+        return cls(standardiser, components.means.shape[1])
+
+    def prepare(self, snapshots: PaddedSnapshots) -> RowSums:
+        return row_sums(self.standardiser.batch(snapshots), self.components)
+
+    def weights(self, components: Components, batches: Sequence[PaddedSnapshots]) -> Tensor:
+        return torch.cat([self.loss(components, self.prepare(batch))[1] for batch in batches])
+
+    def unit(self, first_loss: float) -> float:
+        return 1.0
+
+    def loss(
+        self,
+        components: Components,
+        sample: RowSums,
+        weights: Tensor | None = None,
+        solve: bool = True,
+    ) -> tuple[Tensor, Tensor]:
+        rows = sample.rows
+        ones = rows.x.new_ones(len(rows.x), self.components)
+        logs = sample.log_joint(*components.at(rows.times), ones)
+        peaks = logs.detach().amax(1, keepdim=True)
+        densities = (logs - peaks).clamp_min(_LEAST_LOG).exp()
+        if weights is not None:
+            weights = weights.to(ones) if weights.shape == ones.shape else None
+        if solve or weights is None:
+            weights = likeliest_weights(densities, rows.mask, weights)
+        each = ((weights[:, None] @ densities).log() + peaks)[:, 0]
+        return -(each[rows.mask].sum() + log_prior(weights).sum()) / rows.sizes.sum(), weights
+
+
+Objective = MmdObjective | LikelihoodObjective
+OBJECTIVES: dict[str, type[Objective]] = {"mmd": MmdObjective, "likelihood": LikelihoodObjective}

@@ -1,4 +1,4 @@
-"""Stage 1: the dictionary, and each snapshot's weights, by minimum MMD."""
+"""Stage 1: the dictionary, and each snapshot's weights, by minimum MMD or maximum likelihood."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
@@ -12,7 +12,7 @@ from dyngmm.core.batch import PaddedSnapshots
 from dyngmm.core.dictionary import Components, Dictionary
 from dyngmm.core.gaussians import divergences
 from dyngmm.core.mmd import KernelSample
-from dyngmm.core.simplex import solve_simplex_qp
+from dyngmm.core.row_sums import RowSums
 from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.split import Scales
 from dyngmm.data.views.base import Turn
@@ -22,7 +22,7 @@ from dyngmm.models.base import Model
 from dyngmm.models.dynamics.paths import History, StraightPaths
 from dyngmm.models.mixture.choice import Choice, choose_count, held_out_scores
 from dyngmm.models.mixture.model import MixtureModel
-from dyngmm.models.mixture.objective import MmdObjective
+from dyngmm.models.mixture.objective import OBJECTIVES
 from dyngmm.models.mixture.parameters import FittedDictionary, Standardiser, TwoStages
 from dyngmm.models.mixture.start import first_components
 from dyngmm.models.mixture.transport import TransportModel
@@ -33,6 +33,8 @@ from dyngmm.parallel import in_threads, thread_limit
 from dyngmm.settings.compose import stage_settings
 
 _BATCHES_A_SOLVE = 4  # of the quadratic programmes, which cost less together
+
+Prepared = KernelSample | RowSums  # a sample, as its objective takes it
 
 
 class SnapshotWeights(NamedTuple):
@@ -64,6 +66,8 @@ class MixtureStage(Stage):
         """`keys` are those of `dyngmm.fit`, such as `K`; those of `mixture` may stand bare."""
         super().__init__()
         self.fit_settings, self.model_settings = stage_settings(model, keys, "mixture")
+        if self.model_settings.chooses:
+            raise InputError("A stage is of one model. Name one, or give model=auto to dyngmm.fit.")
         self.save_hyperparameters(self.fit_settings.stage_keys())
         self.settings = self.model_settings.mixture
         self.losses: list[float] = []
@@ -72,7 +76,7 @@ class MixtureStage(Stage):
         self._weighed: _Weighed | None = None
         self._kept: Components | None = None
         self._sample_weights: Tensor | None = None
-        self._samples: dict[bool, tuple[Tensor, KernelSample]] = {}  # by `training`
+        self._samples: dict[bool, tuple[Tensor, Prepared]] = {}  # by `training`
 
     @classmethod
     def from_data(cls, data: SnapshotLoaders, model: str = "dyn_gmm", **keys: Any) -> Self:
@@ -97,7 +101,8 @@ class MixtureStage(Stage):
     def view(self) -> WholeSnapshots:
         settings, seed = self.settings, self.fit_settings.seed
         steps = 1 if self._searches_lines() else settings.steps
-        return WholeSnapshots(settings.reference_snapshots, settings.reference_rows, seed, steps)
+        sizes = settings.reference_snapshots, settings.reference_rows
+        return WholeSnapshots(*sizes, seed, steps, fine=settings.loss == "likelihood")
 
     @property
     def default_epochs(self) -> int:
@@ -109,7 +114,8 @@ class MixtureStage(Stage):
         return abs(gain / self._unit) < self.settings.tolerance
 
     def start_at(self, standardiser: Standardiser, components: Components) -> None:
-        self.objective = MmdObjective.of(standardiser, components, self.fit_settings)
+        kind = OBJECTIVES[self.settings.loss]
+        self.objective: Any = kind.of(standardiser, components, self.fit_settings)
         self.dictionary = Dictionary(components)
         self.start = Dictionary(components).requires_grad_(False)
         self._weighed, self._samples = None, {}
@@ -142,6 +148,7 @@ class MixtureStage(Stage):
             Components(*(part.detach().cpu() for part in components)),
             schema={key: getattr(data.train.schema, key) for key in ("features", "lag_minutes")},
             report={
+                "objective": self.settings.loss,
                 "converged": self.converged,
                 "iterations": max(len(self.losses) - 1, 0),
                 "loss": self.losses[-1] if self.losses else None,
@@ -165,7 +172,7 @@ class MixtureStage(Stage):
         return kind.of(data, self.model_settings.name, result, convergence)
 
     def on_after_batch_transfer(self, batch: Any, _: int) -> Any:
-        """Standardise a sample and find its bandwidths, once for as long as it stays the same."""
+        """Prepare a sample for the objective, once for as long as it stays the same."""
         if not isinstance(batch, PaddedSnapshots):
             return batch
         known = self._samples.get(self.training)
@@ -173,27 +180,28 @@ class MixtureStage(Stage):
             known = self._samples[self.training] = batch.x, self.objective.prepare(batch)
         return known[1]
 
-    def on_train_batch_start(self, sample: KernelSample, _: int) -> None:
+    def on_train_batch_start(self, sample: Prepared, _: int) -> None:
         self._weighed = None
         if not self.losses:
             self._evaluate(sample)
 
-    def training_step(self, sample: KernelSample, _: int) -> Tensor:
+    def training_step(self, sample: Prepared, _: int) -> Tensor:
         components, times = self.dictionary(), sample.rows.times
-        loss, self._sample_weights = self.objective.loss(
-            components, sample, self._sample_weights, solve=self._searches_lines()
-        )
-        # A kernel wider than a component hardly sees its shape, and would let it collapse on
-        # noise. So it is drawn to the start, by the KL divergence times the parameters per row.
+        # A kernel wider than a component hardly sees its shape, and the likelihood has no upper
+        # bound, so either would let it collapse on noise. So it is drawn to the start, by the KL
+        # divergence times the parameters per row.
         start = self.start()
         try:
+            loss, self._sample_weights = self.objective.loss(
+                components, sample, self._sample_weights, solve=self._searches_lines()
+            )
             departure = divergences(start.at(times), components.at(times)).mean()
         except torch.linalg.LinAlgError:
             raise self._diverged("a covariance is singular") from None
         departure = departure * start.free_parameters / sample.rows.sizes.sum()
         return loss / self._unit + self.settings.shrinkage * departure
 
-    def on_train_batch_end(self, _: Any, sample: KernelSample, index: int) -> None:
+    def on_train_batch_end(self, _: Any, sample: Prepared, index: int) -> None:
         if index + 1 == self.trainer.num_training_batches:
             self._evaluate(sample)
             self._log_training_loss(self.losses[-1])
@@ -232,17 +240,16 @@ class MixtureStage(Stage):
 
     @property
     def _unit(self) -> float:
-        """Kernel values shrink with d, while the optimisers' tolerances are absolute."""
-        return (abs(self.losses[0]) if self.losses else 0) or 1.0
+        return self.objective.unit(self.losses[0]) if self.losses else 1.0
 
     @torch.no_grad()
-    def _evaluate(self, sample: KernelSample) -> None:
+    def _evaluate(self, sample: Prepared) -> None:
         loss, self._sample_weights = self.objective.loss(
             self.dictionary(), sample, self._sample_weights
         )
         self.losses.append(loss.item())
 
-    def _validation_loss(self, batch: KernelSample) -> Tensor:
+    def _validation_loss(self, batch: Prepared) -> Tensor:
         return self.objective.loss(self.dictionary(), batch)[0]
 
     def _attach(self, data: SnapshotLoaders) -> None:
@@ -281,8 +288,7 @@ class MixtureStage(Stage):
 
     def _solve(self, components: Components, batches: list[SnapshotBatch]) -> SnapshotWeights:
         def solve(share: list[SnapshotBatch]) -> SnapshotWeights:
-            terms = [self.objective.programme(components, batch.rows) for batch in share]
-            weights = solve_simplex_qp(*map(torch.cat, zip(*terms, strict=True)))
+            weights = self.objective.weights(components, [batch.rows for batch in share])
             return SnapshotWeights(torch.cat([batch.snapshots for batch in share]), weights)
 
         shares = (
@@ -313,6 +319,7 @@ class MixtureStage(Stage):
         return {
             "standardiser": to_state(self.objective.standardiser),
             "start": to_state(self.start()),
+            "loss": self.settings.loss,
             "losses": list(self.losses),
             "choice": self.choice and to_state(self.choice),
             "sample_weights": self._sample_weights,
@@ -323,6 +330,8 @@ class MixtureStage(Stage):
         start = move_data_to_device(from_state(Components, progress["start"]), "cpu")
         if self.fit_settings.K not in ("auto", count := start.means.shape[1]):
             raise InputError(f"That checkpoint has K={count}. Use the same, or name another.")
+        if (loss := progress.get("loss", "mmd")) != self.settings.loss:
+            raise InputError(f"That checkpoint has loss={loss}. Use the same, or name another.")
         self.start_at(from_state(Standardiser, progress["standardiser"]), start)
         self.losses, self._sample_weights = list(progress["losses"]), progress["sample_weights"]
         self.choice = progress["choice"] and from_state(Choice, progress["choice"])
