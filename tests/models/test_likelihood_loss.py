@@ -101,7 +101,8 @@ def test_weights_and_a_pile_on_a_bound():
     x = np.random.default_rng(0).normal(size=1000).clip(0)
     frame = {"t": np.arange(1000) % 2, "x": x, "w": np.where(x == 0, 3, 1)}
     model = fit(frame, K=3, weight="w", bounds={"x": [0, None]})
-    assert model.cdf([0], 0.5).item() == pytest.approx(0.75, abs=0.03)
+    share = np.average(x == 0, weights=frame["w"])
+    assert model.cdf([0], 0.5).item() == pytest.approx(share, abs=0.01)
 
 
 def test_a_tail_that_the_data_lacks_is_pointed_out():

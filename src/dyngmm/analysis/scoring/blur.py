@@ -25,7 +25,7 @@ _TOO_HEAVY, _BY_CHANCE = 3, 1e-4
 def blur_notes(model: Model, data: SnapshotLoaders) -> list[str]:
     if not isinstance(model, MixtureModel):
         return []
-    return _too_wide(model, data) or _too_heavy(model, data)
+    return _too_heavy(model, data) or _too_wide(model, data)
 
 
 def _too_wide(model: MixtureModel, data: SnapshotLoaders) -> list[str]:

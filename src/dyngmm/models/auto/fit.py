@@ -1,5 +1,6 @@
 """`model=auto` from end to end. What it returns is a model of the kind that it chose."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,7 @@ def may_compare_arms(snapshots: Snapshots, settings: FitSettings) -> bool:
 
 def as_model(settings: FitSettings, name: str) -> FitSettings:
     """The settings of `model=NAME`, with the keys that the user changed."""
-    given, auto, own = map(_model_of, (settings, fit_settings("auto", {}), fit_settings(name, {})))
+    given, auto, own = _model_of(settings), _shipped("auto"), _shipped(name)
     changed = {key: value for key, value in given.mixture if value != getattr(auto.mixture, key)}
     if name != "drift_gmm":
         changed.pop("spline_sizes", None)
@@ -95,6 +96,11 @@ def _saved_kind(folder: str) -> str:
     saved = state.get("parameters", {}).get("dictionary")
     moves = saved is not None and from_state(FittedDictionary, saved).components.moves
     return "drift_gmm" if moves else "dyn_gmm"
+
+
+@cache
+def _shipped(name: str) -> MixtureSettings:
+    return _model_of(fit_settings(name, {}))
 
 
 def _model_of(settings: FitSettings) -> MixtureSettings:

@@ -1,6 +1,6 @@
 """Whether components stand still or drift, and their number, by held-out times and rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ FIXED, DRIFTING = "fixed", "drifting"
 # The values of K to try, and how many in a row may fail to gain. Drifting ones cost the most.
 _LADDERS = {FIXED: ((1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32), 2), DRIFTING: ((1, 2, 3, 4, 5, 6, 8), 1)}
 _SHARE_OF_TIMES = 0.2
+_ERRORS_TO_DRIFT = 2  # standard errors, by which drifting must beat as many fixed components
 
 FirstStage = Callable[[SnapshotLoaders, str, int], TwoStages]
 
@@ -36,7 +37,7 @@ class Search(NamedTuple):
 
 
 def search(data: SnapshotLoaders, count: int | str, seed: int, fit: FirstStage) -> Search:
-    """The fewest components within a standard error of the best; fixed ones, if they will do."""
+    """The fewest components within a standard error of the best."""
     parts = _SetAside(data, seed)
     most = choice.most_components(parts.inner, seed)
     scores: dict[tuple[str, int], np.ndarray] = {}
@@ -50,15 +51,18 @@ def search(data: SnapshotLoaders, count: int | str, seed: int, fit: FirstStage) 
             enough = min(_close_to_best(own, parts.groups))
             if sum(tried > enough for tried in own) >= patience:
                 break
-    chosen = min(_close_to_best(scores, parts.groups), key=lambda c: (c[1], c[0] != FIXED))
-    margin: Sequence[float | None] = None, None
-    if others := [each for (kind, _), each in scores.items() if kind != chosen[0]]:
-        margin = choice.gap(scores[chosen], max(others, key=np.mean), parts.groups)
+    kind, size = min(_close_to_best(scores, parts.groups), key=lambda key: key[1])
+    if (FIXED, size) in scores:
+        gain, noise = choice.gap(scores[kind, size], scores[FIXED, size], parts.groups)
+        kind = kind if gain > _ERRORS_TO_DRIFT * noise else FIXED
+    margin = error = None
+    if others := [each for (other, _), each in scores.items() if other != kind]:
+        margin, error = choice.gap(scores[kind, size], max(others, key=np.mean), parts.groups)
     candidates = [
-        {"components": kind, "K": size, "log_density": float(each.mean())}
-        for (kind, size), each in scores.items()
+        {"components": key[0], "K": key[1], "log_density": float(each.mean())}
+        for key, each in scores.items()
     ]
-    return Search(*chosen, margin[0], margin[1], len(parts.times), len(parts.groups), candidates)
+    return Search(kind, size, margin, error, len(parts.times), len(parts.groups), candidates)
 
 
 def _close_to_best(scores: dict[Any, np.ndarray], groups: np.ndarray) -> list[Any]:
