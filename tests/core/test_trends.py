@@ -42,10 +42,10 @@ def test_slices_of_a_mixture_are_means_of_its_quantiles():
 def test_a_full_blur_is_the_gaussian_of_the_same_moments():
     mixture = GaussianMixture(WEIGHTS[0], MEANS[0], SDS[0].square().diag_embed())
     half = GaussianMixture(
-        WEIGHTS[0], *(p[0] for p in blurred(WEIGHTS, MEANS, mixture.covariances[None], 0.5))
+        WEIGHTS[0], *(p[0] for p in blurred(WEIGHTS, MEANS, mixture.covariances[None], WEIGHTS[0]))
     )
     torch.testing.assert_close((half.mean, half.variance), (mixture.mean, mixture.variance))
-    means, variances = blurred(WEIGHTS, MEANS, SDS.square(), 1)
+    means, variances = blurred(WEIGHTS, MEANS, SDS.square(), torch.ones(2).double())
     slices = mixture_slices(WEIGHTS, means, variances.sqrt())[0]
     found = place_and_spread(slices, slices.isfinite())
     torch.testing.assert_close(found, (mixture.mean, mixture.stddev), atol=0.01, rtol=0)

@@ -94,6 +94,7 @@ def test_a_year_is_found_in_dates_and_the_pile_of_zeros_stays(weather):
     rain = torch.stack([each.seeded_sample(1000, 0)[:, 1] for each in ahead.distributions])
     assert rain.min() == 0 <= ahead.mean.lower[:, 1].min()
     assert (rain == 0).double().mean().item() == pytest.approx(0.6, abs=0.07)
+    assert ahead.mean.upper[:, 1].max() < 3 * 2  # the true mean is 2
     assert not ahead.quantile(0.1).estimate[:, 1].any()
 
 

@@ -49,16 +49,22 @@ def mixture_slices(weights: Tensor, means: Tensor, sds: Tensor) -> Tensor:
     return torch.stack(features, 1)
 
 
-def blurred(weights: Tensor, means: Tensor, spreads: Tensor, share: float) -> tuple[Tensor, Tensor]:
-    """Components of a mixture with the same mean and covariance, which at `share` 1 is Gaussian.
+def blurred(
+    weights: Tensor, means: Tensor, spreads: Tensor, shares: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Components that keep each feature's mean and variance. At a share of 1 it is Gaussian.
 
-    Weights are `[N, K]` and means `[N or 1, K, d]`. `spreads` are variances or covariances.
+    Weights are `[N, K]`, means `[N or 1, K, d]` and shares `[d]`. `spreads` are variances or
+    covariances.
     """
-    centre = weights[:, None] @ means
+
+    def square(x: Tensor) -> Tensor:
+        return x.square() if spreads.ndim == 3 else x[..., None] * x[..., None, :]
+
+    centre, kept = weights[:, None] @ means, (1 - shares).sqrt()
     gaps = means - centre
-    between = gaps.square() if spreads.ndim == 3 else gaps[..., None] * gaps[..., None, :]
-    whole = torch.einsum("nk,nk...->n...", weights, spreads + between)[:, None]
-    return centre + (1 - share) ** 0.5 * gaps, (1 - share) * spreads + share * whole
+    whole = torch.einsum("nk,nk...->n...", weights, spreads + square(gaps))[:, None]
+    return centre + kept * gaps, square(kept) * spreads + square(shares.sqrt()) * whole
 
 
 def place_and_spread(slices: Tensor, inside: Tensor) -> tuple[Tensor, Tensor]:

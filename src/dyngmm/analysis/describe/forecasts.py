@@ -63,7 +63,7 @@ def outlook(model: MixtureModel) -> Outlook | None:
     _, mixtures = forecaster.forecast(torch.tensor(subjects), times, backtest.method)
     ahead = torch.stack(mixtures.mean(model.transform, BAND_COVERAGE)).unflatten(1, times.shape)
     courses = [
-        Course(model.subjects[s], *forecaster.past.means(s, model.transform), t.numpy(), a.numpy())
+        Course(model.subjects[s], *forecaster.past.means(s), t.numpy(), a.numpy())
         for s, t, a in zip(subjects, times, ahead.unbind(1), strict=True)
     ]
     return Outlook(backtest, courses)

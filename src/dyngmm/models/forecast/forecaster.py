@@ -11,7 +11,7 @@ from dyngmm.core.dynamics.seasons import find_period
 from dyngmm.core.dynamics.smoother import PaddedSeries
 from dyngmm.core.dynamics.trends import Settings, Trends
 from dyngmm.core.simplex import positive_part
-from dyngmm.core.slices import SLICES, blurred
+from dyngmm.core.slices import SLICES
 from dyngmm.models.dynamics.field_paths import Estimate, FieldPaths
 from dyngmm.models.forecast.backtest import (
     AVERAGE,
@@ -95,9 +95,8 @@ class Forecaster:
         def shifted(predicted: Tensor, shape: tuple[bool, float]) -> Tensor:
             return w1(misses(self._plans(sample, slice(-1), predicted, shape)[SHIFT]))
 
-        shapes = _SHAPES[:2] if self.past.bounds.isfinite().any() else _SHAPES  # spare the piles
-        hindsight = {shape: shifted(trends.in_hindsight, shape).sum().item() for shape in shapes}
-        self._shape = min(shapes, key=hindsight.__getitem__)
+        hindsight = {shape: shifted(trends.in_hindsight, shape).sum().item() for shape in _SHAPES}
+        self._shape = min(_SHAPES, key=hindsight.__getitem__)
         plans = self._plans(sample, slice(-1), trends.one_step, self._shape)
         errors = {name: w1(misses(plan)) for name, plan in plans.items()}
 
@@ -106,11 +105,12 @@ class Forecaster:
         # or Akaike's allowance if that is more.
         fitted = self._slices(Plan(self._field.one_step(sample.history), sample.times[:, 1:]))
         low, high = sample.slices[:, :-1].aminmax(dim=0)
-        of_field = sample.slices[:, 1:] - fitted.clamp(low.cummin(0).values, high.cummax(0).values)
+        fitted = fitted.clamp(low.cummin(0).values, high.cummax(0).values)
+        of_field = self.past.with_mean(sample.slices[:, 1:]) - self.past.with_mean(fitted)
         allowance = (1 + self._field.optimism(self._field.fitted.neural)) ** 0.5
         of_field *= max(allowance, errors[SHIFT].sum().item() / (hindsight[self._shape] + 1e-12))
-        self._field_errors = torch.tensordot(self._counts, _with_mean(of_field).square(), 2).sqrt()
-        return Scores({FIELD: w1(of_field), **errors}, self._counts)
+        self._field_errors = torch.tensordot(self._counts, of_field.square(), 2).sqrt()
+        return Scores({FIELD: w1(of_field[..., :-1]), **errors}, self._counts)
 
     def _found(self, method: str) -> tuple[bool, bool]:
         """Whether a method follows a clear trend, and a clear season."""
@@ -169,8 +169,8 @@ class Forecaster:
         predicted = self._trends.predict(self._series(group), clock).mean
         plan = self._plans(group, slice(-1, None), predicted, self._shape)[method]
         # The slices are also forecast one by one. The error is theirs, plus the way to them.
-        each = self._slice_trends.predict(group.series(_with_mean(group.slices)), clock)
-        apart = each.mean - _with_mean(self._slices(plan)).flatten(2)
+        each = self._slice_trends.predict(group.series(self.past.with_mean(group.slices)), clock)
+        apart = each.mean - self.past.with_mean(self._slices(plan)).flatten(2)
         errors = (each.variance + apart.square()).sqrt().view(times.numel(), self._d, SLICES + 1)
         return field, self._mixtures(plan, errors)
 
@@ -202,7 +202,8 @@ class Forecaster:
     def _movement(self, slices: Tensor, pose: Tensor) -> tuple[Tensor, Tensor]:
         """The shift and the scale, both `[..., d]`, that give a mixture's slices this pose."""
         own, d = self.past.pose(slices), self._d
-        scale = (pose - own)[..., d:].exp()
+        # Beside a pile, too few slices show the spread, and a long tail would magnify its error.
+        scale = (pose - own)[..., d:].exp().where(self.past.inside(slices).all(-1), 1)
         return (pose[..., :d] - scale * own[..., :d]).nan_to_num(0), scale.nan_to_num(1)
 
     def _slices(self, plan: Plan) -> Tensor:
@@ -217,8 +218,7 @@ class Forecaster:
         """In a feature that piles up at a bound, the components past that bound stay there."""
         weights, times = plan.weights.flatten(0, -2), plan.times.flatten()
         means, covariances = self.past.components(times)
-        if plan.blur:
-            means, covariances = blurred(weights, means, covariances, plan.blur)
+        means, covariances = self.past.blurred(weights, means, covariances, plan.blur)
         if plan.pose is not None:
             slices = self.past.slices_of(weights, times, plan.blur)
             shift, scale = self._movement(slices, plan.pose.flatten(0, -2))
@@ -259,8 +259,6 @@ class Forecaster:
     @cached_property
     def _slice_trends(self) -> Trends:
         noise = self._sampling_noise()[: self._d].repeat_interleave(SLICES + 1)
-        return Trends(self._settings, self._sample.series(_with_mean(self._sample.slices)), noise)
-
-
-def _with_mean(slices: Tensor) -> Tensor:
-    return torch.cat([slices, slices.mean(-1, keepdim=True)], -1)
+        return Trends(
+            self._settings, self._sample.series(self.past.with_mean(self._sample.slices)), noise
+        )

@@ -55,10 +55,7 @@ class Group(NamedTuple):
 
 
 class Past:
-    """Stage 1's mixtures, beside the data's own slices where the model has saved them.
-
-    `bounds`, `[2, d]`, are infinite unless a feature piles up at one.
-    """
+    """Stage 1's mixtures, beside the data's own slices where the model has saved them."""
 
     def __init__(
         self,
@@ -66,9 +63,11 @@ class Past:
         sizes: Tensor,
         dictionary: FittedDictionary,
         slices: Tensor | None,
-        bounds: Tensor,
+        transform: Transform,
     ) -> None:
-        self.history, self.dictionary, self.bounds = history, dictionary, bounds
+        self.history, self.dictionary, self._transform = history, dictionary, transform
+        self._centre, self._scale, *_ = dictionary.standardiser
+        self.bounds = (transform.limits - self._centre) / self._scale
         self._sizes, self._slices = sizes.double(), slices
         self.gap, self.size = usual_gap(history.counts, history.times), sizes.median().item()
         self._offsets = np.cumsum([0, *history.counts])
@@ -95,12 +94,22 @@ class Past:
         precision = self._sizes[rows] / self.size * (padded >= 0)
         return Group(times, gaps.cumsum(1), precision, weights, self._seen(rows), history)
 
-    def means(self, subject: int, transform: Transform) -> tuple[np.ndarray, np.ndarray]:
+    def means(self, subject: int) -> tuple[np.ndarray, np.ndarray]:
         """All of a subject's times, and the mean of its slices there in the data's units."""
         rows = torch.arange(*self._offsets[subject : subject + 2])
-        centre, scale, *_ = self.dictionary.standardiser
-        slices = transform.inverse(centre + scale * self._seen(rows).mT)
-        return self.history.times[rows].numpy(), slices.mean(1).numpy()
+        return self.history.times[rows].numpy(), self._mean(self._seen(rows)).numpy()
+
+    def with_mean(self, slices: Tensor) -> Tensor:
+        """One more slice: the mean, which is taken in the data's units and then mapped back."""
+        mean = (self._transform.forward(self._mean(slices)) - self._centre) / self._scale
+        return torch.cat([slices, mean[..., None]], -1)
+
+    def blurred(
+        self, weights: Tensor, means: Tensor, spreads: Tensor, blur: float
+    ) -> tuple[Tensor, Tensor]:
+        """A feature with a bound is spared, since it may have a pile there."""
+        shares = blur * (~self._transform.bounded).double()
+        return blurred(weights, means, spreads, shares) if blur else (means, spreads)
 
     def components(self, times: Tensor) -> tuple[Tensor, Tensor]:
         """Means `[N or 1, K, d]` and covariances. Moving ones rest after the last fitted time."""
@@ -114,8 +123,7 @@ class Past:
         means, covariances = components.square()
         weights, at = weights.flatten(0, -2), standardiser.times(times.flatten())
         means, variances = (evaluate_spline(c, at) for c in (means, covariances.diagonal(0, 2, 3)))
-        if blur:
-            means, variances = blurred(weights, means, variances, blur)
+        means, variances = self.blurred(weights, means, variances, blur)
         slices = mixture_slices(weights, means, variances.sqrt())
         return self.bounded(slices.unflatten(0, times.shape))
 
@@ -129,6 +137,9 @@ class Past:
         """`[..., 2d]`: each feature's place and then the log of its spread, apart from any pile."""
         place, spread = place_and_spread(slices, self.inside(slices))
         return torch.cat([place, spread.clamp_min(_LEAST_SPREAD).log()], -1)
+
+    def _mean(self, slices: Tensor) -> Tensor:
+        return self._transform.inverse(self._centre + self._scale * slices.mT).mean(-2)
 
     def _remembered(self, subject: int) -> Tensor:
         """Of a long series, the latest snapshots and as many drawn from all the earlier ones."""

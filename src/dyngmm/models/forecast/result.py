@@ -17,7 +17,6 @@ from dyngmm.errors import InputError
 from dyngmm.models.forecast.backtest import Backtest
 
 _NODES, _BISECTIONS = 64, 52
-_LEAST_FREE = 0.2  # of the mass, that a mean's error is put down to
 
 
 class Limits(NamedTuple):
@@ -41,27 +40,22 @@ class Mixtures(NamedTuple):
         return [GaussianMixture(*parts) for parts in zip(*self[:3], strict=True)]
 
     def mean(self, transform: Transform, level: float) -> Limits:
-        """`[N, d]` in the data's units. The limits shift the mixture by the error of its mean."""
-        nodes, masses = map(torch.from_numpy, np.polynomial.hermite_e.hermegauss(_NODES))
-        low, high = transform.limits
-        free = self.share_below(high) - self.share_below(low)  # a pile stays where it is
-        reach = self._reach(level) * self.errors[..., -1] / free.clamp_min(_LEAST_FREE)
-
-        def shifted(shift: Tensor) -> Tensor:
-            means, sds = self.means + shift[:, None], self._sds
-            if not transform.is_identity:
-                terms = zip(nodes, masses / masses.sum(), strict=True)
-                parts = (mass * transform.inverse(means + z * sds) for z, mass in terms)
-                means = sum(parts, torch.zeros_like(means))
-            return (self.weights[..., None] * means).sum(1).clamp(*transform.bounds)
-
-        return Limits(*(shifted(side * reach) for side in (0, -1, 1)))
+        """`[N, d]` in the data's units. Its error is in the fit's, and so keeps to any bound."""
+        means, sds = self.means, self._sds
+        if not transform.is_identity:
+            nodes, masses = map(torch.from_numpy, np.polynomial.hermite_e.hermegauss(_NODES))
+            terms = zip(nodes, masses / masses.sum(), strict=True)
+            parts = [mass * transform.inverse(means + z * sds) for z, mass in terms]
+            means = torch.stack(parts).sum(0)
+        mean = (self.weights[..., None] * means).sum(1).clamp(*transform.bounds)
+        middle, reach = transform.forward(mean), self._reach(level) * self.errors[..., -1]
+        return Limits(mean, transform.inverse(middle - reach), transform.inverse(middle + reach))
 
     def quantile(self, q: float, transform: Transform, level: float) -> Limits:
         """`[N, d]` in the data's units. Its error is that of the slices around it."""
         low, high = (self.means + self._sds * norm.ppf(q)).aminmax(dim=1)
         for _ in range(_BISECTIONS):
-            below = self.share_below(middle := (low + high) / 2) < q
+            below = self._share_below(middle := (low + high) / 2) < q
             low, high = middle.where(below, low), high.where(below, middle)
         centres = (np.arange(SLICES) + 0.5) / SLICES
         shares = torch.tensor([np.interp(q, centres, unit) for unit in np.eye(SLICES)])
@@ -71,8 +65,8 @@ class Mixtures(NamedTuple):
         middle = high.clamp(*transform.limits)
         return Limits(*(transform.inverse(middle + side * reach) for side in (0, -1, 1)))
 
-    def share_below(self, z: Tensor) -> Tensor:
-        """Each feature's CDF `[N, d]`, at `[d]` or `[N, d]` values in the fit's units."""
+    def _share_below(self, z: Tensor) -> Tensor:
+        """Each feature's CDF `[N, d]`, at `[N, d]` values in the fit's units."""
         each = torch.special.ndtr((z[..., None, :] - self.means) / self._sds)
         return (self.weights[..., None] * each).sum(1)
 

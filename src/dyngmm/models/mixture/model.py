@@ -241,10 +241,8 @@ class MixtureModel(Model):
     @cached_property
     def forecaster(self) -> Forecaster:
         """The back-test, which runs when it is first needed. Formats 1 and 2 saved no slices."""
-        field, state, (centre, scale, *_) = self.field, self._state, self._standardiser
-        bounds = (self.transform.limits - centre) / scale
-        dictionary = self._parameters.dictionary
-        past = Past(self._history, state["sizes"], dictionary, state.get("slices"), bounds)
+        field, state, dictionary = self.field, self._state, self._parameters.dictionary
+        past = Past(self._history, state["sizes"], dictionary, state.get("slices"), self.transform)
         in_days = self.schema.has_windows or self.schema.clock.origin
         calendar = _CALENDAR if in_days else ()
         return Forecaster(past, field, state.get("period"), calendar, self.shares_field)
