@@ -56,6 +56,15 @@ def counted(amount: float, unit: str) -> str:
     return f"{(text := figure(amount))} {unit}{'' if text == '1' else 's'}"
 
 
+def every(minutes: float) -> str:
+    """How often something comes.
+
+    >>> every(1), every(15)
+    ('every minute', 'every 15 minutes')
+    """
+    return f"every {duration(minutes).removeprefix('1 ')}"
+
+
 def duration(minutes: float) -> str:
     """In the largest unit that it fills.
 

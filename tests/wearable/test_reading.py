@@ -6,8 +6,10 @@ import pytest
 
 from dyngmm import InputError
 from dyngmm.cli import main
+from dyngmm.data.dataset import Dataset
 from dyngmm.data.long_tables.frames import frame_dataset
 from dyngmm.phrases import duration, figure, percent
+from dyngmm.runs.sweeps.packing import pack, unpack
 from dyngmm.wearable.sources import wearable_dataset
 from tests.wearable.studies import person, read, settings, two_groups, write
 
@@ -18,6 +20,8 @@ SPELLINGS = {
     "twelve hours": {"ActivityHour": T.strftime("%m/%d/%Y %I:%M:%S %p")},
     "date and time": {"Date": T.date, "Time": T.strftime("%H:%M")},
     "date and hour": {"day": T.date, "hour": T.hour},
+    "spreadsheet's date and hour": {"date": T.day + 45351, "hour": T.hour},
+    "digits and hour": {"date": T.strftime("%Y%m%d"), "hour": T.hour},
     "day number and hour": {"day": T.day - 14, "hour": T.hour},
     "offsets": {"timestamp": T.strftime("%Y-%m-%dT%H:%M:%S+09:00")},
     "epoch": {"timestamp": (ONE.time - pd.Timestamp(0)).dt.total_seconds().astype(int)},
@@ -71,6 +75,14 @@ def test_a_frame_gives_what_its_file_gives(tmp_path):
     from_file, from_frame = read(path), wearable_dataset(settings(path), {}, table)
     assert from_frame.snapshots.checksum == from_file.snapshots.checksum
     assert from_frame.quality.origin.tolist() == ["2020-01-20", "2021-01-20", "2022-01-20"]
+
+
+def test_a_sweep_can_keep_the_dataset(tmp_path):
+    dataset, pieces = read(write(tmp_path / "P1.csv", ONE), above={"steps": 100}), []
+    packed = pack(dataset, lambda piece: pieces.append(piece) or "0")
+    again = unpack(packed, Dataset, lambda _: pieces[0])
+    assert again.snapshots.schema == dataset.snapshots.schema
+    pd.testing.assert_frame_equal(again.measures["windows"], dataset.measures["windows"])
 
 
 def test_folders_are_arms_only_if_one_is_a_control_or_if_asked(tmp_path):
@@ -143,6 +155,13 @@ def test_empty_and_unreadable_cells_are_counted(tmp_path):
     assert "'error' on line 6" in notes_of(dataset)
 
 
+def test_counts_with_points_between_the_thousands_are_not_taken_for_decimals(tmp_path):
+    path = write(tmp_path / "P1.csv", ONE.assign(steps=["950", "1.234", "0"] * 56))
+    with pytest.raises(InputError, match="decimals or thousands"):
+        read(path)
+    assert read(path, decimal="comma").snapshots[0].x[:3, 0].tolist() == [950, 1234, 0]
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -153,7 +172,7 @@ def test_empty_and_unreadable_cells_are_counted(tmp_path):
         ({"arm": "folder"}, "needs a sub-folder"),
         ({"above": {"pulse": 100}}, "'pulse', which is no feature"),
         ({"epoch_minutes": 60}, "set data.same_time"),
-        ({"window_days": 0.05}, "every 1 hour, too seldom"),
+        ({"window_days": 0.05}, "every hour, too seldom"),
         ({"window_days": 30}, "none of 30 days is 40% covered"),
     ],
 )

@@ -84,6 +84,7 @@ def _environment(added: str | None) -> Environment:
         "to_scale": wording.to_scale,
         "figure": phrases.figure,
         "counted": phrases.counted,
+        "every": phrases.every,
         "duration": phrases.duration,
         "p_value": wording.p_value,
         "rows": lambda table: table.to_dict("records"),

@@ -16,7 +16,7 @@ from dyngmm.data.rosters.roster import Roster
 from dyngmm.data.windows.readings import Readings
 from dyngmm.data.windows.repeats import drop_repeats
 from dyngmm.errors import InputError
-from dyngmm.phrases import duration
+from dyngmm.phrases import every
 from dyngmm.settings.compose import CONF
 from dyngmm.settings.data import CgmData, WearableData
 from dyngmm.settings.overrides import keys_in, quote_text
@@ -65,7 +65,7 @@ def _inspect_wearable(settings: WearableData) -> None:
     _, wear, notes = gather(cohort, settings, roster)
     print(f"In all: {wear['readings'].sum():,} readings of {len(wear):,} subject(s).")
     if (usual := wear["interval"].median()) > 0:
-        print(f"They come about every {duration(usual)}.")
+        print(f"They come about {every(usual)}.")
     if roster is not None:
         print(_found(roster, cohort.subjects))
     for note in notes:

@@ -8,10 +8,12 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from dyngmm.tables.cells import MISSING, Column
+from dyngmm.tables.cells import MISSING, Column, as_mask
 
 MARKS = {"point": ".", "comma": ","}
+_SET_DECIMAL = "Set data.decimal to point or comma"
 _SPELLING = {
     mark: re.compile(
         rf"[+-]?(\d+|[1-9]\d{{0,2}}([{thousands} ']\d{{3}})+|(?=[{mark}]\d))"
@@ -31,6 +33,15 @@ def plain_numbers(column: Column) -> np.ndarray | None:
     except pa.ArrowInvalid:
         return None
     return values if np.isfinite(values).all() else None
+
+
+def refuse_grouped_counts(column: Column) -> None:
+    """Whole numbers beside ones such as `1.234`, and no other with a point, may all be counts."""
+    if not (dotted := as_mask(pc.match_substring(column.cells, "."))).any():
+        return
+    grouped = column[dotted].contains(r"^[1-9]\d{0,2}(\.\d{3})+$").all()
+    if grouped and column[~dotted].contains(r"^[1-9]\d{0,2}$").any():
+        column.refuse(dotted, f"could have decimals or thousands. {_SET_DECIMAL}")
 
 
 def interpretations(text: str) -> dict[str, float]:
@@ -75,7 +86,7 @@ def marks_in_use(texts: Iterable[str]) -> set[str]:
     }
 
 
-def number(text: str, marks: set[str], remedy: str = "Set data.decimal to point or comma") -> float:
+def number(text: str, marks: set[str], remedy: str = _SET_DECIMAL) -> float:
     """A cell's value under these marks. A ValueError's text ends the sentence "The cell ..."."""
     if text.lower() in MISSING:
         raise ValueError("is missing (NaN). Fill it in or remove the row")

@@ -148,6 +148,9 @@ class WearableCohort(FileCohort[Recording]):
                 f"{empty[0]}: no row has both a time and a value, with {recordings[0].taken}. "
                 "Check the table, or choose with data.time, data.features and data.rows."
             )
+        for name in self.read:
+            if not any(name in one.filled for one in recordings):
+                raise InputError(f"Column {name!r} has no values. Leave it out of data.features.")
         self.notes += listing("No readings in", empty)
 
 

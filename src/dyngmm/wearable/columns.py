@@ -56,7 +56,7 @@ class Columns:
             minute = "00"
             if self.minute is not None:
                 minute = pc.utf8_lpad(self.cells(rows, self.minute).cells, 2, "0")
-            hour = pc.replace_substring(time.cells, ".0", "")
+            hour = pc.utf8_lpad(pc.replace_substring(time.cells, ".0", ""), 2, "0")
             clock = pc.binary_join_element_wise(hour, minute, ":")
             time = replace(time, cells=pc.if_else(pa.array(is_hour), clock, time.cells))
         return date_with_time(self.cells(rows, self.date), time)
@@ -122,7 +122,7 @@ def _time_and_date(sample: Sample, settings: WearableData) -> tuple[int, int | N
         )
     time = only(table, found, "Name the right one with data.time")
     counts_days, cells = _counts_days(sample, time), sample.cells(time)
-    if counts_days or sample.mostly(time, times.is_date_alone):
+    if counts_days or sample.mostly(time, _is_date):
         if len(set(cells)) < len(cells) and (hours := _hours(sample)):
             return hours[0], time
         return time, time if counts_days else None
@@ -160,6 +160,11 @@ def _hours(sample: Sample) -> list[int]:
     return clocks or sample.best([_HOUR, "time"], lambda index: _is_time_of_day(sample, index))
 
 
+def _is_date(text: str) -> bool:
+    """Without a time of day. It may be a spreadsheet's number, or digits alone."""
+    return times.is_date_alone(text) or bool(re.fullmatch(r"[2-6]\d{4}|(19|20)\d{6}", text))
+
+
 def _counts_days(sample: Sample, index: int) -> bool:
     is_named = bool(matching([sample.names[index]], [_DAY]))
     return is_named and sample.mostly(index, re.compile(DAY_NUMBER).match)
@@ -171,7 +176,8 @@ def _is_time_of_day(sample: Sample, index: int) -> bool:
 
 def _holds_hours(sample: Sample, index: int) -> bool:
     cells = sample.cells(index)
-    return bool(cells) and all(re.fullmatch(r"([01]?\d|2[0-4])(\.0)?", cell) for cell in cells)
+    fitting = sum(bool(re.fullmatch(r"([01]?\d|2[0-4])(\.0)?", cell)) for cell in cells)
+    return fitting > 0.9 * len(cells)
 
 
 def _subject(sample: Sample, settings: WearableData, time: int) -> int | None:

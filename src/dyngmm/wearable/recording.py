@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from dyngmm.tables.dates import zones
 from dyngmm.tables.dates.split import DAY_NUMBER
 from dyngmm.tables.dates.stamps import Calendar
 from dyngmm.tables.discovery import File
-from dyngmm.tables.numbers import plain_numbers, read_numbers
+from dyngmm.tables.numbers import plain_numbers, read_numbers, refuse_grouped_counts
 from dyngmm.tables.odd_cells import OddCells
 from dyngmm.wearable.columns import Columns
 
@@ -39,6 +40,7 @@ class Recording:
         self.calendar, self.odd_cells = Calendar(), OddCells()
         self.arms: dict[tuple[str, str], str] = {}  # where each id first stands with each arm
         self.in_utc: set[str] = set()  # the ids so far whose times had to stay in UTC
+        self.filled: set[str] = set()  # the features that have any value
         self.size, self.lacks_dates = 0, False
         self._people: dict[str, _PersonRows] = defaultdict(_PersonRows)
         self._settings, self._spool = settings, spool
@@ -95,6 +97,7 @@ class Recording:
                     self._people[ids[index]].dropped[reason] += int(count)
         values = values[timed]
         self.size += len(values)
+        self.filled.update(compress(self.features, ~np.isnan(values).all(0)))
         for index, group in groups(person[timed]) if len(values) else ():
             self._people[ids[index]].pieces.append(len(self._spool))
             self._spool.append((stamps.at(group), values[group]))
@@ -106,10 +109,12 @@ class Recording:
         written: dict[int, tuple[np.ndarray, Column]] = {}
         for place, index in enumerate(columns.features.values()):
             cells = columns.cells(rows, index)
+            if decimal is None:
+                refuse_grouped_counts(cells)
             if decimal != "comma" and (plain := plain_numbers(cells)) is not None:
                 values[:, place] = plain
                 continue
-            numeric = cells.has_digit() & ~cells.contains("^#")  # as in a spreadsheet's #DIV/0!
+            numeric = cells.contains(r"^[^#]*\p{Nd}")  # unlike a spreadsheet's #DIV/0!
             if (words := ~numeric & ~cells.missing()).any():
                 self.odd_cells.add_values(cells[words], time[words], np.zeros(words.sum(), bool))
                 unreadable |= words

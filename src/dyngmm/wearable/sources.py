@@ -15,7 +15,7 @@ from dyngmm.data.windows.sampling import running_intervals
 from dyngmm.data.windows.signal import Signal
 from dyngmm.data.windows.windowing import Origins, cut_windows, window_schema
 from dyngmm.errors import InputError
-from dyngmm.phrases import duration, joined
+from dyngmm.phrases import duration, every, joined
 from dyngmm.settings.data import WearableData
 from dyngmm.wearable.cohort import WearableCohort
 from dyngmm.wearable.groups import FOLDER, arms_in_data
@@ -53,7 +53,8 @@ def wearable_dataset(
     cohort = WearableCohort(settings, roster, readings)
     rates, (gathered, wear, notes) = cohort.rates, gather(cohort, settings, roster)
     del cohort  # with its spool
-    slowest, usual = wear["interval"].max(), wear["interval"][wear["interval"] > 0].median()
+    intervals = wear["interval"][wear["interval"] > 0]
+    slowest, usual = intervals.max(), intervals.quantile(0.5, "lower")
     _check_interval(usual, settings)
     lag = settings.lag_minutes or slowest
     signal = _signal(settings, rates, lag)
@@ -126,7 +127,7 @@ def _check_interval(minutes: float, settings: WearableData) -> None:
         )
     if 2 * minutes > 1440 * settings.window_days:
         raise InputError(
-            f"Readings come every {duration(minutes)}, too seldom for windows of "
+            f"Readings come {every(minutes)}, too seldom for windows of "
             f"{duration(1440 * settings.window_days)}. Raise data.window_days to hold several, "
             "or use data=table."
         )

@@ -60,8 +60,8 @@ def wear_notes(wear: pd.DataFrame, settings: WearableData) -> list[str]:
     if count := wear["in_long_runs"].sum():
         notes.append(
             f"{count:,} readings lie in runs of one value that last {SUSPECT_HOURS} hours or more, "
-            f"as when a device is not worn: {share('in_long_runs')}. They are kept. To leave them "
-            f"out, set data.not_worn_hours={SUSPECT_HOURS}."
+            f"as when a device is not worn: {share('in_long_runs')}. They are kept, which can "
+            f"distort the outcomes. To leave them out, set data.not_worn_hours={SUSPECT_HOURS}."
         )
     intervals = wear["interval"][wear["interval"] > 0]
     if intervals.max() > 1.5 * intervals.min():

@@ -8,6 +8,7 @@ import pandas as pd
 from dyngmm.inference.curves import cells
 from dyngmm.models.mixture.model import MixtureModel
 
+_CENTRAL = "central"
 _APART = 0.5  # pooled SDs from the pooled mean, for a feature to be called high or low
 
 
@@ -44,7 +45,7 @@ def describe_features(scores: np.ndarray, features: list[str]) -> str:
     """A description, by the two features in which a component lies furthest from the centre."""
     furthest = sorted(i for i in np.argsort(-np.abs(scores))[:2] if abs(scores[i]) > _APART)
     words = [f"{'high' if scores[i] > 0 else 'low'} {features[i]}" for i in furthest]
-    return ", ".join(words) or "central"
+    return ", ".join(words) or _CENTRAL
 
 
 def describe_by_place(model: MixtureModel, shares: np.ndarray) -> list[str]:
@@ -64,7 +65,9 @@ def told_apart(
 ) -> list[str]:
     """The descriptions, with the place of the first feature's mean added to those alike."""
     return [
-        f"{words}, {place(centre)}" if descriptions.count(words) > 1 else words
+        f"{words}, {place(centre)}".removeprefix(f"{_CENTRAL}, ")
+        if descriptions.count(words) > 1
+        else words
         for words, centre in zip(descriptions, _rounded(centres), strict=True)
     ]
 

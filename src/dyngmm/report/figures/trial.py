@@ -1,5 +1,6 @@
 """Figures of the adjusted comparison. Each gives None where it does not apply."""
 
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -96,7 +97,12 @@ def over_time(results: Results, terms: Terms, most: int = _MOST_PANELS) -> Figur
             found = (part["p_adjusted"] <= SIGNIFICANCE).to_numpy()
             column[1].plot(times[found], limits[1][found], "o", color=line["color"])
             zero_line(column[1])
-        column[0].set_title(f"{short(sentence_case(shown.name), 26)}\n{shown.unit}")
+        name = sentence_case(shown.name)
+        column[0].set_title(
+            f"{name}\n{shown.unit}"
+            if len(name) <= 26
+            else textwrap.fill(sentence_case(shown.title), 26, max_lines=2, placeholder="…")
+        )
         column[-1].set(
             xlabel=f"{terms.time_axis} in period"
             if design.kind is Kind.CROSSOVER

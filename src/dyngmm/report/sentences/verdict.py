@@ -8,7 +8,7 @@ from dyngmm.analysis.trial.comparison import Comparison
 from dyngmm.inference.design import Kind
 from dyngmm.inference.presence import FEWEST
 from dyngmm.inference.resampling import SIGNIFICANCE, distinct_splits
-from dyngmm.phrases import duration, joined
+from dyngmm.phrases import every, joined
 from dyngmm.report.sentences.quoting import name_of, with_arm
 from dyngmm.report.wording import Terms, p_is, sentence_case
 
@@ -82,12 +82,12 @@ def sensors(comparison: Comparison) -> list[str]:
             else [f"with {a}" for a in data.contrast.arms]
         )
         paces = [
-            f"{duration(m if m < 1 else round(m))} {side}"
+            f"{every(m if m < 1 else round(m))} {side}"
             for m, side in zip(test.sensors.minutes, sides, strict=True)
         ]
         sentences.append(
             f"The sensor {'changes' if test.sensors.changed else 'differs'} with the treatment: "
-            f"readings come about every {paces[0]} and every {paces[1]}. That is confounded with "
+            f"readings come about {paces[0]} and {paces[1]}. That is confounded with "
             "the treatment, so the overall test leaves out the rates, the weights, the spread and "
             "the tails. Differences in those, and in events, may come from the sensor alone."
         )
