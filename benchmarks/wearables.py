@@ -16,7 +16,7 @@ import dyngmm
 from benchmarks.common import print_table, real_data
 from benchmarks.processes import whole_command
 
-MEAN, BASELINE_DAYS, RESAMPLES = "step_count_mean", 21, 399
+MEAN, BASELINE_DAYS, RESAMPLES = "step_count_mean", 21, 199
 # What the treatment multiplies the steps by, and the hours in which it does.
 EFFECTS = {
     "none": (1, range(24)),
@@ -100,7 +100,7 @@ if __name__ == "__main__":
     if part == "trials":
         warnings.simplefilter("ignore")
         header = ["Design", "Planted effect", "Trials", "Overall test", "Mean steps alone"]
-        print_table("Share of trials with p ≤ 0.05", header, trial_rows(*numbers or [1000]))
+        print_table("Share of trials with p ≤ 0.05", header, trial_rows(*numbers or [400]))
     elif part == "scale":
         header = ["People", "Readings", "Reading and windowing", "Whole command", "Peak memory"]
         print_table("A reading a minute for four weeks", header, scale_rows(numbers or [100, 1000]))

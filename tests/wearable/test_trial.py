@@ -105,6 +105,7 @@ def test_a_run_is_reported_again_and_applied(tmp_path, capsys):
     assert (run / "effects.csv").read_text() == effects
     page = (run / "report.html").read_text()
     assert "Share of zeros in activity" in page
+    assert "The outcomes by night" in page
     assert "glucose" not in page.lower()
 
     main(
