@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, NoReturn
 import numpy as np
 
 from dyngmm.errors import InputError
-from dyngmm.phrases import first_few
+from dyngmm.phrases import figure, first_few
 from dyngmm.tables.cells import MISSING, as_text
 from dyngmm.tables.numbers import (
     interpretations,
@@ -159,7 +159,8 @@ class _Cells:
         values = self._spread(numbers)
         if not numbers:
             return Values(self._name, values, (), self._account("empty"), [])
-        how = f"a number from {np.nanmin(values):g} to {np.nanmax(values):g} {unit}".strip()
+        least, most = figure(np.nanmin(values), 6), figure(np.nanmax(values), 6)
+        how = f"a number from {least} to {most} {unit}".strip()
         codes = self._codes(numbers)
         far = [cell for cell in _far_cells(numbers, values) if cell not in codes]
         doubts = self._doubt(codes, "may be a code for a missing value")
@@ -180,8 +181,8 @@ class _Cells:
             if is_sure and len(others) >= FEW_VALUES:
                 self.refuse(
                     cell,
-                    f"looks like a code for a missing value, as the others run from {low:g} to "
-                    f"{high:g}. Leave such cells empty",
+                    f"looks like a code for a missing value, as the others run from "
+                    f"{figure(low, 6)} to {figure(high, 6)}. Leave such cells empty",
                 )
             if ranges_away > 0.5 or value < 0 < low:
                 codes.append(cell)
