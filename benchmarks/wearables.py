@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 import dyngmm
 from benchmarks.common import print_table, real_data
@@ -82,8 +84,9 @@ def write_cohort(folder, people, days=28):
         moving = rng.random(len(minutes)) < np.where(awake, 0.7, 0.15)
         counts = moving * rng.lognormal(rng.normal(5, 0.3), 1, len(minutes))
         start = np.datetime64("2020-01-01T00:00") + 1440 * rng.integers(1400)
-        table = pd.DataFrame({"timestamp": start + minutes, "activity": counts.astype(int)})
-        table.to_csv(group / f"P{index:04d}.csv", index=False)
+        time = (start + minutes).astype("datetime64[s]")
+        table = pa.table({"timestamp": time, "activity": counts.astype(int)})
+        csv.write_csv(table, group / f"P{index:04d}.csv")
 
 
 def scale_rows(sizes):
