@@ -105,7 +105,8 @@ class Trends:
             settings are weighed by the earlier steps alone.
         in_hindsight: the same, with the settings weighed by all steps.
         log_evidence: `[C]`, less a constant.
-        trend, season: their posterior probabilities, `[C]`.
+        trend, season, steady: the posterior probabilities, `[C]`, of each of these parts, and of
+            neither walk nor trend.
         degrees: of freedom in the noise's variance.
     """
 
@@ -134,7 +135,9 @@ class Trends:
         )
         self.log_evidence, self.degrees = evidence[:, -1].logsumexp(0), int(counts[-1])
         shares = shares[:, -1]
-        self.trend = shares[settings.trend.flatten(1).any(1)].sum(0)
+        trending = settings.trend.flatten(1).any(1)
+        self.trend = shares[trending].sum(0)
+        self.steady = shares[~trending & ~settings.walk.any(1)].sum(0)
         self.season = shares[settings.season.any(1)].sum(0)
         kept = shares.amax(1) > _NEGLIGIBLE
         self._settings, self._noise = settings.select(kept), noise[kept, -1]

@@ -1,5 +1,6 @@
 """Choosing a method by its errors on the fitted times, and saying how it did."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,7 @@ _WORDS = {
 }
 # Shares of the error. The field's is larger, since the errors are of one feature at a time, and so
 # cannot show what it knows of the features together.
-_TIE, _FIELD_TIE = 0.03, 0.08
+_TIES = {AVERAGE: 0.03, FIELD: 0.08}
 _FEWEST_TIMES, _FEWEST_TESTS = 4, 4  # the tests are of third and later snapshots
 _FEWEST_CLUSTERS = 8  # subjects, for a standard error between them
 
@@ -81,18 +82,15 @@ class Scores:
         self._parts = {name: p.sum(1) if many else p[counts > 0] for name, p in parts.items()}
         self.means = {name: part.sum().item() for name, part in self._parts.items()}
 
-    def choice(self, moves: bool, shares_field: bool) -> str:
-        """The least error, with handicaps. `moves` says if a trend or a season was found.
+    def choice(self, favoured: Iterable[str]) -> str:
+        """The least error, with handicaps. A tie goes to the `favoured` methods.
 
         A few errors are a noisy guide. Shifting hedges between the others, so they must beat it by
         a standard error, in enough tests.
-        But if nothing moves, a tie goes to a cohort's field or to the average.
         """
         rivals = self.means if self.enough else ()
-        handicaps = {name: self.log_ratio(name, SHIFT)[1] for name in rivals} | {SHIFT: 0}
-        if not moves:
-            handicaps[AVERAGE] = -_TIE
-            handicaps |= {FIELD: -_FIELD_TIE} if shares_field else {}
+        handicaps = {name: self.log_ratio(name, SHIFT)[1] for name in rivals}
+        handicaps |= {SHIFT: 0} | {name: -_TIES[name] for name in favoured}
         return min(handicaps, key=lambda name: np.log(self.means[name]) + handicaps[name])
 
     def log_ratio(self, method: str, other: str) -> tuple[float, float]:

@@ -80,7 +80,9 @@ class Forecaster:
         counts = sample.precision[:, 1:].clamp_max(1) * steps
         self._counts = counts / counts.sum()
         self._scores = self._test()
-        self.chosen = self._scores.choice(any(self._found(SHIFT)), shares_field)
+        steady = bool((self._trends.steady[: -self._K] > 0.5).all())
+        favoured = [name for name, apt in ((AVERAGE, steady), (FIELD, shares_field)) if apt]
+        self.chosen = self._scores.choice([] if any(self._found(SHIFT)) else favoured)
 
     def _test(self) -> Scores:
         """Predict each snapshot of the sample from those before it, by every method."""
