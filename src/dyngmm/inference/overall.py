@@ -20,7 +20,7 @@ from scipy.stats import rankdata
 from dyngmm.inference.linear import TIE, Adjustment, regress
 
 _TRUST = 6  # in the correlations: with 36 outcomes and 102 people they shrink by about 0.05
-_PROFILE_WEIGHT = 0.3  # of each of its two statistics, against 1 for each of the others
+_PROFILE_WEIGHT = 0.2  # of each of its two statistics, against 1 for each of the others
 
 
 class Evidence(NamedTuple):

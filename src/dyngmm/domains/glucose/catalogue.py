@@ -36,6 +36,7 @@ def glucose_catalogue(general: Catalogue, known: Container[OutcomeId]) -> Catalo
     trends = among([TIME_IN_RANGE, MEAN, BELOW_70, RATE], known)
     positive = in_each_part("mean", "sd")
     positive += among([RATE, endpoints.RATE_OVER_SD, endpoints.NIGHT_OVER_DAY], known)
+    ranges = [TIME_IN_RANGE, BELOW_54, OutcomeId("time_above_180"), OutcomeId("time_above_250")]
     by_hour = families[HOUR_FAMILY].keys
     # A slower sensor, or one that averages, blunts the rates, the spread and the tails.
     central = [OutcomeId(f"glucose_q{percent}") for percent in (25, 50, 75)]
@@ -44,7 +45,7 @@ def glucose_catalogue(general: Catalogue, known: Container[OutcomeId]) -> Catalo
         headline=[TIME_IN_RANGE, MEAN],
         trends=trends,
         over_time=trends + general.over_time,
-        panel=[*general.panel, *positive, TIME_IN_RANGE, *in_each_part(BELOW_70.outcome)],
+        panel=[*general.panel, *positive, *ranges, *in_each_part(BELOW_70.outcome)],
         logged={*positive, *by_hour, *general.families[quantile_family("glucose")].keys},
         quoted=[MEAN, TIME_IN_RANGE],
         safety=[BELOW_70, BELOW_54],
