@@ -74,3 +74,14 @@ def duration(minutes: float) -> str:
     units = {"day": 1440, "hour": 60, "minute": 1}
     unit = next((unit for unit, length in units.items() if minutes >= length), "second")
     return counted(minutes / units.get(unit, 1 / 60), unit)
+
+
+def time_unit(label: str) -> str:
+    """What a time axis of that name counts.
+
+    >>> time_unit("minutes"), time_unit("Week"), time_unit("days from 2024-03-01"), time_unit("age")
+    ('minutes', 'weeks', 'days', 'units of age')
+    """
+    unit = label.partition(" from ")[0].lower().removesuffix("s")
+    known = unit in ("second", "minute", "hour", "day", "week", "month", "year")
+    return f"{unit}s" if known else f"units of {label}"

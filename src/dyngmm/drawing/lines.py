@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from dyngmm.drawing.labels import short
 from dyngmm.drawing.style import MUTED, colour, dashes
+from dyngmm.phrases import percent
 
 # The arms also differ by their dashes, for print in grey.
 ARM_LINES: list[dict[str, Any]] = [
@@ -68,7 +69,7 @@ def stems(ax: Axes, x: float, shares: Sequence[tuple[float, str]]) -> None:
 def pile_label(ax: Axes, x: float, shares: Sequence[float]) -> None:
     """In the top right corner, below any earlier one."""
     earlier = sum(text.get_gid() == "pile" for text in ax.texts)
-    words = "\n" * earlier + f"{' / '.join(f'{share:.0%}' for share in shares)} at {x:g}"
+    words = "\n" * earlier + f"{' / '.join(map(percent, shares))} at {x:g}"
     corner: dict[str, Any] = {"transform": ax.transAxes, "ha": "right", "va": "top"}
     ax.text(1, 1, words, fontsize="small", gid="pile", **corner)
 

@@ -18,6 +18,7 @@ from dyngmm.data.recordings.cohort import NO_ID, FileCohort
 from dyngmm.data.spool import Spool
 from dyngmm.data.windows.readings import Readings
 from dyngmm.errors import InputError
+from dyngmm.phrases import percent
 from dyngmm.progress import progress
 from dyngmm.tables.dates.split import DAY_ZERO
 from dyngmm.tables.discovery import File
@@ -50,7 +51,7 @@ class Cohort(FileCohort[Export]):
             share = identity.clashing_share(readings, within=150)
             self._refuse_several_people(readings, share)
             if share > 0.05:
-                clashing.append(f"{subject} ({share:.0%})")
+                clashing.append(f"{subject} ({percent(share)})")
             if any(id_in_file in export.in_utc for export, id_in_file in self._people[subject]):
                 in_utc.append(subject)
             if any(export.lacks_dates for export, _ in self._people[subject]):

@@ -11,7 +11,7 @@ import numpy as np
 
 from dyngmm.core.transform import Transform
 from dyngmm.data.snapshots import Schema, Series
-from dyngmm.phrases import first_few
+from dyngmm.phrases import figure, first_few, percent
 
 _FEWEST_TIES = 5
 _MASS_SHARE, _MASS_EXCESS = 0.001, 4  # of all rows; times the count of the values next to it
@@ -96,11 +96,11 @@ class Ties:
         """On the features that every fit sees spread."""
         notes, names = [], self._schema.features
         for index in np.flatnonzero(self.coarse[: 1 if self._schema.lag_minutes else None]):
-            found = [f"steps of {self.steps[index]:.3g}"] if self.steps[index] else []
+            found = [f"steps of {figure(self.steps[index])}"] if self.steps[index] else []
             masses = sorted((m for m in self.masses if m.feature == index), key=lambda m: -m.share)
             found += [
-                f"{100 * mass.share:.2g}% of its rows at {mass.value:g} "
-                f"(width {mass.widths[index]:.3g})"
+                f"{percent(mass.share)} of its rows at {mass.value:g} "
+                f"(width {figure(mass.widths[index])})"
                 for mass in masses[:3]
             ]
             notes.append(f"{names[index]!r} has {' and '.join(found)}")

@@ -9,6 +9,7 @@ import torch
 from dyngmm.core.transform import Transform
 from dyngmm.data.snapshots import SINGLE_SERIES, Series
 from dyngmm.errors import InputError
+from dyngmm.phrases import percent
 from dyngmm.settings.suggestions import suggestion
 
 # Zeros are a pile with the first share of the rows; with the second, if they stand out.
@@ -132,6 +133,6 @@ def _spread(values: np.ndarray, transform: Transform) -> float:
 def _note(name: str, share: float, skewed: bool) -> str:
     scale = ", and fitted on an asinh scale, since it is skewed" if skewed else ""
     return (
-        f"{name!r} is 0 in {share:.0%} of its rows and never below, so it is given a bound with a "
+        f"{name!r} is 0 in {percent(share)} of its rows and never below, so it is given a bound with a "
         f"point mass at 0{scale}. To say otherwise, name it in bounds."
     )

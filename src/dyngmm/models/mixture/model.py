@@ -28,6 +28,7 @@ from dyngmm.models.forecast.result import Forecast
 from dyngmm.models.mixture.parameters import TwoStages
 from dyngmm.models.rows import in_data_units_of_rows, rows_by_subject
 from dyngmm.models.state import State, from_state
+from dyngmm.phrases import figure
 
 _FEWEST_GRID_STEPS, _MOST_GRID_STEPS = 20, 120
 _CALENDAR = (1.0, 7.0, 365.25)  # likely lengths of a season, in days
@@ -272,7 +273,7 @@ class MixtureModel(Model):
     def _details(self) -> list[str]:
         means = self.components().iloc[:, : 1 + min(len(self.features), 4)]
         table = means.assign(mean_weight=self._parameters.weights.mean(0).numpy())
-        text = table.to_string(index=False, float_format="{:.3g}".format, max_rows=_MOST_PRINTED)
+        text = table.to_string(index=False, float_format=figure, max_rows=_MOST_PRINTED)
         chosen = ", chosen on held-out rows" if "choice_of_K" in self.metrics["convergence"] else ""
         return [f"K={self.K}{chosen}{', at mid-time' if self.moves else ''}:", *text.splitlines()]
 

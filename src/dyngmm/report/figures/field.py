@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dyngmm import phrases
 from dyngmm.analysis.describe.dynamics import Dynamics, Portrait
 from dyngmm.analysis.results import Results
 from dyngmm.drawing.labels import short
@@ -71,10 +72,12 @@ def _verdict(dynamics: Dynamics) -> str:
 
 
 def _lasting(dynamics: Dynamics, terms: Terms) -> str:
-    longest = f"{terms.time(float(dynamics.persistence.lags[-1])):.2g}"
-    unit = "weeks" if terms.schema.has_windows else f"units of {short(terms.schema.time_label)}"
+    longest = phrases.figure(terms.time(float(dynamics.persistence.lags[-1])), 2)
+    unit = (
+        "weeks" if terms.schema.has_windows else phrases.time_unit(short(terms.schema.time_label))
+    )
     half, low, high = (
-        f"{terms.time(lag):.2g}" if np.isfinite(lag) else f"over {longest}"
+        phrases.figure(terms.time(lag), 2) if np.isfinite(lag) else f"over {longest}"
         for lag in dynamics.persistence.half_life
     )
     if np.isinf(dynamics.persistence.half_life).all():
