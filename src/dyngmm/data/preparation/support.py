@@ -133,6 +133,6 @@ def _spread(values: np.ndarray, transform: Transform) -> float:
 def _note(name: str, share: float, skewed: bool) -> str:
     scale = ", and fitted on an asinh scale, since it is skewed" if skewed else ""
     return (
-        f"{name!r} is 0 in {percent(share)} of its rows and never below, so it is given a bound with a "
-        f"point mass at 0{scale}. To say otherwise, name it in bounds."
+        f"{name!r} is 0 in {percent(share)} of its rows and never below, so it is given a "
+        f"bound with a point mass at 0{scale}. To say otherwise, name it in bounds."
     )
