@@ -1,7 +1,7 @@
 """`model=auto` against the three models that it chooses among, each with its search for K.
 
 `python -m benchmarks.auto [study] [cells]` runs the parts named, or both. Any `KEY=VALUE` goes to
-the study, as `d=1 process=fixed replicates=1`.
+the study, as `d=1 process=fixed replicates=1`. With `models=drift_gmm`, that is the only rival.
 """
 
 import itertools
@@ -25,7 +25,7 @@ HEADER = ["Data", "Chosen", "`auto`", *(f"`{name}`" for name in THREE), "Error r
 
 def study_settings(keys):
     values = OmegaConf.to_container(OmegaConf.load(CONF / "study.yaml"))
-    values |= {"process": list(PROCESSES), "n": 200, "replicates": 5}
+    values |= {"process": list(PROCESSES), "n": 200, "replicates": 5, "models": THREE}
     values |= OmegaConf.to_container(OmegaConf.from_dotlist(keys))
     return StudySettings(**{key: values[key] for key in StudySettings.model_fields})
 
@@ -34,12 +34,13 @@ def row(label, fits):
     """From a record for each model and replicate."""
     fits = pd.DataFrame(fits)
     errors, seconds = (fits.groupby("model")[column].mean() for column in ("error", "seconds"))
+    rivals = errors.index.drop("auto")
     return [
         label,
         ", ".join(fits["chosen"][fits["model"] == "auto"]).replace("model=", ""),
-        *(f"{errors[name]:.3g}" for name in ("auto", *THREE)),
-        f"{errors['auto'] / errors[THREE].min():.2f}",
-        f"{seconds['auto'] / seconds[THREE].sum():.2f}",
+        *(f"{errors[name]:.3g}" if name in errors else "" for name in ("auto", *THREE)),
+        f"{errors['auto'] / errors[rivals].min():.2f}",
+        f"{seconds['auto'] / seconds[rivals].sum():.2f}",
     ]
 
 
@@ -52,7 +53,7 @@ def study(settings):
         error = rows["l2"].mean() * (100 if d == 1 else 10_000)
         return {"model": name, "chosen": first["chosen"], "error": error, "seconds": seconds}
 
-    fits = list(itertools.product(("auto", *THREE), range(settings.replicates)))
+    fits = list(itertools.product(("auto", *settings.models), range(settings.replicates)))
     rows = (
         row(f"`{process}`, d={d}", [record(name, d, process, n, r) for name, r in fits])
         for n, d, process in itertools.product(settings.n, settings.d, settings.process)
@@ -72,7 +73,7 @@ def cells(settings):
         print(f"{name} without time {left_out}: {chosen}, {error:.3f}, {seconds:.1f} s", flush=True)
         return {"model": name, "chosen": chosen, "error": error, "seconds": seconds}
 
-    fits = list(itertools.starmap(record, itertools.product(("auto", *THREE), transport.LEFT_OUT)))
+    fits = [record(name, t) for name in ("auto", *settings.models) for t in transport.LEFT_OUT]
     print_table("Mean W1 at the time left out", HEADER, [row("The cells", fits)])
 
 
