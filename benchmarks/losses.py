@@ -21,7 +21,7 @@ from dyngmm.runs.inputs import load_dataset
 from dyngmm.study.l2 import l2_distance
 
 LIKELIHOOD, EACH_PERSON = "model.mixture.loss=likelihood", "model.ode.shared=false"
-HOLDOUT, REPLICATES, ROWS, D = 0.2, 6, 200, 2
+HOLDOUT, REPLICATES, ROWS, D = 0.2, 4, 200, 2
 TIMES = np.linspace(0, 1, 11)
 # The share of rows that are replaced, and by what. The clean rows lie within about 9 of 0.
 STRAYS = {

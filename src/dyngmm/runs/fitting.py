@@ -43,7 +43,8 @@ def fit_and_score(
     tell: Callable[[str], None],
 ) -> Model:
     """`typed` are the keys that the user gave. Each note is told as soon as it is known."""
-    typed, chooses = list(typed), getattr(settings.model, "chooses", False)
+    typed = [key for key in typed if key != "model.mixture.loss"]  # it weighs on any dictionary
+    chooses = getattr(settings.model, "chooses", False)
 
     def idle_under(fit: FitSettings) -> list[str]:
         return idle_notes(fit, typed, shares_field(fit.model, data))

@@ -62,7 +62,9 @@ def search(data: SnapshotLoaders, count: int | str, seed: int, fit: FirstStage) 
         {"components": key[0], "K": key[1], "log_density": float(each.mean())}
         for key, each in scores.items()
     ]
-    return Search(kind, size, margin, error, len(parts.times), len(parts.groups), candidates)
+    is_weighted = data.train.schema.weight_column is not None  # then a row has several copies
+    rows = int(parts.groups.max()) + 1 if is_weighted else len(parts.groups)
+    return Search(kind, size, margin, error, len(parts.times), rows, candidates)
 
 
 def _close_to_best(scores: dict[Any, np.ndarray], groups: np.ndarray) -> list[Any]:
