@@ -67,6 +67,12 @@ def test_modes_that_swell_in_place_fade_even_with_weights_and_a_bound():
     assert model.cdf([6], 2.5).item() == pytest.approx(0.5, abs=0.07)
 
 
+def test_one_time_set_aside_cannot_vouch_for_a_path_through_every_time():
+    frame = series(lambda t, rng: rng.normal(4.0 * (t - 1) ** 2), times=4, n=60)
+    choice = fit(frame, K=1, mixture=QUICK | {"spline_sizes": [3]}).metrics["choice_of_model"]
+    assert [each["components"] for each in choice["candidates"]] == ["fixed"]
+
+
 def test_two_times_leave_none_to_try_transport_on():
     model = fit(series(swelling, times=2), K=2)
     assert "transport_gmm could not be tried" in repr(model)

@@ -71,7 +71,7 @@ def choice_lines(metrics: dict[str, Any]) -> list[str]:
         f"aside, with {times} whole time{'' if times == 1 else 's'} among them"
     ]
     if (margin := choice["margin"]) is None:
-        lines.append("Components that were free to drift stood still")
+        lines.append("Drifting components stood still, or had too few times to test their paths")
     else:
         other = "fixed" if choice["components"] == "drifting" else "drifting"
         lines.append(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from dyngmm.core.dictionary import Components
 from dyngmm.core.transform import in_data_units
 from dyngmm.data import holdout
 from dyngmm.data.grids import evenly
@@ -29,7 +30,7 @@ class Search(NamedTuple):
 
     components: str
     K: int
-    margin: float | None  # None if the components came out fixed either way
+    margin: float | None  # None if no drifting components were in the running
     standard_error: float | None
     held_out_times: int
     held_out_rows: int
@@ -46,7 +47,7 @@ def search(data: SnapshotLoaders, count: int | str, seed: int, fit: FirstStage) 
         for size in [count] if isinstance(count, int) else (k for k in ladder if k <= most):
             fitted = fit(parts.inner, kind, size)
             own[size] = parts.log_densities(fitted)
-            if kind == FIXED or fitted.dictionary.components.moves:
+            if kind == FIXED or parts.can_vouch_for(fitted.dictionary.components):
                 scores[kind, size] = own[size]
             enough = min(_close_to_best(own, parts.groups))
             if sum(tried > enough for tried in own) >= patience:
@@ -93,6 +94,15 @@ class _SetAside:
         self.inner = choice.without_rows(kept, data, seed)
         assert self.inner.held_out is not None
         self.groups = choice.groups([*self.inner.held_out, *self._unseen])
+
+    def can_vouch_for(self, drifting: Components) -> bool:
+        """Whether they move, on paths that these times can test.
+
+        A spline with a coefficient for every time may swing freely between them. Its refit has
+        another one, and a single time that was set aside says nothing of that.
+        """
+        is_free = max(map(len, drifting)) >= len(self.inner.times.unique())
+        return drifting.moves and not (is_free and len(self.times) < 2)
 
     def log_densities(self, fitted: TwoStages) -> np.ndarray:
         """Of each row. Between times, fixed components fade or travel, whichever scores higher."""
