@@ -45,7 +45,7 @@ def fit(frame, **keys):
 
 
 def test_a_travelling_mode_gets_one_drifting_component(tmp_path, monkeypatch):
-    monkeypatch.setitem(search._LADDERS, search.FIXED, ((2, 8), 2))
+    monkeypatch.setitem(search._LADDERS, search.FIXED, (2, 8))
     model = fit(series(travelling))
     choice = model.metrics["choice_of_model"]
     assert (model.name, model.K, model.moves) == ("drift_gmm", 1, True)

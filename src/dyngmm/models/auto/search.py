@@ -17,8 +17,9 @@ from dyngmm.models.mixture import choice
 from dyngmm.models.mixture.parameters import TwoStages
 
 FIXED, DRIFTING = "fixed", "drifting"
-# The values of K to try, and how many in a row may fail to gain. Drifting ones cost the most.
-_LADDERS = {FIXED: ((1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32), 2), DRIFTING: ((1, 2, 3, 4, 5, 6, 8), 1)}
+# The values of K to try, and how many in a row may fail to gain. One may just be a poor optimum.
+_LADDERS = {FIXED: (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32), DRIFTING: (1, 2, 3, 4, 5, 6, 8)}
+_PATIENCE = 2
 _SHARE_OF_TIMES = 0.2
 _ERRORS_TO_DRIFT = 2  # standard errors, by which drifting must beat as many fixed components
 
@@ -42,7 +43,7 @@ def search(data: SnapshotLoaders, count: int | str, seed: int, fit: FirstStage) 
     parts = _SetAside(data, seed)
     most = choice.most_components(parts.inner, seed)
     scores: dict[tuple[str, int], np.ndarray] = {}
-    for kind, (ladder, patience) in _LADDERS.items():
+    for kind, ladder in _LADDERS.items():
         own: dict[int, np.ndarray] = {}
         for size in [count] if isinstance(count, int) else (k for k in ladder if k <= most):
             fitted = fit(parts.inner, kind, size)
@@ -50,7 +51,7 @@ def search(data: SnapshotLoaders, count: int | str, seed: int, fit: FirstStage) 
             if kind == FIXED or parts.can_vouch_for(fitted.dictionary.components):
                 scores[kind, size] = own[size]
             enough = min(_close_to_best(own, parts.groups))
-            if sum(tried > enough for tried in own) >= patience:
+            if sum(tried > enough for tried in own) >= _PATIENCE:
                 break
     kind, size = min(_close_to_best(scores, parts.groups), key=lambda key: key[1])
     if (FIXED, size) in scores:
