@@ -124,3 +124,8 @@ def test_a_sine_wave_that_is_too_wide_at_some_times_is_pointed_to_auto():
     x = np.random.default_rng(0).normal(4 * np.sin(np.pi * t / 10))
     with pytest.warns(UserWarning, match="fitted SD of 'x' is up to .* try model=auto"):
         dyngmm.fit({"t": t, "x": x}, "t", "x", ode={"epochs": 0})
+
+
+def test_a_key_of_the_kernel_is_said_to_be_idle(planted):
+    with pytest.warns(UserWarning, match="ridge has no effect under model.mixture.loss=likelihood"):
+        fit(planted[::20], K=1, ridge=0.1)

@@ -5,7 +5,7 @@ from typing import Any
 
 from dyngmm.data.snapshots import Schema
 from dyngmm.models.state import State
-from dyngmm.phrases import first_few
+from dyngmm.phrases import figure, first_few
 
 _MOST_LISTED = 6
 _KEPT = {
@@ -53,8 +53,9 @@ def score_lines(metrics: dict[str, Any]) -> list[str]:
     if "held_out_times" in metrics:
         at = {key.removeprefix("held_out_times_"): value for key, value in metrics.items()}
         lines.append(
-            "At held-out times: log-density {log_density:.3f} (SE {log_density_se:.3f}), "
-            "W1 {w1:.3g} (noise {w1_noise:.3g}), MMD {mmd:.3f} (noise {mmd_noise:.3f})".format(**at)
+            f"At held-out times: log-density {at['log_density']:.3f} "
+            f"(SE {at['log_density_se']:.3f}), W1 {figure(at['w1'])} "
+            f"(noise {figure(at['w1_noise'])}), MMD {at['mmd']:.3f} (noise {at['mmd_noise']:.3f})"
         )
     return lines + choice_lines(metrics)
 
@@ -82,9 +83,9 @@ def choice_lines(metrics: dict[str, Any]) -> list[str]:
     if between := choice.get("between_times"):
         error = between["standard_error"]
         lines.append(
-            "At {snapshots} snapshot(s) left out in turn, the energy distance was {dyn_gmm:.3g} "
-            "for dyn_gmm and {transport_gmm:.3g} for transport_gmm".format(**between)
-            + (f" (SE of the gap {error:.2g})" if error is not None else "")
+            f"At {between['snapshots']} snapshot(s) left out in turn, the energy distance was "
+            f"{figure(between['dyn_gmm'])} for dyn_gmm and {figure(between['transport_gmm'])} for "
+            "transport_gmm" + (f" (SE of the gap {figure(error, 2)})" if error is not None else "")
         )
     elif choice["components"] == "fixed":
         lines.append("No time lies between two others, so transport_gmm could not be tried")

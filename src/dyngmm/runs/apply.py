@@ -51,7 +51,7 @@ def inherit(config: DictConfig, overrides: Sequence[str]) -> DictConfig:
         key.startswith("model.ode") for key in keys_in(overrides)
     )
     given = keys_in(overrides)
-    given += ["model.name", "model.transport"] if "model" in given else []
+    given += ["model.name", "model.transport", "model.auto"] if "model" in given else []
     result = OmegaConf.masked_copy(config, [str(key) for key in config if key != "run"])
     whole = _BY_FEATURE & saved["data"].keys() & set(config.data)
     for key, value in (leaves(values) | {f"data.{k}": saved["data"][k] for k in whole}).items():

@@ -54,6 +54,7 @@ def _idle(settings: FitSettings, shares_field: bool) -> Iterator[tuple[list[str]
 
     if not isinstance(model, MixtureSettings):
         return
+    yield model.mixture.idle_keys, f"under model.mixture.loss={model.mixture.loss}"
     if settings.dictionary:
         yield ["model.mixture", "trainer.stages.dictionary"], "on a saved dictionary"
     else:

@@ -12,6 +12,7 @@ from dyngmm.data.grids import evenly
 from dyngmm.data.module import SnapshotLoaders
 from dyngmm.models.base import Model
 from dyngmm.models.mixture.model import MixtureModel
+from dyngmm.phrases import figure
 
 _SUBJECTS, _SNAPSHOTS, _FEWEST_ROWS = 8, 96, 10
 _TYPICALLY_TOO_WIDE = 1.4
@@ -97,8 +98,8 @@ def _too_heavy(model: MixtureModel, data: SnapshotLoaders) -> list[str]:
     return [
         f"The fit has a tail that the data lacks, mostly from component "
         f"{shares[:, edge, j].argmax() + 1}: it expects {expected[edge, j]:,.0f} of {rows:,} rows "
-        f"to have {model.features[j]!r} {'above' if signs[edge, 0] > 0 else 'below'} {value:.3g}, "
-        f"and {seen[edge, j]:,.0f} do. If tails matter, try "
+        f"to have {model.features[j]!r} {'above' if signs[edge, 0] > 0 else 'below'} "
+        f"{figure(float(value))}, and {seen[edge, j]:,.0f} do. If tails matter, try "
         f"{'model.mixture.loss=likelihood' if by_mmd else 'a larger K'}, or asinh_features."
     ]
 
