@@ -2,12 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: run test test-lowest lint install
+.PHONY: run test test-all test-lowest lint install
 
 run: $(INSTALLED)
 	$(BIN)/python train.py model=dyn_gmm K=5
 
 test: $(INSTALLED)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --quiet -m 'not slow'
+
+# Also the launchers, several nodes and the notebooks.
+test-all: $(INSTALLED)
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --quiet
 
 # The tests, with each dependency at the lower bound that pyproject.toml gives it.

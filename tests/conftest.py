@@ -1,14 +1,18 @@
+import io
 import os
+import signal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import settings
+from PIL import Image
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 os.environ.update(OMP_NUM_THREADS="1", WANDB_MODE="offline")
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 
 
 @pytest.fixture(scope="session")
@@ -49,6 +53,17 @@ def no_figures():
     """For runs whose figures nobody looks at: drawing is most of a small run's time."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("dyngmm.runs.reporting.draw_figures", lambda *_: {})
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def unrendered_figures(request):
+    """A report's figures are built, but rendered only in modules that are marked `rendered`."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.node.get_closest_marker("rendered"):
+            Image.new("RGB", (4, 4)).save(blank := io.BytesIO(), "png")
+            patch.setattr("dyngmm.report.figures.catalogue.png", lambda _: blank.getvalue())
+            patch.setattr("dyngmm.report.figures.catalogue.svg", lambda _: b"<svg/>")
         yield
 
 

@@ -49,6 +49,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     assert (run / "figures" / "weights.png").is_file()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("notebooks/*.ipynb")))
 def test_a_notebook_runs_and_shows_a_figure(name, tmp_path):
     notebook = nbformat.read(ROOT / "notebooks" / name, as_version=4)

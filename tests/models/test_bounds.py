@@ -14,7 +14,7 @@ from dyngmm.core.transform import Transform, Transformed
 from dyngmm.data.long_tables.frames import frame_dataset
 from dyngmm.data.module import SnapshotLoaders
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.rendered, pytest.mark.filterwarnings("ignore::UserWarning")]
 T = np.arange(4).repeat(400)
 MEAN, COVARIANCE = np.array([-0.5, 1.0]), np.array([[0.6, 0.3], [0.3, 0.8]])
 

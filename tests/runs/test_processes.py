@@ -77,7 +77,6 @@ def test_a_full_temporary_folder_is_named(tmp_path):
 def test_ctrl_c_during_the_first_imports(tmp_path):
     at_hydra = (
         "import signal, sys\n"
-        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # a background job ignores it
         "sys.addaudithook(lambda event, about: event == 'import' and about[0] == 'hydra'"
         " and signal.raise_signal(signal.SIGINT))"
     )

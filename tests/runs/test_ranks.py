@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("no_figures")
     ("recipe", "tolerance"),
     [
         ("K=2 model.ode.patience=null model.ode.epochs=3 model.ode.shared=false", 1e-9),
-        ("model=maf model.layers=1 model.epochs=2", 1e-3),
+        pytest.param("model=maf model.layers=1 model.epochs=2", 1e-3, marks=pytest.mark.slow),
     ],
 )
 def test_two_processes_give_the_result_of_one(table, tmp_path, recipe, tolerance):
@@ -30,6 +30,7 @@ def test_two_processes_give_the_result_of_one(table, tmp_path, recipe, tolerance
     np.testing.assert_allclose(*densities, rtol=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the loopback interface is named lo")
 def test_two_nodes_under_torchrun_give_the_result_of_one(table, tmp_path):
     recipe = [*table, "K=2", "model.ode.patience=null", "model.ode.epochs=3"]

@@ -10,6 +10,7 @@ from dyngmm.cli import main
 from dyngmm.files import read_csv
 from dyngmm.report.motion import SCRIPT, SCRIPT_SOURCE
 
+pytestmark = pytest.mark.rendered
 IDS = ["007", "../a", "=1+1", "<i>", "$y$", "NA", *(f"p{number}" for number in range(12))]
 TREATED, CONTROL, OTHER = "<b>$x^$", "=control", "third"
 PAIR = f"analysis.arms=['{TREATED}','{CONTROL}']"

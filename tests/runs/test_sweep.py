@@ -51,6 +51,7 @@ def test_training_scores_are_not_ranked(table, tmp_path, capsys, refusal):
     assert "holdout=0.2" in refusal("compare", tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "launcher", ["hydra/launcher=joblib hydra.launcher.n_jobs=2", "hydra/launcher=submitit_local"]
 )

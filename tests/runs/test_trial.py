@@ -18,6 +18,7 @@ from dyngmm.cli import main
 from dyngmm.domains.glucose.summary import PROFILE_PERCENTS, daily_profiles
 from dyngmm.files import read_csv
 
+pytestmark = pytest.mark.rendered
 QUICK = {
     "K": 2,
     "mixture": {"iterations": 1, "reference_rows": 4000},

@@ -49,6 +49,7 @@ def test_a_bad_grid_is_refused_before_any_work(refusal, tmp_path, overrides, nam
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_submitit_jobs_fill_one_folder(tmp_path):
     grid = ["d=1", "n=20,30", "models=kde", "replicates=1", "jobs=1"]
     main(["study", "-m", "hydra/launcher=submitit_local", *grid, f"out={tmp_path}"])
