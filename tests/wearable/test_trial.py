@@ -9,7 +9,6 @@ from dyngmm.cli import main
 from tests.wearable.studies import person, two_groups
 
 pytestmark = [
-    pytest.mark.rendered,
     pytest.mark.usefixtures("no_figures"),
     pytest.mark.filterwarnings("ignore::UserWarning"),
 ]
