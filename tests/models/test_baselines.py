@@ -48,11 +48,11 @@ def test_only_the_spline_maf_has_two_modes_and_it_tells_people_apart():
 
 
 def test_maf_gains_nothing_from_rounding():
-    x = np.random.default_rng(0).integers(3, size=2000)
+    x = np.random.default_rng(0).integers(1, 4, size=2000)
     small = {"layers": 2, "hidden": 16, "context": 8, "epochs": 8, "learning_rate": 0.01}
     frame = pd.DataFrame({"t": 0.0, "x": x})
     model = dyngmm.fit(frame, "t", "x", model="maf", transform="spline", **small)
-    np.testing.assert_allclose(model.density([0, 0.5, 1, 1.5, 2], 0), 1 / 3, atol=0.1)
+    np.testing.assert_allclose(model.density([1, 1.5, 2, 2.5, 3], 0), 1 / 3, atol=0.1)
 
 
 def test_gamlss_does_not_follow_the_noise_of_single_days():
