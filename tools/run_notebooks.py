@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -32,6 +33,8 @@ def run(path):
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
         # Progress bars and warnings, which also tell of the machine.
         cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+        for output in (output for output in cell.outputs if "text" in output):
+            output.text = re.sub(rf"{re.escape(tempfile.gettempdir())}/\w+/", "", output.text)
         for data in (output.get("data", {}) for output in cell.outputs):
             if "image/png" in data:
                 data["image/png"] = smaller(data["image/png"])
