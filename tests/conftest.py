@@ -60,11 +60,10 @@ def no_figures():
 def unrendered_figures(request):
     """A report's figures are built, but rendered only in modules that are marked `rendered`."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("dyngmm.drawing.rendering.cores", lambda: 1)  # the tests use both
         if not request.node.get_closest_marker("rendered"):
             Image.new("RGB", (4, 4)).save(blank := io.BytesIO(), "png")
-            patch.setattr("dyngmm.drawing.rendering.png", lambda _: blank.getvalue())
-            patch.setattr("dyngmm.drawing.rendering.svg", lambda _: b"<svg/>")
+            patch.setattr("dyngmm.report.figures.catalogue.png", lambda _: blank.getvalue())
+            patch.setattr("dyngmm.report.figures.catalogue.svg", lambda _: b"<svg/>")
         yield
 
 

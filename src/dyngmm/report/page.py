@@ -13,13 +13,13 @@ from dyngmm.analysis.describe import end_densities
 from dyngmm.analysis.results import Results
 from dyngmm.analysis.trial import weights
 from dyngmm.analysis.trial.comparison import METHOD_VERSION
-from dyngmm.drawing.rendering import Image
 from dyngmm.drawing.style import colour
 from dyngmm.inference import linear, mmd, mmd_tests, presence, resampling
 from dyngmm.report import motion, people, wording
 from dyngmm.report.answer import answer
 from dyngmm.report.domain import Domain
 from dyngmm.report.figures import field as field_figures
+from dyngmm.report.figures.catalogue import Image
 from dyngmm.report.figures.mixture import in_page_units
 from dyngmm.report.paths import without_folders
 from dyngmm.report.tables import Table

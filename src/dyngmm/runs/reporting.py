@@ -14,7 +14,6 @@ from dyngmm.analysis.trial.outcomes import gather_outcomes
 from dyngmm.data.notes import listing
 from dyngmm.data.rosters.participants import Participants
 from dyngmm.domains.choice import DOMAINS, domain_of
-from dyngmm.drawing.rendering import Image
 from dyngmm.files import csv_text
 from dyngmm.models.base import Model
 from dyngmm.output.folder import writing
@@ -22,7 +21,7 @@ from dyngmm.parallel import thread_limit
 from dyngmm.report import tables
 from dyngmm.report.answer import answer
 from dyngmm.report.domain import Domain
-from dyngmm.report.figures.catalogue import FIGURES, draw_figures, shareable
+from dyngmm.report.figures.catalogue import FIGURES, Image, draw_figures, shareable
 from dyngmm.report.notes import analysis_notes
 from dyngmm.report.page import render_page
 from dyngmm.report.wording import Terms

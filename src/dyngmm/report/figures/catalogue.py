@@ -1,13 +1,11 @@
 """The report's figures, by the names of their files."""
 
 from functools import partial
-
-from matplotlib.figure import Figure
+from typing import NamedTuple
 
 from dyngmm.analysis.results import Results
 from dyngmm.analysis.trial.participation import Disposition
-from dyngmm.drawing.rendering import Image, render_all
-from dyngmm.drawing.style import stamp, styled
+from dyngmm.drawing.style import png, stamp, styled, svg
 from dyngmm.inference.curves import CHANGE, LEVEL
 from dyngmm.report.domain import Domain, Drawing
 from dyngmm.report.figures import densities as density_figures
@@ -19,6 +17,13 @@ from dyngmm.report.figures.forecast import forecast
 from dyngmm.report.wording import Terms
 
 _FEWEST_TO_SHARE = 3  # people in a group; the quantiles of two give both away
+
+
+class Image(NamedTuple):
+    """One figure in each format, named by its file's extension."""
+
+    png: bytes
+    svg: bytes
 
 
 _OF_ARMS: dict[str, Drawing] = {
@@ -45,16 +50,19 @@ FIGURES = _OF_ARMS | _OF_COHORT | _OF_PEOPLE
 
 def draw_figures(results: Results, domain: Domain, terms: Terms) -> dict[str, Image]:
     """Each figure that applies."""
-    drawings = {**domain.figures, **FIGURES}.items()
-    figures = ((name, _figure(draw, results, terms)) for name, draw in drawings)
-    return render_all((name, figure) for name, figure in figures if figure is not None)
+    figures = {**domain.figures, **FIGURES}
+    return {
+        name: image for name, draw in figures.items() if (image := _image(draw, results, terms))
+    }
 
 
 @styled()
-def _figure(draw: Drawing, results: Results, terms: Terms) -> Figure | None:
-    if (figure := draw(results, terms)) is not None:
-        stamp(figure, results.model.schema.source)
-    return figure
+def _image(draw: Drawing, results: Results, terms: Terms) -> Image | None:
+    figure = draw(results, terms)
+    if figure is None:
+        return None
+    stamp(figure, results.model.schema.source)
+    return Image(png(figure), svg(figure))
 
 
 def shareable(results: Results, domain: Domain) -> set[str]:
