@@ -6,10 +6,12 @@ The first F is zero, so the first c and Q are the prior. Shapes: m snapshots, P 
 n numbers and observations of r. Vectors are columns, `[m, P, n, 1]`.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
+from torch.autograd.function import once_differentiable
 
 
 class Belief(NamedTuple):
@@ -73,17 +75,15 @@ def run_filter(transitions: Transition, observations: Observations) -> Filtered:
         mean, covariance = mean.baddbmm(gain, error), covariance.baddbmm(gain, cross, alpha=-1)
         covariance = (covariance + covariance.mT) / 2
         steps.append((mean, covariance, error, precision, gain, spread))
-    means, covariances, errors, precisions, gains, spreads = map(
-        torch.stack, zip(*steps, strict=True)
-    )
+    means, covariances, errors, precisions, gains, spreads = _stacked(steps)
     distance, volume = (errors.mT @ precisions @ errors)[..., 0, 0], spreads.logdet() * seen
     return Filtered(Belief(means, covariances), errors, precisions, gains, distance, volume)
 
 
 def smooth_states(transitions: Transition, observations: Observations, run: Filtered) -> Belief:
     """Each state, given all snapshots."""
-    _, (score, information) = _backward(transitions, observations, run)
-    mean, covariance = run.after
+    steps = [step.filtered for step in _backward(transitions, observations, run)]
+    (score, information), (mean, covariance) = _stacked(steps[::-1]), run.after
     return Belief(mean + covariance @ score, covariance - covariance @ information @ covariance)
 
 
@@ -98,23 +98,37 @@ def given_later(belief: Belief, onward: Transition, later: Belief) -> Belief:
 
 
 def log_likelihood(transitions: Transition, observations: Observations) -> Tensor:
-    """The total, differentiable once in F, c, Q and R.
+    """The total, differentiable once in F, c, Q and R."""
+    return _LogLikelihood.apply(*transitions, *observations)
 
-    The smoother's backward pass holds its derivatives in each predicted mean and covariance, and
-    in each R (Koopman and Shephard). So autograd need not retrace the filter's many small steps.
+
+class _LogLikelihood(torch.autograd.Function):
+    """The smoother's backward pass holds the gradient (Koopman and Shephard).
+
+    So autograd need not retrace the filter's many small steps.
     """
-    with torch.no_grad():
-        run = run_filter(transitions, observations)
-        before, after = _backward(transitions, observations, run)
-    predicted = transitions(Belief(*(part.roll(1, 0) for part in run.after)))
-    score = run.precision @ run.errors - run.gain.mT @ after.score
-    of_noise = _Evidence(score, run.precision + run.gain.mT @ after.information @ run.gain)
-    tangent = (
-        (before.score * predicted.mean).sum()
-        + (before.by_covariance() * predicted.covariance).sum()
-        + (of_noise.by_covariance() * observations.noise).sum()
-    )
-    return run.log_likelihood().sum() + (tangent - tangent.detach())
+
+    @staticmethod
+    def forward(context: Any, *parts: Tensor) -> Tensor:
+        context.model = Transition(*parts[:3]), Observations(*parts[3:])
+        context.run = run_filter(*context.model)
+        return context.run.log_likelihood().sum()
+
+    @staticmethod
+    @once_differentiable
+    def backward(context: Any, upstream: Tensor) -> tuple[Tensor | None, ...]:
+        (transitions, observations), run = context.model, context.run
+        (means, covariances), gradients = run.after, []
+        for j, predicted, _, noise, times_f in _backward(transitions, observations, run):
+            # By F it is score m' - information F P, where the state before has the smoothed mean m
+            # and the filtered covariance P.
+            smoothed = means[j - 1].baddbmm(covariances[j - 1], times_f.score)
+            by_f = predicted.score * smoothed.mT
+            by_f.baddbmm_(times_f.information, covariances[j - 1], alpha=-1)
+            by_q, by_r = predicted.by_covariance(), noise.by_covariance()
+            gradients.append((by_f, predicted.score, by_q, by_r))
+        by_f, by_c, by_q, by_r = (part.mul_(upstream) for part in _stacked(gradients[::-1]))
+        return by_f, by_c, by_q, None, by_r, None, None
 
 
 class _Evidence(NamedTuple):
@@ -125,25 +139,41 @@ class _Evidence(NamedTuple):
 
     def by_covariance(self) -> Tensor:
         """The gradient in that Gaussian's covariance."""
-        return (self.score * self.score.mT - self.information) / 2
+        return (self.score * self.score.mT).sub_(self.information).div_(2)
+
+
+class _Step(NamedTuple):
+    """What the snapshots say at the one with the index j."""
+
+    j: int
+    predicted: _Evidence  # about its state, from this one on
+    filtered: _Evidence  # about its state, from the next one on
+    noise: _Evidence  # about its own noise
+    times_f: _Evidence  # the predicted score and information, as F' score and information F
 
 
 def _backward(
     transitions: Transition, observations: Observations, run: Filtered
-) -> tuple[_Evidence, _Evidence]:
-    """What the snapshots from each one on, and those after it, say about its state."""
-    matrix = observations.matrix
-    kept = torch.eye(matrix.shape[1]).to(matrix) - run.gain @ matrix
-    weighted = matrix.T @ run.precision
-    current = _Evidence(weighted @ run.errors, weighted @ matrix)
-    later, steps = _Evidence(*(torch.zeros_like(part[0]) for part in current)), []
-    for j in reversed(range(len(kept))):
-        score = torch.baddbmm(current.score[j], kept[j].mT, later.score)
-        information = torch.baddbmm(
-            current.information[j], kept[j].mT, later.information.bmm(kept[j])
+) -> Iterator[_Step]:
+    """From the last snapshot to the first."""
+    reading = observations.matrix.expand(observations.seen.shape[1], -1, -1)
+    later = _Evidence(*(torch.zeros_like(part[0]) for part in run.after))
+    weighted_errors = run.precision @ run.errors
+    for j in reversed(range(len(weighted_errors))):
+        gain, f = run.gain[j], transitions.matrix[j]
+        cross = gain.mT.bmm(later.information)
+        noise = _Evidence(
+            weighted_errors[j].baddbmm(gain.mT, later.score, alpha=-1),
+            run.precision[j].baddbmm(cross, gain),
         )
-        steps.append((score, information, *later))
-        back = transitions.matrix[j]
-        later = _Evidence(back.mT.bmm(score), back.mT.bmm(information).bmm(back))
-    parts = [torch.stack(part) for part in zip(*reversed(steps), strict=True)]
-    return _Evidence(*parts[:2]), _Evidence(*parts[2:])
+        # The information N becomes N - H' cross - cross' H + H' D H, where D is the noise's.
+        change = cross.baddbmm(noise.information, reading, beta=-1, alpha=0.5)
+        half = later.information.baddbmm(reading.mT, change, beta=0.5)
+        predicted = _Evidence(later.score.baddbmm(reading.mT, noise.score), half + half.mT)
+        times_f = _Evidence(f.mT.bmm(predicted.score), predicted.information.bmm(f))
+        yield _Step(j, predicted, later, noise, times_f)
+        later = _Evidence(times_f.score, f.mT.bmm(times_f.information))
+
+
+def _stacked(steps: Sequence[Sequence[Tensor]]) -> list[Tensor]:
+    return [torch.stack(part) for part in zip(*steps, strict=True)]
