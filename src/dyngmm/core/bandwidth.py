@@ -5,6 +5,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 import torch
+from scipy.spatial.distance import pdist
 from torch import Tensor
 
 EXACT_MEDIAN_ROWS = 256
@@ -18,10 +19,11 @@ def median_distance(x: Tensor) -> float:
     If over half of the pairs are ties, the median is of the others.
     """
     rows = x.numpy(force=True)
-    first, second = _pairs(len(rows))
-    gaps = rows.take(first, 0)
-    gaps -= rows.take(second, 0)
-    squares = np.square(gaps, out=gaps) @ np.ones(rows.shape[1])
+    if len(rows) <= EXACT_MEDIAN_ROWS:
+        squares = pdist(rows, "sqeuclidean")
+    else:
+        first, second = rows.take(_pairs(len(rows)), 0)
+        squares = np.square(first - second) @ np.ones(rows.shape[1])
     return _root_of_median(squares) or _root_of_median(squares[squares > 0])
 
 
@@ -35,14 +37,11 @@ def _root_of_median(squares: np.ndarray) -> float:
 
 
 @lru_cache(512)
-def _pairs(n: int) -> tuple[np.ndarray, np.ndarray]:
-    """The indices of all pairs of rows, or of the fixed draw of them."""
-    if n <= EXACT_MEDIAN_ROWS:
-        first, second = np.triu_indices(n, 1)
-        return first.astype(np.int16), second.astype(np.int16)
+def _pairs(n: int) -> np.ndarray:
+    """`[2, SAMPLED_PAIRS]`: the fixed draw, as indices of n rows."""
     position, offset = _uniform_pairs()
     first = (position * n).astype(int)
-    return first, (first + 1 + (offset * (n - 1)).astype(int)) % n
+    return np.stack([first, (first + 1 + (offset * (n - 1)).astype(int)) % n])
 
 
 @cache

@@ -41,8 +41,9 @@ def gap_matrix(means: Tensor) -> Tensor:
 
 def coefficients(form: Tensor, constant: Tensor) -> Tensor:
     """`[..., F]`: times the monomials, they give constant - z' form z / 2."""
-    first, second = _triangle(form.shape[-1])
-    result = form[..., first, second] * form.new_tensor(np.where(np.equal(first, second), -0.5, -1))
+    first, second = _triangle(size := form.shape[-1])
+    halved = form.new_tensor(np.where(first == second, -0.5, -1))
+    result = _take(form.flatten(-2), first * size + second) * halved
     result[..., 0] += constant
     return result
 
@@ -50,13 +51,19 @@ def coefficients(form: Tensor, constant: Tensor) -> Tensor:
 def outer_products(moments: Tensor, d: int) -> Tensor:
     """Sums of monomials `[..., F]`, as the sums of z z', `[..., d + 1, d + 1]`."""
     first, second = _triangle(d + 1)
-    outer = moments.new_empty(*moments.shape[:-1], d + 1, d + 1)
-    outer[..., first, second] = outer[..., second, first] = moments
-    return outer
+    places = np.empty((d + 1, d + 1), int)
+    places[first, second] = places[second, first] = range(len(first))
+    return _take(moments, places.ravel()).unflatten(-1, places.shape)
+
+
+def _take(values: Tensor, places: np.ndarray) -> Tensor:
+    """`values[..., places]`, in a third of the time."""
+    return values.gather(
+        -1, values.new_tensor(places, dtype=torch.long).expand(*values.shape[:-1], -1)
+    )
 
 
 @cache
-def _triangle(size: int) -> tuple[list[int], list[int]]:
+def _triangle(size: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows and the columns of a matrix's lower triangle."""
-    rows, columns = np.tril_indices(size)
-    return rows.tolist(), columns.tolist()
+    return np.tril_indices(size)

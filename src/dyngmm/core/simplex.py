@@ -66,15 +66,12 @@ def _face_minimum(a: Tensor, b: Tensor, free: Tensor) -> Tensor:
     # Only the free weights enter, padded to the largest number that any problem has.
     size = int(free.sum(1).max())
     chosen = free.to(torch.uint8).argsort(dim=1, descending=True, stable=True)[:, :size]
-    problem = torch.arange(len(b), device=b.device)[:, None]
-    on, inner = (
-        free[problem, chosen].to(b),
-        a[problem[..., None], chosen[..., None], chosen[:, None]],
-    )
+    places = (chosen[:, :, None] * b.shape[1] + chosen[:, None]).flatten(1)
+    on, inner = free.gather(1, chosen).to(b), a.flatten(1).gather(1, places).view(-1, size, size)
     system = b.new_zeros(len(b), size + 1, size + 1)
     system[:, :size, :size] = inner * on[:, :, None] * on[:, None, :] + torch.diag_embed(1 - on)
     system[:, size, :size] = system[:, :size, size] = on
-    right = torch.cat([b[problem, chosen] * on, torch.ones_like(b[:, :1])], 1)
+    right = torch.cat([b.gather(1, chosen) * on, torch.ones_like(b[:, :1])], 1)
     solution = torch.linalg.solve(system, right)[:, :size] * on
     return torch.zeros_like(b).scatter(1, chosen, solution)
 

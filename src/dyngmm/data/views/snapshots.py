@@ -52,7 +52,7 @@ class WholeSnapshots(View):
         used = taken if data.validation is None else {}
         sizes, left = np.concatenate(source.sizes), {}
         for index in rng.permutation(len(sizes)):
-            spare = np.setdiff1d(np.arange(sizes[index]), used.get(index, []))
+            spare = np.delete(np.arange(sizes[index]), used.get(index, []))
             if len(spare) > 1:
                 left[index] = rng.permutation(spare)[: max(each, 2)]
             if len(left) == _VALIDATION_SNAPSHOTS:

@@ -30,8 +30,9 @@ class Standardiser(NamedTuple):
         return (times - self.first_time) / ((self.last_time - self.first_time) or 1)
 
     def batch(self, batch: PaddedSnapshots) -> PaddedSnapshots:
-        x = (batch.x - self.centre.to(batch.x)) / self.scale.to(batch.x)
-        return PaddedSnapshots(x, batch.sizes, self.times(batch.times))
+        x = batch.x.mT.contiguous()  # torch is slow along an axis as short as d
+        x = (x - self.centre.to(x)[:, None]) / self.scale.to(x)[:, None]
+        return PaddedSnapshots(x.mT, batch.sizes, self.times(batch.times))
 
     def in_data_units(self, components: Components) -> Components:
         means, covariances = components.square()
