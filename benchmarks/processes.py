@@ -44,7 +44,8 @@ def last_release():
         )
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(name, filter="data")
-        compileall.compile_dir(name, quiet=2)
+        for source in (name, ROOT / "src"):
+            compileall.compile_dir(source, quiet=2)
         yield Path(name)
 
 

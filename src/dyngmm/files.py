@@ -64,7 +64,9 @@ def csv_text(table: "pd.DataFrame") -> str:
     """A table as CSV, with an apostrophe before any text that a spreadsheet would run."""
     safe = table.copy()
     for place, kind in enumerate(table.dtypes):
-        if kind.kind not in "biufM":
+        if kind == "float64":  # Python writes the same digits as NumPy, and sooner
+            safe.isetitem(place, table.iloc[:, place].astype(object))
+        elif kind.kind not in "biufM":
             safe.isetitem(place, _escaped(table.iloc[:, place]))
     return safe.rename(columns=_escape).to_csv(index=False, lineterminator="\n")
 

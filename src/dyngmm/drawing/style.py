@@ -37,6 +37,7 @@ _STYLE: dict[str, Any] = {
     "svg.hashsalt": "dyngmm",  # the same figure gives the same file
     "font.size": 7.5,
     "text.color": INK,
+    "text.hinting": "no_hinting",  # it is slow, and of no use at this resolution
     "text.parse_math": False,  # a label such as $x$ stays text
     "axes.edgecolor": MUTED,
     "axes.labelcolor": INK,

@@ -231,6 +231,8 @@ class Model(ABC):
         )
 
     def _in_data_units(self, distributions: list[Density]) -> list[Density]:
+        if self.transform.is_identity:
+            return distributions
         return [in_data_units(each, self.transform) for each in distributions]
 
     def _snapshots(self, subject: int) -> slice:

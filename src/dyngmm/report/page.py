@@ -16,7 +16,6 @@ from dyngmm.analysis.trial.comparison import METHOD_VERSION
 from dyngmm.drawing.style import colour
 from dyngmm.inference import linear, mmd, mmd_tests, presence, resampling
 from dyngmm.report import motion, people, wording
-from dyngmm.report.answer import answer
 from dyngmm.report.domain import Domain
 from dyngmm.report.figures import field as field_figures
 from dyngmm.report.figures.catalogue import Image
@@ -34,6 +33,7 @@ def render_page(
     terms: wording.Terms,
     images: Mapping[str, Image],
     tables: Mapping[str, Table],
+    answer: Sequence[str],
     notes: Sequence[str],
     config: dict[str, Any],
 ) -> str:
@@ -53,7 +53,7 @@ def render_page(
         vars(results),
         design=results.design,
         settings=comparison.settings,
-        answer=answer(comparison, terms),
+        answer=answer,
         notes=[shown(note) for note in (*notes, *model.metrics.get("notes", []))],
         source=shown(model.schema.source),
         images={name: base64.b64encode(image.png).decode() for name, image in images.items()},

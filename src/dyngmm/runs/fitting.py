@@ -14,7 +14,7 @@ from dyngmm.models.registry import fit_model
 from dyngmm.models.summary import choice_lines
 from dyngmm.models.training import FinishedStages, Training
 from dyngmm.runs.data_module import SnapshotDataModule
-from dyngmm.runs.watching import DensityPictures
+from dyngmm.runs.watching import DensityPictures, has_viewer
 from dyngmm.settings.idle import idle_notes
 from dyngmm.settings.run import FitSettings, TrackedSettings
 from dyngmm.settings.targets import built
@@ -28,7 +28,7 @@ def new_training(
 ) -> Training:
     """With the callbacks that the settings name, and then those that are given."""
     named = [built(config, f"callbacks.{name}") for name, config in settings.callbacks.items()]
-    pictures = [DensityPictures()] if DensityPictures.has_viewer(loggers) else []
+    pictures = [DensityPictures()] if has_viewer(loggers) else []
     folder = Path(settings.out) if settings.out else None
     callbacks = [*named, *callbacks, *pictures]
     return Training(settings.trainer, loggers, finished, callbacks, folder, settings.ckpt_path)

@@ -41,8 +41,7 @@ def _send(inputs: "Inputs", pipe: IO[bytes]) -> None:
     rest = replace(inputs.dataset, snapshots=type(people)(people.schema))
     pickle.dump((inputs._replace(dataset=rest), len(people)), pipe)
     for series in people:
-        pickle.dump(series, pipe)
-    pipe.flush()
+        pickle.dump(series, pipe, pickle.HIGHEST_PROTOCOL)
 
 
 def _receive(pipe: IO[bytes]) -> "Inputs":
@@ -57,4 +56,6 @@ if __name__ == "__main__":
         from dyngmm.runs.inputs import read_inputs
 
         chosen = RunSettings.model_validate_json(sys.stdin.buffer.read())
-        _send(read_inputs(chosen), sys.stdout.buffer)
+        # Under PYTHONUNBUFFERED, stdout's own stream may write only a part of an array.
+        with open(sys.stdout.fileno(), "wb") as pipe:
+            _send(read_inputs(chosen), pipe)

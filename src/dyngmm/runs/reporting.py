@@ -87,9 +87,11 @@ def make_report(
     }
     for name, image in images.items():
         files |= {f"figures/{name}.{kind}": content for kind, content in image._asdict().items()}
-    files["report.html"] = render_page(results, domain, terms, images, shown, notes, config)
-    lines = answer(comparison, terms) + [f"Note: {note}" for note in notes]
-    shared = [f"figures/{name}.png" for name in images if name in shareable(results, domain)]
+    lines = answer(comparison, terms)
+    files["report.html"] = render_page(results, domain, terms, images, shown, lines, notes, config)
+    lines += [f"Note: {note}" for note in notes]
+    safe = shareable(results, domain)
+    shared = [f"figures/{name}.png" for name in images if name in safe]
     return Report(files, lines, shared, time.perf_counter() - started)
 
 

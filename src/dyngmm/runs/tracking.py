@@ -12,7 +12,7 @@ from lightning.pytorch.loggers import Logger, TensorBoardLogger, WandbLogger
 from matplotlib.image import imread
 
 from dyngmm.errors import InputError
-from dyngmm.runs.watching import log_picture
+from dyngmm.runs.watching import has_viewer, log_picture
 from dyngmm.settings.idle import leaves
 from dyngmm.settings.run import MIXTURE_KEYS, TrackedSettings
 from dyngmm.settings.targets import built, dotted_name
@@ -74,7 +74,7 @@ def log_results(
             logger.log_hyperparams(config)
             logger.log_metrics(scores, step)
         logger.finalize("success")
-    for path in figures:
+    for path in figures if has_viewer(loggers) else ():
         picture = (255 * imread(path)[..., :3]).astype("uint8")
         log_picture(loggers, f"figures/{path.stem}", picture, step)
 

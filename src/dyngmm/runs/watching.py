@@ -27,10 +27,6 @@ class DensityPictures(Callback):
     def __init__(self) -> None:
         self._rows: RowBatch | None = None
 
-    @staticmethod
-    def has_viewer(loggers: Sequence[Logger]) -> bool:
-        return any(isinstance(logger, TensorBoardLogger | WandbLogger) for logger in loggers)
-
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         epochs = trainer.current_epoch + 1
         if epochs.bit_count() == 1 or trainer.should_stop or epochs == trainer.max_epochs:
@@ -51,6 +47,10 @@ class DensityPictures(Callback):
         picture = _picture(x, draws, data.scales.data_times(t), data.train.schema.features)
         step = (stage.first_step or 0) + trainer.current_epoch
         log_picture(trainer.loggers, "density", picture, step)
+
+
+def has_viewer(loggers: Sequence[Logger]) -> bool:
+    return any(isinstance(logger, TensorBoardLogger | WandbLogger) for logger in loggers)
 
 
 def log_picture(loggers: Sequence[Logger], name: str, picture: np.ndarray, step: int) -> None:

@@ -1,27 +1,37 @@
 """How far a fitted distribution is from a snapshot's rows, by W1 and by MMD."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
 from dyngmm.core.mixture import Density
 
 
-def distances(fitted: Density, rows: np.ndarray, most: int, seed: int) -> dict[str, float]:
-    """`w1` and `mmd` between at most `most` rows and `most` draws, in the data's units.
+class Samples(NamedTuple):
+    """Points in the data's units. Finite samples are some way apart even if the model is right."""
 
-    Finite samples are some way apart even if the model is right. So each has a `_noise`: the same
-    distance, with further draws in place of the rows.
-    """
-    rows = np.random.default_rng(seed).permutation(rows)[:most]
-    sample, stand_in = np.split(fitted.seeded_sample(most + len(rows), seed).numpy(), [most])
-    gaps = pdist(rows if len(rows) > 1 else sample)
-    width = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
-    return {
-        "w1": wasserstein(rows, sample),
-        "w1_noise": wasserstein(stand_in, sample),
-        "mmd": mmd(rows, sample, width),
-        "mmd_noise": mmd(stand_in, sample, width),
-    }
+    rows: np.ndarray
+    draws: np.ndarray
+    stand_in: np.ndarray  # further draws, as many as the rows
+
+    @classmethod
+    def of(cls, fitted: Density, rows: np.ndarray, most: int, seed: int) -> "Samples":
+        """At most `most` rows, and `most` draws."""
+        rows = np.random.default_rng(seed).permutation(rows)[:most]
+        return cls(rows, *np.split(fitted.seeded_sample(most + len(rows), seed).numpy(), [most]))
+
+    def distances(self) -> dict[str, float]:
+        """`w1` and `mmd` from the rows to the draws. Each `_noise` is from the stand-in."""
+        rows, draws, stand_in = self
+        gaps = pdist(rows if len(rows) > 1 else draws)
+        width = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
+        return {
+            "w1": wasserstein(rows, draws),
+            "w1_noise": wasserstein(stand_in, draws),
+            "mmd": mmd(rows, draws, width),
+            "mmd_noise": mmd(stand_in, draws, width),
+        }
 
 
 def wasserstein(x: np.ndarray, y: np.ndarray) -> float:

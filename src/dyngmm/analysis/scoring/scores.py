@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import torch
 
-from dyngmm.analysis.scoring.distances import distances
+from dyngmm.analysis.scoring.distances import Samples
 from dyngmm.data.grids import evenly
 from dyngmm.data.module import SnapshotLoaders
 from dyngmm.data.snapshots import Series, Snapshots
 from dyngmm.models.base import Model
+from dyngmm.parallel import in_threads
 from dyngmm.progress import progress
 
 _TRAINING_ROWS = 200_000  # enough for a score that ranks nothing
@@ -101,16 +102,18 @@ def _at_held_out_times(model: Model, unseen: Snapshots) -> dict[str, Any]:
         return {}
     places = [(owner, i) for owner, times in enumerate(unseen.times) for i in range(len(times))]
     points = _MANY_POINTS if len(places) <= _FEW_COMPARED else _FEW_POINTS
-    records = []
+    records, samples = [], []
     for seed, (owner, index) in enumerate(evenly(np.array(places), _MOST_COMPARED)):
         series = unseen[owner]
         time, rows = float(series.times[index]), series.samples()[index]
         fitted = model.distribution(time, series.subject)
-        each = fitted.log_prob(torch.from_numpy(rows))
+        score = fitted.log_prob(torch.from_numpy(rows)).mean().item()
         records.append(
-            {"subject": series.subject, "time": time, "rows": len(rows)}
-            | {"log_density": each.mean().item(), **distances(fitted, rows, points, seed)}
+            {"subject": series.subject, "time": time, "rows": len(rows), "log_density": score}
         )
+        samples.append(Samples.of(fitted, rows, points, seed))
+    for record, distances in zip(records, in_threads(Samples.distances, samples), strict=True):
+        record |= distances
     table, means = pd.DataFrame(records), _snapshot_means(model, unseen)
     overall = table[["w1", "w1_noise", "mmd", "mmd_noise"]].mean().to_dict()
     overall = {

@@ -152,8 +152,8 @@ def _window(
         rows = np.argsort(person.instants, kind="stable")
     else:
         rows = distinct_rows(person, x)
-    seconds, x = person.instants[rows], x[rows]
-    complete = ~np.isnan(x).any(axis=1)
+    seconds, x = person.instants[rows], x.take(rows, axis=0)  # several times as fast as x[rows]
+    complete = ~np.any([np.isnan(feature) for feature in x.T], axis=0)
     interval = signal.intervals(seconds)
     day_0 = origin.astype("datetime64[s]").astype(np.int64)
     wall_clock = person.seconds[rows] - day_0
@@ -173,10 +173,10 @@ def _window(
     )
     kept = in_windows[complete[in_windows]]
 
-    blocks = (wall_clock[kept] // DAY).astype(np.int32)
+    blocks, fitted = (wall_clock[kept] // DAY).astype(np.int32), x.take(kept, axis=0)
     series = None
     if usable.any():
-        series = Series(person.subject, person.arm, times[usable], sizes[usable], x[kept], blocks)
+        series = Series(person.subject, person.arm, times[usable], sizes[usable], fitted, blocks)
     timeline = Timeline(
         person.subject,
         person.arm,

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import count
 from pathlib import Path
 
@@ -41,9 +41,8 @@ def shared_inputs(
                     _store(inputs, sweep, key)
                 return inputs._replace(seconds=time.perf_counter() - started)
         started = time.perf_counter()
-    fetch = partial(_checked, OutputFolder(sweep))
     try:
-        inputs = unpack(fetch(root.name), Inputs, fetch)
+        inputs = _load(sweep, root.name)
     except (ValueError, FileNotFoundError):
         print(f"Note: {root.parent} has changed, so each job reads the data. Delete it.")
         return read_inputs(settings)
@@ -114,6 +113,12 @@ def _store(inputs: Inputs, sweep: Path, key: str) -> None:
         return name
 
     write(f"{key}.bin", pack(inputs, lambda piece: write(f"{key}.{next(numbers)}.bin", piece)))
+
+
+@lru_cache(1)  # for a process's later jobs
+def _load(sweep: Path, name: str) -> Inputs:
+    fetch = partial(_checked, OutputFolder(sweep))
+    return unpack(fetch(name), Inputs, fetch)
 
 
 def _checked(folder: OutputFolder, name: str) -> bytes:
