@@ -82,6 +82,14 @@ def test_the_data_is_read_once_and_comes_back_whole(load, tmp_path, monkeypatch)
     assert all(OutputFolder(tmp_path / "sweep").lists(f"cache/{p.name}") for p in pieces)
 
 
+def test_a_process_loads_an_entry_once_and_no_job_can_alter_its_rows(load):
+    first, second = load(), load(K=3)
+    second.dataset.snapshots[0].x[:] = 0
+    third = load(K=4)
+    assert third.dataset is second.dataset
+    assert_same(first.dataset.snapshots, third.dataset.snapshots)
+
+
 def test_any_change_makes_a_new_entry(load, tmp_path, monkeypatch):
     load()
     assert load(**{"data.window_days": 2}).dataset.snapshots.schema.window_days == 2

@@ -4,6 +4,7 @@ That process is a fresh Python, and never imports torch. It hands the people ove
 one at a time.
 """
 
+import os
 import pickle
 import subprocess
 import sys
@@ -57,5 +58,5 @@ if __name__ == "__main__":
 
         chosen = RunSettings.model_validate_json(sys.stdin.buffer.read())
         # Under PYTHONUNBUFFERED, stdout's own stream may write only a part of an array.
-        with open(sys.stdout.fileno(), "wb") as pipe:
+        with os.fdopen(sys.stdout.fileno(), "wb") as pipe:
             _send(read_inputs(chosen), pipe)
