@@ -51,7 +51,7 @@ def scores(model: Model, data: SnapshotLoaders) -> Scores:
     result["held_out_log_density"] = float(np.average(table["log_density"], weights=table["n"]))
     result["held_out_rows"] = data.held_out_rows
     result["held_out_checksum"] = f"{held.checksum:08x}"
-    result |= _at_held_out_times(model, Snapshots(held.schema, _unseen(model, data, held)))
+    result |= _at_held_out_times(model, data, held, table)
     return Scores(result, table)
 
 
@@ -89,51 +89,48 @@ def _thinned(series: Series, share: float, rng: np.random.Generator) -> Series:
     return replace(series, sizes=sizes, x=series.x[rows], blocks=None, weights=None)
 
 
-def _unseen(model: Model, data: SnapshotLoaders, held: Snapshots) -> Iterator[Series]:
-    """The snapshots of which the model saw no row, with the values that were scored."""
-    for series in map(data.preparation.for_scores, held):
-        whole = ~np.isin(series.times, model.snapshot_times(series.subject))
-        yield series.select(whole.repeat(series.sizes))
-
-
-def _at_held_out_times(model: Model, unseen: Snapshots) -> dict[str, Any]:
-    """A record for each of up to `_MOST_COMPARED` snapshots, and the means."""
-    if not len(unseen):
+def _at_held_out_times(
+    model: Model, data: SnapshotLoaders, held: Snapshots, scored: pd.DataFrame
+) -> dict[str, Any]:
+    """Of the snapshots of which the model saw no row: the means, and a record for each of a few."""
+    pairs = zip(held.subjects, held.times, strict=True)
+    unseen = scored[~np.concatenate([np.isin(t, model.snapshot_times(s)) for s, t in pairs])]
+    if unseen.empty:
         return {}
-    places = [(owner, i) for owner, times in enumerate(unseen.times) for i in range(len(times))]
-    points = _MANY_POINTS if len(places) <= _FEW_COMPARED else _FEW_POINTS
+    points = _MANY_POINTS if len(unseen) <= _FEW_COMPARED else _FEW_POINTS
+    compared = unseen.iloc[evenly(np.arange(len(unseen)), _MOST_COMPARED)]
     records, samples = [], []
-    for seed, (owner, index) in enumerate(evenly(np.array(places), _MOST_COMPARED)):
-        series = unseen[owner]
-        time, rows = float(series.times[index]), series.samples()[index]
-        fitted = model.distribution(time, series.subject)
-        score = fitted.log_prob(torch.from_numpy(rows)).mean().item()
+    for seed, (subject, time, _, score) in enumerate(compared.itertuples(index=False)):
+        series = data.preparation.for_scores(held[held.subjects.index(subject)])
+        snapshot = series.select((series.times == time).repeat(series.sizes))
         records.append(
-            {"subject": series.subject, "time": time, "rows": len(rows), "log_density": score}
+            {"subject": subject, "time": time, "rows": len(snapshot.x), "log_density": score}
         )
-        samples.append(Samples.of(fitted, rows, points, seed))
+        samples.append(Samples.of(model.distribution(time, subject), snapshot.x, points, seed))
     for record, distances in zip(records, in_threads(Samples.distances, samples), strict=True):
         record |= distances
-    table, means = pd.DataFrame(records), _snapshot_means(model, unseen)
-    overall = table[["w1", "w1_noise", "mmd", "mmd_noise"]].mean().to_dict()
+    means, sizes = unseen["log_density"].to_numpy(), unseen["n"].to_numpy()
+    # A lone snapshot has its error between its rows.
+    parts = (means, sizes) if len(unseen) > 1 else _row_means(model, snapshot)
     overall = {
-        "log_density": np.average(means, weights=np.concatenate(unseen.totals)),
-        "log_density_se": _standard_error(model, unseen, means),
-        **overall,
+        "log_density": np.average(means, weights=sizes),
+        "log_density_se": _standard_error(*parts),
+        **pd.DataFrame(records)[["w1", "w1_noise", "mmd", "mmd_noise"]].mean(),
     }
     summary = {f"held_out_times_{name}": float(value) for name, value in overall.items()}
-    return summary | {"held_out_snapshots": len(places), "held_out_times": records}
+    return summary | {"held_out_snapshots": len(unseen), "held_out_times": records}
 
 
-def _standard_error(model: Model, unseen: Snapshots, means: np.ndarray) -> float:
-    """Of the mean log-density: between snapshots, or if there is one, between its rows."""
-    sizes = np.concatenate(unseen.totals)
-    if len(means) == 1:
-        means, series = model.log_densities(list(unseen)).numpy(), unseen[0]
-        rows = np.arange(len(means))
-        if series.weights is not None and series.blocks is not None:
-            rows = np.unique(series.blocks, return_inverse=True)[1]
-        sizes = np.bincount(rows)  # the copies of a weighted row count as one
-        means = np.bincount(rows, means) / sizes
+def _row_means(model: Model, snapshot: Series) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's log-density and number of copies. The copies of a weighted row count as one."""
+    rows = np.arange(len(snapshot.x))
+    if snapshot.weights is not None and snapshot.blocks is not None:
+        rows = np.unique(snapshot.blocks, return_inverse=True)[1]
+    sizes = np.bincount(rows)
+    return np.bincount(rows, model.log_densities([snapshot]).numpy()) / sizes, sizes
+
+
+def _standard_error(means: np.ndarray, sizes: np.ndarray) -> float:
+    """Of the mean of these means, weighted by their sizes."""
     residuals = sizes * (means - np.average(means, weights=sizes)) / sizes.sum()
     return float(np.sqrt(residuals @ residuals * len(means) / max(len(means) - 1, 1)))
