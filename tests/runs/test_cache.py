@@ -14,6 +14,7 @@ from dyngmm.cli import main
 from dyngmm.data.snapshots import Snapshots
 from dyngmm.output.folder import OutputFolder
 from dyngmm.runs import inputs
+from dyngmm.runs.reuse import BETWEEN_JOBS
 from dyngmm.runs.sweeps import cache, packing
 from dyngmm.settings.compose import cgm_run_settings
 
@@ -40,7 +41,9 @@ def trial(tmp_path):
 def load(trial, tmp_path, monkeypatch):
     """The inputs through the cache. `load.reads` has an entry for each reading of the files."""
 
-    def through_cache(**keys):
+    def through_cache(new_process=True, **keys):
+        if new_process:
+            BETWEEN_JOBS.clear()
         settings = cgm_run_settings("kde", {"data.window_days": 1, **keys}, trial)
         return cache.shared_inputs(settings, tmp_path / "sweep")
 
@@ -82,12 +85,12 @@ def test_the_data_is_read_once_and_comes_back_whole(load, tmp_path, monkeypatch)
     assert all(OutputFolder(tmp_path / "sweep").lists(f"cache/{p.name}") for p in pieces)
 
 
-def test_a_process_loads_an_entry_once_and_no_job_can_alter_its_rows(load):
-    first, second = load(), load(K=3)
-    second.dataset.snapshots[0].x[:] = 0
-    third = load(K=4)
-    assert third.dataset is second.dataset
-    assert_same(first.dataset.snapshots, third.dataset.snapshots)
+def test_a_process_keeps_its_entry_and_no_job_can_alter_the_rows(load):
+    first = load()
+    first.dataset.snapshots[0].x[:] = 0
+    assert load(new_process=False, K=3).dataset is first.dataset
+    assert load(new_process=False, **{"data.window_days": 2}).dataset is not first.dataset
+    assert_same(first.dataset.snapshots, load().dataset.snapshots)
 
 
 def test_any_change_makes_a_new_entry(load, tmp_path, monkeypatch):
@@ -155,3 +158,17 @@ def test_a_later_report_is_that_of_a_full_run(trial, tmp_path):
     pages = [(run / "report.html").read_text("utf-8").splitlines() for run in (full, later)]
     assert "surname" in "".join(pages[1])
     assert all("<dt>report</dt>" in a for a, b in zip(*pages, strict=True) if a != b)
+
+
+def test_each_job_of_one_process_equals_a_run_by_itself(trial, tmp_path):
+    """Job 1 takes over the split of job 0, and job 2 needs another."""
+    keys = ["data=cgm", *(f"data.{key}={path}" for key, path in trial.items()), "report=false"]
+    keys += ["data.window_days=1", "holdout=0.2", "trainer.max_epochs=2"]
+    main(["train", "-m", "holdout_seed=0,1", "K=2,3", *keys, f"out={tmp_path / 'sweep'}"])
+    for job, own in {"1": ["holdout_seed=0", "K=3"], "2": ["holdout_seed=1", "K=2"]}.items():
+        swept, alone = tmp_path / "sweep" / job, tmp_path / f"alone{job}"
+        main(["train", *own, *keys, f"out={alone}"])
+        tables = [*alone.rglob("*.csv"), *alone.rglob("*.parquet")]
+        assert alone / "digests/held_out.parquet" in tables
+        for table in tables:
+            assert table.read_bytes() == (swept / table.relative_to(alone)).read_bytes()

@@ -44,10 +44,10 @@ FILES += [_WITHHELD.file]
 FILES += dict.fromkeys(stored.file for domain in DOMAINS for stored in domain.stored.values())
 
 
-def digest_files(
+def digest_tables(
     digests: Digests, domain: Domain, unblinding: Participants | None, named: list[str]
-) -> dict[str, bytes | str]:
-    """The files. `unblinding` is a roster that came after the fit; `named` columns are kept."""
+) -> dict[str, pd.DataFrame]:
+    """By file. `unblinding` is a roster that came after the fit; `named` columns are kept."""
     people = (
         digests.participants if unblinding is None else digests.participants.unblinded(unblinding)
     )
@@ -60,7 +60,7 @@ def digest_files(
         _CHARACTERISTICS.file: people.tables()[1],
         _WITHHELD.file: pd.DataFrame({"name": people.withheld}) if people.withheld else None,
     }
-    return {file: _content(file, table) for file, table in tables.items() if table is not None}
+    return {file: table for file, table in tables.items() if table is not None}
 
 
 def read_digests(run: StoredRun, named: list[str]) -> tuple[Digests, Participants | None]:
@@ -108,7 +108,7 @@ def _of_format_1(model: Model, quality: pd.DataFrame) -> Participants:
     )
 
 
-def _content(file: str, table: pd.DataFrame) -> bytes | str:
+def content(file: str, table: pd.DataFrame) -> bytes | str:
     if file.endswith(".csv"):
         return csv_text(table)
     table.to_parquet(stream := io.BytesIO(), compression="zstd", index=False)

@@ -36,6 +36,7 @@ from dyngmm.models.training import Training
 from dyngmm.report.domain import Domain
 from dyngmm.runs import digest_files, reporting
 from dyngmm.runs.folder import CONFIG, METRICS, MODEL, config_text
+from dyngmm.runs.reuse import Reuse
 from dyngmm.settings.analysis import AnalysisSettings
 from dyngmm.settings.run import RunSettings
 
@@ -76,7 +77,7 @@ class FittedRun:
         """Check the fit against the rows, and add to the model's metrics where they came from."""
         checks, histograms = check_fit(dataset.snapshots, model, domain_of(model.schema).target)
         example, motion = example_rows(dataset.snapshots, model), digests.motion
-        if motion is None or model.bounds:  # a sweep's shared digest knows no bounds
+        if motion is None:
             motion = motion_digest(dataset.snapshots, model.bounds)
         digests = replace(
             digests,
@@ -105,7 +106,9 @@ class FittedRun:
     def report(self, comparison: Comparison, settings: RunSettings) -> reporting.Report:
         return reporting.make_report(self.model, self.digests, comparison, settings.model_dump())
 
-    def files(self, roster: Participants | None, settings: RunSettings) -> dict[str, bytes | str]:
+    def files(
+        self, roster: Participants | None, settings: RunSettings, reuse: Reuse | None = None
+    ) -> dict[str, bytes | str]:
         """The files of the run folder, but for the report's and `metrics.json`."""
         people = self._people(roster)
         model = reporting.with_arms(self.model, people)
@@ -117,11 +120,16 @@ class FittedRun:
             quality=with_arms(self.digests.quality),
             measures={name: with_arms(table) for name, table in self.digests.measures.items()},
         )
+        stored = digest_files.digest_tables(digests, self.domain, roster, settings.analysis.columns)
+        reuse = reuse or Reuse()
         return {
             CONFIG: config_text(settings.model_dump()),
             MODEL: state_bytes(model._state),
             **{f"{name}.csv": csv_text(with_arms(table)) for name, table in tables.items()},
-            **digest_files.digest_files(digests, self.domain, roster, settings.analysis.columns),
+            **{
+                file: reuse.get(file, partial(digest_files.content, file, table), source=table)
+                for file, table in stored.items()
+            },
         }
 
     def _people(self, roster: Participants | None) -> Participants:

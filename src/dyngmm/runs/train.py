@@ -2,9 +2,12 @@
 
 import time
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+from dyngmm.analysis.describe.motion import motion_digest
 from dyngmm.errors import InputError
 from dyngmm.files import json_text
 from dyngmm.models.base import Model
@@ -20,10 +23,11 @@ from dyngmm.runs.folder import ERROR, METRICS, MODEL, REPORT, report_command
 from dyngmm.runs.inputs import Inputs, input_files, inputs_checksum
 from dyngmm.runs.ranks import other_ranks
 from dyngmm.runs.reporting import Report
+from dyngmm.runs.reuse import BETWEEN_JOBS, Reuse
 from dyngmm.runs.tracking import dashboards, log_results
 from dyngmm.runs.unblinding import read_unblinding
 from dyngmm.settings.overrides import keys_in
-from dyngmm.settings.run import RunSettings
+from dyngmm.settings.run import SPLIT_KEYS, RunSettings
 
 _NO_REPORT = Report({}, [], [], 0)
 
@@ -57,23 +61,28 @@ def _train(
             analysis.roster, people, analysis, settings.data.model_dump()
         )
         dataset, people = dataset.with_notes(notes), people.unblinded(roster)
+    reuse, snapshots = BETWEEN_JOBS if sweep else Reuse(), dataset.snapshots
+    checksum = inputs_checksum(settings, inputs)
     try:
         check_before_fit(dataset, people, analysis)
-        data = SnapshotDataModule.of(dataset, settings)
+        split = checksum, dataset.notes, settings.model_dump(include=set(SPLIT_KEYS))
+        make = partial(SnapshotDataModule.of, dataset, settings)
+        data = copy(reuse.get("split", make, snapshots, split))  # a fit attaches its Trainer
     except InputError:
         for note in dataset.notes:  # they may explain the refusal
             _print_note(note)
         raise
-    checksum = inputs_checksum(settings, inputs)
     reading_seconds = time.perf_counter() - started
 
     with dashboards(settings, sweep) as loggers:
-        training = new_training(settings, loggers, StageFiles(folder, settings, dataset.snapshots))
+        training = new_training(settings, loggers, StageFiles(folder, settings, snapshots))
         model = fit_and_score(
             data, settings, training, other_ranks(settings), keys_in(overrides), _print_note
         )
         model.metrics["seconds"] = seconds = {"data": reading_seconds, **model.metrics["seconds"]}
-        digests = replace(inputs.digests, held_out=data.held_out_scores)
+        bounds = model.bounds
+        motion = reuse.get("motion", partial(motion_digest, snapshots, bounds), snapshots, bounds)
+        digests = replace(inputs.digests, held_out=data.held_out_scores, motion=motion)
         run = FittedRun.of(settings, model, dataset, digests, training, overrides)
         model.metrics["data"]["checksum"] = checksum
         report = _NO_REPORT
@@ -82,7 +91,7 @@ def _train(
             comparison = run.compare(roster, analysis)
             seconds["tests"] = time.perf_counter() - fitted
             report = run.report(comparison, settings)
-        files = {**run.files(roster, settings), **report.files}
+        files = {**run.files(roster, settings, reuse), **report.files}
 
         folder.require_free(FILES)
         folder.remove([*FILES, ERROR])  # so that nothing of an earlier run is taken for this one's

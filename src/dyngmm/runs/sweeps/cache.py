@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from itertools import count
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from dyngmm.errors import InputError
 from dyngmm.output.folder import OutputFolder, writing
 from dyngmm.output.lock import locked
 from dyngmm.runs.inputs import Inputs, data_files, file_checksum, read_inputs, saved_origins
+from dyngmm.runs.reuse import BETWEEN_JOBS
 from dyngmm.runs.sweeps.packing import pack, unpack
 from dyngmm.settings.data import CustomData
 from dyngmm.settings.run import RunSettings
@@ -36,13 +37,14 @@ def shared_inputs(
     if not root.exists():
         with _turn(sweep, key, meanwhile):
             if not root.exists():
-                inputs = _with_motion(_without_identifiers(read_inputs(settings), settings))
+                inputs = _without_identifiers(read_inputs(settings), settings)
                 if _key(settings) == key:  # no file changed while it was read
                     _store(inputs, sweep, key)
+                    BETWEEN_JOBS.get("inputs", lambda: inputs, key=root)
                 return inputs._replace(seconds=time.perf_counter() - started)
         started = time.perf_counter()
     try:
-        inputs = _load(sweep, root.name)
+        inputs = BETWEEN_JOBS.get("inputs", lambda: _load(sweep, root.name), key=root)
     except (ValueError, FileNotFoundError):
         print(f"Note: {root.parent} has changed, so each job reads the data. Delete it.")
         return read_inputs(settings)
@@ -95,14 +97,6 @@ def _without_identifiers(inputs: Inputs, settings: RunSettings) -> Inputs:
     )
 
 
-def _with_motion(inputs: Inputs) -> Inputs:
-    """That digest is the same for every job too."""
-    from dyngmm.analysis.describe.motion import motion_digest  # imports torch
-
-    motion = motion_digest(inputs.dataset.snapshots)
-    return inputs._replace(digests=replace(inputs.digests, motion=motion))
-
-
 def _store(inputs: Inputs, sweep: Path, key: str) -> None:
     """The root is written last, and marks the entry as whole."""
     numbers = count()
@@ -115,7 +109,6 @@ def _store(inputs: Inputs, sweep: Path, key: str) -> None:
     write(f"{key}.bin", pack(inputs, lambda piece: write(f"{key}.{next(numbers)}.bin", piece)))
 
 
-@lru_cache(1)  # for a process's later jobs
 def _load(sweep: Path, name: str) -> Inputs:
     fetch = partial(_checked, OutputFolder(sweep))
     return unpack(fetch(name), Inputs, fetch)
