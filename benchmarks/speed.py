@@ -60,20 +60,26 @@ def print_ratios(title, rows):
 
 
 def command(old):
-    side_by_side(old, rounds=3)
+    side_by_side(old, rounds=9)
 
 
 def large(old):
-    side_by_side(old, *LARGE, rounds=1)
+    side_by_side(old, *LARGE, rounds=3)
 
 
 def sweep(old):
-    before = whole_command(*GRID, checkout=old)["wall"]
-    ways = {"One job at a time": (), "Two jobs at once": TWO_JOBS}
-    rows = [
-        [n, before, whole_command(*GRID, "report=false", *way)["wall"]] for n, way in ways.items()
-    ]
+    fast = (*GRID, "report=false")
+    ways = [(GRID, old), (fast, ROOT), ((*fast, *TWO_JOBS), ROOT)]
+    before, one, two = median_walls(ways, rounds=5)
+    rows = [["One job at a time", before, one], ["Two jobs at once", before, two]]
     print_ratios("A grid of six", rows)
+
+
+def median_walls(ways, rounds):
+    """The seconds of each pair of overrides and a checkout, taken in turns."""
+    walls = [[whole_command(*w, checkout=c)["wall"] for w, c in ways] for _ in range(rounds)]
+    print("\nAll rounds:", np.round(walls, 1).tolist())
+    return np.median(walls, axis=0)
 
 
 def many(old):
@@ -109,7 +115,7 @@ def sampled_scikit_learn(snapshots, rows):
     return np.array(result)
 
 
-def stage_1_in_turns(rounds=5):
+def stage_1_in_turns(rounds=9):
     """The median seconds of ours and of scikit-learn's, and our loss."""
     snapshots, rows, pairs = default_trial(), settings_for().model.mixture.reference_rows, []
     for _ in range(rounds):
