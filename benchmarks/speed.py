@@ -39,19 +39,20 @@ def timed(work):
     return time.perf_counter() - started
 
 
+def median_runs(ways, rounds):
+    """The run of median length for each pair of overrides and a checkout, taken in turns."""
+    turns = [[whole_command(*w, checkout=c) for w, c in ways] for _ in range(rounds)]
+    by_way = list(zip(*turns, strict=True))
+    print("\nAll rounds:", [[round(run["wall"], 1) for run in turn] for turn in turns])
+    print("Peak GB:", [round(max(run["peak_gb"] for run in runs), 2) for runs in by_way])
+    return [sorted(runs, key=lambda run: run["wall"])[rounds // 2] for runs in by_way]
+
+
 def side_by_side(old, *overrides, rounds):
-    """The run of median length of the last release, and of this one, taken in turns."""
-    pairs = [[whole_command(*overrides, checkout=c) for c in (old, ROOT)] for _ in range(rounds)]
-    before, now = (sorted(runs, key=lambda run: run["wall"]) for runs in zip(*pairs, strict=True))
-    rows = [
-        [stage, *(run[rounds // 2]["seconds"][stage] for run in (before, now))] for stage in STAGES
-    ]
-    rows += [
-        [key, before[rounds // 2][key], now[rounds // 2][key]] for key in ("wall", "report_mb")
-    ]
-    print_ratios(f"{now[0]['data']['subjects']:,} people", rows)
-    print("\nAll rounds:", *(f"{a['wall']:.1f} and {b['wall']:.1f};" for a, b in pairs))
-    print(f"All its processes together peak at {max(run['peak_gb'] for run in now):.2f} GB.")
+    before, now = median_runs([(overrides, old), (overrides, ROOT)], rounds)
+    rows = [[stage, before["seconds"][stage], now["seconds"][stage]] for stage in STAGES]
+    rows += [[key, before[key], now[key]] for key in ("wall", "report_mb")]
+    print_ratios(f"{now['data']['subjects']:,} people", rows)
 
 
 def print_ratios(title, rows):
@@ -70,16 +71,9 @@ def large(old):
 def sweep(old):
     fast = (*GRID, "report=false")
     ways = [(GRID, old), (fast, ROOT), ((*fast, *TWO_JOBS), ROOT)]
-    before, one, two = median_walls(ways, rounds=5)
+    before, one, two = (run["wall"] for run in median_runs(ways, rounds=5))
     rows = [["One job at a time", before, one], ["Two jobs at once", before, two]]
     print_ratios("A grid of six", rows)
-
-
-def median_walls(ways, rounds):
-    """The seconds of each pair of overrides and a checkout, taken in turns."""
-    walls = [[whole_command(*w, checkout=c)["wall"] for w, c in ways] for _ in range(rounds)]
-    print("\nAll rounds:", np.round(walls, 1).tolist())
-    return np.median(walls, axis=0)
 
 
 def many(old):
